@@ -1,0 +1,1 @@
+"""Targets and the flow that synthesises, places and routes for them."""

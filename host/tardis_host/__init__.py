@@ -1,0 +1,1 @@
+"""What a person touches: the command line, file readers, search and plots."""

@@ -1,0 +1,1 @@
+"""Amaranth components, free of file I/O and vendor primitives."""

@@ -1,0 +1,1 @@
+"""The science and the golden model: pulse, selection, trials, tables and schedule."""

@@ -1,0 +1,47 @@
+"""The interface that every engine offers: spectra in, sums out, as a stream."""
+
+from collections.abc import Iterable, Iterator
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tardis_model.errors import TardisError
+from tardis_model.runs import RunTable
+
+Spectra = NDArray[np.uint8]  # (time, beam, channel)
+Sums = NDArray[np.signedinteger]  # (beam, trial, time)
+
+
+class Engine(Protocol):
+    def run(self, chunks: Iterable[Spectra]) -> Iterator[Sums]:
+        """Dedisperse one observation, from an empty history.
+
+        The blocks joined in time have one column for each input spectrum. Column m holds the
+        sweeps that *end* on spectrum m, so it is out[trial, m - runs.delays[trial]], and low DMs
+        do not wait for high ones. Samples before the start count as zero. Blocks need not line
+        up with chunks, and their values never depend on the chunking.
+        """
+        ...
+
+    def stats(self) -> dict[str, int]:
+        """What the engine counted during its last run."""
+        ...
+
+
+def sum_dtype(runs: RunTable) -> type[np.signedinteger]:
+    """The narrower of int32 and int64 that holds every sum of 8-bit samples."""
+    return np.int32 if 255 * int(runs.samples.max()) < 2**31 else np.int64
+
+
+def check_spectra(chunk: Spectra, beams: int, channels: int, sample_bits: int = 8) -> None:
+    if chunk.dtype != np.uint8 or chunk.shape[1:] != (beams, channels):
+        raise TardisError(
+            f"spectra must be uint8 with shape (time, {beams} beams, {channels} channels), "
+            f"got {chunk.dtype} with shape {chunk.shape}"
+        )
+    if sample_bits < 8 and chunk.max(initial=0) >> sample_bits:
+        raise TardisError(
+            f"a sample of {chunk.max()} does not fit in {sample_bits} bits: "
+            "raise [engine] sample_bits"
+        )

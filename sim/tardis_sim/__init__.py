@@ -1,0 +1,1 @@
+"""Running the RTL: Verilog export, the Verilator harness and the cocotb bench."""

@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from tardis_model.plan import make_plan
+from tardis_model.survey_file import load_survey
+
+
+@pytest.fixture(scope="session")
+def surveys():
+    return Path(__file__).parents[1] / "surveys"
+
+
+@pytest.fixture(scope="session")
+def craft_plan(surveys):
+    return make_plan(load_survey(surveys / "craft.toml"))
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    if not os.environ.get("TARDIS_DATA"):
+        pytest.skip("set TARDIS_DATA to the folder of real recordings")
+    return Path(os.environ["TARDIS_DATA"])
