@@ -1,0 +1,7 @@
+"""Recordings in every form, behind one interface."""
+
+from tardis_host.recordings.array import ArrayRecording
+from tardis_host.recordings.base import Recording, Samples
+from tardis_host.recordings.opening import open_recording
+
+__all__ = ["ArrayRecording", "Recording", "Samples", "open_recording"]

@@ -1,0 +1,105 @@
+"""What every recording offers, whatever its format."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tardis_model.band import Band
+
+Samples = NDArray[Any]  # (time, channel) of uint8, uint16 or float32
+
+CHUNK_VALUES = 1 << 21
+FLOAT_BITS = 32
+DAY_S = 86_400
+
+
+@dataclass(frozen=True)
+class Pointing:
+    """Where the telescope looked, in SIGPROC's spelling. Only copied into written headers."""
+
+    telescope_id: int = 0
+    ra_hhmmss: float = 0.0
+    dec_ddmmss: float = 0.0
+
+
+class Recording(ABC):
+    """One beam's total intensity, as (time, channel) with channel 0 the highest in frequency.
+
+    Samples are uint8 for 8 `bits` or fewer, uint16 up to 16, and otherwise finite float32.
+    Spectra that were never recorded are all zero.
+    """
+
+    name: str
+    band: Band
+    length: int | None  # spectra; None for a pipe, which can be read once and in order only
+    bits: int
+    path: Path | None = None
+    source_name: str = ""
+    start_mjd: float | None = None  # of the first spectrum here
+    offset_s: float = 0.0  # from the start of the file to the first spectrum here
+    zero: int = 0  # added to signed integers to make them unsigned
+    pointing: Pointing = Pointing()
+
+    @property
+    def dtype(self) -> type[np.number[Any]]:
+        return np.uint8 if self.bits <= 8 else np.uint16 if self.bits <= 16 else np.float32
+
+    @property
+    def chunk_spectra(self) -> int:
+        """How many spectra to handle at a time: a multiple of 8, so whole bytes at any depth."""
+        return 8 * max(1, CHUNK_VALUES // (8 * self.band.channels))
+
+    def chunks(self) -> Iterator[Samples]:
+        """The whole recording in order, a few megabytes at a time."""
+        levels = np.zeros(self.band.channels, np.float32)
+        start = 0
+        while len(chunk := self.stored(start, self.chunk_spectra)):
+            start += len(chunk)
+            yield _mend(chunk, levels)
+
+    def read(self, start: int, count: int) -> Samples:
+        """Those of the `count` spectra from `start` that exist; there may be none."""
+        count = max(0, count + min(start, 0))
+        return _mend(self.stored(max(start, 0), count), np.zeros(self.band.channels, np.float32))
+
+    def stored(self, start: int, count: int) -> Samples:
+        """As `read`, from a `start` of 0 or more, but floats with no value are left non-finite."""
+        if self.length is not None:
+            count = min(count, self.length - start)
+        if count <= 0:
+            return np.zeros((0, self.band.channels), self.dtype)
+        return self._load(start, count)
+
+    @abstractmethod
+    def _load(self, start: int, count: int) -> Samples:
+        """Spectra that `length` says exist. Only a pipe may return fewer."""
+
+
+def _mend(chunk: Samples, levels: NDArray[np.float32]) -> Samples:
+    """Put each channel's level in place of its non-finite samples, and bring `levels` up to date.
+
+    A spectrum with no finite sample becomes all zero, like one that was never recorded.
+    """
+    if chunk.dtype.kind != "f" or not len(chunk):
+        return chunk
+    finite = np.isfinite(chunk)
+    if finite.all():
+        if len(recorded := _spread_out(chunk[chunk.any(axis=1)])):
+            levels[:] = np.median(recorded, axis=0)
+        return chunk
+    is_recorded = (finite & (chunk != 0)).any(axis=1)
+    recorded = _spread_out(np.where(finite, chunk, np.nan)[is_recorded])
+    known = ~np.isnan(recorded).all(axis=0)
+    if known.any():
+        levels[known] = np.nanmedian(recorded[:, known], axis=0)
+    return np.where(finite, chunk, levels * is_recorded[:, None])
+
+
+def _spread_out(spectra: Samples) -> Samples:
+    """Enough of the spectra for a median that is good to a twentieth of the noise."""
+    return spectra[:: max(1, len(spectra) // 512)]

@@ -1,0 +1,72 @@
+"""From a file's channel frequencies to a band of equal channels, highest first."""
+
+import numpy as np
+
+from tardis_host.recordings.base import Samples
+from tardis_model.band import Band, Floats
+from tardis_model.errors import TardisError
+
+MAX_CHANNELS = 1 << 20
+_GRID_TOLERANCE = 0.05  # of a channel
+_MOST_SLOTS_PER_CHANNEL = 8
+
+
+class ChannelOrder:
+    """Stored channels may come in any order, with some left out, but must lie on an even grid."""
+
+    def __init__(self, centres_mhz: Floats, width_mhz: float, sample_s: float) -> None:
+        """`width_mhz` counts only for a lone channel; otherwise the centres give the width."""
+        if not 0 < sample_s < np.inf:
+            raise TardisError(f"its sample time is {sample_s} s: mend the header")
+        if not np.isfinite(centres_mhz).all():
+            raise TardisError("its channel frequencies are not numbers: mend the header")
+        if len(centres_mhz) > 1:
+            self._slots = _slots(centres_mhz)
+            width_mhz = np.ptp(centres_mhz) / self._slots.max()
+        else:
+            self._slots = np.zeros(1, np.int64)
+        half_mhz = abs(width_mhz) / 2
+        low_mhz, high_mhz = centres_mhz.min() - half_mhz, centres_mhz.max() + half_mhz
+        if not 0 < low_mhz < high_mhz < np.inf:
+            raise TardisError(
+                f"its band runs from {low_mhz:g} to {high_mhz:g} MHz: mend the header"
+            )
+        self.band = Band(float(low_mhz), float(high_mhz), int(self._slots.max()) + 1, sample_s)
+        steps = np.diff(self._slots)
+        self._stride = 1 if (steps == 1).all() else -1 if (steps == -1).all() else 0
+
+    def arrange(self, stored: Samples) -> Samples:
+        """Put (time, stored channel) in the band's order. Channels left out are zero."""
+        if self._stride:
+            return np.ascontiguousarray(stored[:, :: self._stride])
+        arranged = np.zeros((len(stored), self.band.channels), stored.dtype)
+        arranged[:, self._slots] = stored
+        return arranged
+
+
+def check_channel_count(channels: int) -> None:
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise TardisError(
+            f"its header gives {channels:,} channels, and the limits are 1 to {MAX_CHANNELS:,}"
+        )
+
+
+def _slots(centres_mhz: Floats) -> Samples:
+    """Each channel's place on the grid, counted from the top."""
+    order = np.argsort(-centres_mhz)
+    with np.errstate(all="ignore"):  # whatever goes wrong here fails the test below
+        gaps_mhz = -np.diff(centres_mhz[order])
+        # Gap by gap, because single-precision centres give the width too roughly to multiply up.
+        places = np.append(0, np.cumsum(np.rint(gaps_mhz / gaps_mhz.min())))
+        width_mhz = gaps_mhz.sum() / places[-1]
+        errors_mhz = centres_mhz[order[0]] - centres_mhz[order] - places * width_mhz
+        rounding_mhz = np.finfo(np.float32).eps * centres_mhz.max()
+        is_even = np.abs(errors_mhz).max() <= max(_GRID_TOLERANCE * width_mhz, rounding_mhz)
+    if not is_even or places[-1] >= min(_MOST_SLOTS_PER_CHANNEL * len(places), MAX_CHANNELS):
+        raise TardisError(
+            f"its channels are {gaps_mhz.min():g} to {gaps_mhz.max():g} MHz apart, and not on one "
+            "even grid: split it into evenly spaced sub-bands, or mend the header"
+        )
+    slots = np.empty(len(places), np.int64)
+    slots[order] = places
+    return slots
