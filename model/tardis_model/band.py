@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tardis_model.errors import TardisError
+from tardis_model.survey_limits import FREQUENCY_MHZ, MAX_BEAMS, MAX_CHANNELS, SAMPLE_S, check_range
 
 Floats = NDArray[np.float64]
 
@@ -24,13 +25,15 @@ class Band:
     beams: int = 1
 
     def __post_init__(self) -> None:
-        if not 0 < self.low_mhz < self.high_mhz:
+        check_range("[band] low_mhz", self.low_mhz, *FREQUENCY_MHZ)
+        check_range("[band] high_mhz", self.high_mhz, *FREQUENCY_MHZ)
+        if not self.low_mhz < self.high_mhz:
             raise TardisError(
-                f"[band] needs 0 < low_mhz < high_mhz, got {self.low_mhz} and {self.high_mhz}"
+                f"[band] needs low_mhz below high_mhz, got {self.low_mhz} and {self.high_mhz}"
             )
-        for name in ("channels", "sample_s", "beams"):
-            if not getattr(self, name) > 0:
-                raise TardisError(f"[band] {name} must be above 0, got {getattr(self, name)}")
+        check_range("[band] channels", self.channels, 1, MAX_CHANNELS)
+        check_range("[band] sample_s", self.sample_s, *SAMPLE_S)
+        check_range("[band] beams", self.beams, 1, MAX_BEAMS)
 
     @property
     def channel_mhz(self) -> float:
@@ -43,13 +46,18 @@ class Band:
         return self.high_mhz - self.channel_mhz * np.arange(self.channels, dtype=np.float64)
 
     @property
+    def bottoms_mhz(self) -> Floats:
+        return np.append(self.tops_mhz[1:], self.low_mhz)
+
+    @property
     def centres_mhz(self) -> Floats:
         return self.tops_mhz - self.channel_mhz / 2
 
     def delay_s(self, dm: float, freq_mhz: Floats | float) -> Floats:
         """How long after the band's top edge a pulse reaches `freq_mhz`."""
-        inverse_square = np.asarray(freq_mhz, dtype=np.float64) ** -2
-        return DISPERSION_CONSTANT * dm * (inverse_square - self.high_mhz**-2)
+        # As a ratio the top edge gives exactly 0, where a difference could round to below it.
+        ratio = self.high_mhz / np.asarray(freq_mhz, dtype=np.float64)
+        return DISPERSION_CONSTANT * dm / self.high_mhz**2 * (ratio * ratio - 1)
 
     def smearing_dm(self, width_s: float) -> float:
         """The DM at which the mean smear across a channel equals `width_s`.

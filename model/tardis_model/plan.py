@@ -8,7 +8,8 @@ from tardis_model.pulse import Pulse, pulse_cells
 from tardis_model.runs import Ints, RunTable
 from tardis_model.selection import select_samples
 from tardis_model.survey import Survey
-from tardis_model.trials import MAX_TRIALS, trial_dms
+from tardis_model.survey_limits import MAX_TRIALS
+from tardis_model.trials import trial_dms
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,7 @@ class Plan:
 
 def survey_trials(survey: Survey) -> tuple[Trial, ...]:
     """Each DM with each pulse, DM by DM. The narrowest pulse sets the spacing."""
-    narrowest_s = min(pulse.broadened_width_s(survey.band) for pulse in survey.pulses)
-    dms = trial_dms(survey.band, survey.grid, narrowest_s)
+    dms = trial_dms(survey.band, survey.grid, survey.narrowest_pulse)
     if len(dms) * len(survey.pulses) > MAX_TRIALS:
         raise TardisError(
             f"{len(dms)} DMs times {len(survey.pulses)} pulses is more than {MAX_TRIALS} trials: "

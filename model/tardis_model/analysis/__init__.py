@@ -1,0 +1,1 @@
+"""The results of Clarke, Macquart & Trott, and what they say about a survey."""
