@@ -1,0 +1,1 @@
+"""What the hardware is told and what it will do: its shape, schedule, tables, timing and cost."""
