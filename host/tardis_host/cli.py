@@ -2,11 +2,17 @@
 
 import argparse
 import importlib
+import io
+import os
+import signal
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from tardis_model.errors import TardisError
+from tardis_host.messages import EXPECTED_ERRORS, explain, printing_log
+from tardis_host.signals import Stopped, stops_as_exceptions
+
+_SIGNALLED = 128  # shells report a signal as this plus its number
 
 # Only the chosen command's module is imported, so start-up does not pay for the others.
 COMMANDS = {
@@ -24,26 +30,36 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a name's letters
+    try:
+        with stops_as_exceptions(), printing_log():
+            args = _parser(words[:1]).parse_args(words)
+            status = int(args.run(args) or 0)
+            sys.stdout.flush()
+            return status
+    except BrokenPipeError:
+        # Whatever read our output, `head` say, has gone. Python would complain again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _SIGNALLED + signal.SIGPIPE
+    except EXPECTED_ERRORS as error:
+        print(f"tardis-fpga: error: {explain(error)}", file=sys.stderr)
+        return 1
+    except Stopped as stop:
+        print("tardis-fpga: interrupted", file=sys.stderr)
+        return _SIGNALLED + stop.number
+
+
+def _parser(chosen: Sequence[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="tardis-fpga", description="An open FPGA dedisperser for fast radio burst surveys."
     )
     parser.add_argument("--version", action="version", version=version("tardis-fpga"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    try:
-        for name, summary in COMMANDS.items():
-            command = commands.add_parser(name, help=summary, description=summary)
-            if words[:1] == [name]:
-                module = importlib.import_module(f"tardis_host.commands.{name}")
-                module.configure(command)
-                command.set_defaults(run=module.run)
-        args = parser.parse_args(words)
-        return int(args.run(args) or 0)
-    except TardisError as error:
-        print(f"tardis-fpga: error: {error}", file=sys.stderr)
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        print(f"tardis-fpga: error: {place}{error.strerror or error}", file=sys.stderr)
-    except KeyboardInterrupt:
-        print("tardis-fpga: interrupted", file=sys.stderr)
-        return 130
-    return 1
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if name in chosen:
+            module = importlib.import_module(f"tardis_host.commands.{name}")
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    return parser

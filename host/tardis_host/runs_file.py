@@ -1,16 +1,18 @@
 """runs.csv: a table of runs that people can read and write."""
 
+from array import array
 from pathlib import Path
 
 import numpy as np
 
+from tardis_host.typed_tables import TypedTable
 from tardis_model.errors import TardisError
 from tardis_model.plan import Plan, survey_trials
-from tardis_model.runs import RunTable
+from tardis_model.runs import MAX_DELAY, RunTable
 from tardis_model.survey import Survey
-from tardis_model.text import read_text
 
 COLUMNS = ("trial", "channel", "start", "length")
+MAX_RUNS_BYTES = 1 << 29  # about 30 million runs
 
 
 def write_runs(path: Path, runs: RunTable) -> None:
@@ -20,9 +22,17 @@ def write_runs(path: Path, runs: RunTable) -> None:
 def read_runs(path: Path, survey: Survey) -> Plan:
     """The survey's trials, summing the file's runs. A trial that the file leaves out sums none."""
     trials = survey_trials(survey)
-    lines = read_text(path).splitlines()
-    try:
-        rows = np.loadtxt(lines[1:], dtype=np.int64, delimiter=",", ndmin=2)
-        return Plan(survey, trials, RunTable.from_rows(len(trials), survey.band.channels, rows))
-    except (TardisError, ValueError) as error:
-        raise TardisError(f"{path}: {error}") from None
+    channels = survey.band.channels
+    ranges = ((0, len(trials) - 1), (0, channels - 1), (0, MAX_DELAY), (1, MAX_DELAY))
+    table = TypedTable(path, COLUMNS, MAX_RUNS_BYTES)
+    values = array("q")
+    for line in table.lines():
+        for name, cell, (least, most) in zip(COLUMNS, table.cells(line), ranges, strict=True):
+            if not least <= (value := table.whole_number(line, cell)) <= most:
+                raise table.fault(line, f"for this survey {name} must be {least} to {most}")
+            values.append(value)
+        if values[-2] + values[-1] > MAX_DELAY:
+            raise table.fault(line, f"a run must end by sample {MAX_DELAY}")
+    if not values:
+        raise TardisError(f"{path} lists no runs: give lines of {', '.join(COLUMNS)}")
+    return Plan(survey, trials, RunTable.from_rows(len(trials), channels, values))

@@ -5,16 +5,53 @@ from pathlib import Path
 
 from tardis_model.errors import TardisError
 
+MAX_TEXT_BYTES = 1 << 24
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# What word processors, web pages and DOS put in place of plain characters, or add unseen.
+_PLAIN = str.maketrans(
+    dict.fromkeys("\ufeff\u200b\x1a", "")
+    | dict.fromkeys("\u00a0\u2009\u202f", " ")
+    | dict.fromkeys("\u2212\u2013", "-")
+    | dict.fromkeys("\u201c\u201d", '"')
+    | dict.fromkeys("\u2018\u2019", "'")
+    | dict.fromkeys("\r", "\n")
+)
 
-def read_text(path: Path) -> str:
-    """Decode UTF-8, or UTF-16 with a byte-order mark, with any line ending."""
+
+def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
+    """Decode text however it was saved, with plain spaces, quotes, minus signs and line ends."""
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as stream:
+            too_long = path.stat().st_size > most_bytes  # a pipe has no size, and is read to see
+            raw = b"" if too_long else stream.read(most_bytes + 1)
     except OSError as error:
         raise TardisError(f"cannot read {path}: {error.strerror}") from None
-    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    if too_long or len(raw) > most_bytes:
+        raise TardisError(
+            f"{path} is over the limit of {most_bytes:,} bytes: is it the right file?"
+        )
+    text = _decode(raw)
+    if "\0" in text or text.startswith("{\\rtf"):
+        raise TardisError(f"{path} is not plain text: save it as text or CSV, in UTF-8")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").translate(_PLAIN)
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return raw.decode(encoding, errors="replace")
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    for zeros, encoding in ((raw[1:16:2], "utf-16-le"), (raw[0:16:2], "utf-16-be")):
+        if zeros and not any(zeros):
+            return raw.decode(encoding, errors="replace")
     try:
-        text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
+        return raw.decode()
     except UnicodeDecodeError:
-        raise TardisError(f"{path} is not UTF-8 or UTF-16 text: save it as UTF-8") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        # Keys and numbers are ASCII in every code page; a wrong guess can only garble a comment.
+        return raw.decode("cp1252", errors="replace")

@@ -2,6 +2,6 @@
 
 from tardis_host.recordings.array import ArrayRecording
 from tardis_host.recordings.base import Recording, Samples
-from tardis_host.recordings.opening import open_recording
+from tardis_host.recordings.opening import Reading, open_recording
 
-__all__ = ["ArrayRecording", "Recording", "Samples", "open_recording"]
+__all__ = ["ArrayRecording", "Reading", "Recording", "Samples", "open_recording"]

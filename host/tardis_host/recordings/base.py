@@ -1,5 +1,6 @@
 """What every recording offers, whatever its format."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,6 +17,28 @@ Samples = NDArray[Any]  # (time, channel) of uint8, uint16 or float32
 CHUNK_VALUES = 1 << 21
 FLOAT_BITS = 32
 DAY_S = 86_400
+# SIGPROC's numbers that every tool agrees on, with PRESTO's names for them.
+TELESCOPES = {
+    1: "Arecibo",
+    2: "Ooty",
+    3: "Nancay",
+    4: "Parkes",
+    5: "Jodrell",
+    6: "GBT",
+    7: "GMRT",
+    8: "Effelsberg",
+}
+
+
+def sum_bits(bits: int, terms: int) -> int:
+    """The depth of a sum of `terms` samples."""
+    needed = (terms * ((1 << bits) - 1)).bit_length()
+    return needed if needed <= 16 else FLOAT_BITS
+
+
+def chunk_spectra(channels: int) -> int:
+    """How many spectra to handle at a time: a multiple of 8, so whole bytes at any depth."""
+    return 8 * max(1, CHUNK_VALUES // (8 * channels))
 
 
 @dataclass(frozen=True)
@@ -44,23 +67,31 @@ class Recording(ABC):
     offset_s: float = 0.0  # from the start of the file to the first spectrum here
     zero: int = 0  # added to signed integers to make them unsigned
     pointing: Pointing = Pointing()
+    series: str | None = None  # equal for files that may be parts of one observation
+    scaling_id: bytes = b""  # equal for files whose integers stand for the same values
+
+    def scaled(self) -> "Recording":
+        """With any scales and offsets that the file holds applied."""
+        return self
+
+    def _describe_like(self, other: "Recording") -> None:
+        """For a recording made from `other`."""
+        for name in Recording.__annotations__:
+            setattr(self, name, getattr(other, name))
 
     @property
     def dtype(self) -> type[np.number[Any]]:
         return np.uint8 if self.bits <= 8 else np.uint16 if self.bits <= 16 else np.float32
 
-    @property
-    def chunk_spectra(self) -> int:
-        """How many spectra to handle at a time: a multiple of 8, so whole bytes at any depth."""
-        return 8 * max(1, CHUNK_VALUES // (8 * self.band.channels))
-
     def chunks(self) -> Iterator[Samples]:
         """The whole recording in order, a few megabytes at a time."""
         levels = np.zeros(self.band.channels, np.float32)
-        start = 0
-        while len(chunk := self.stored(start, self.chunk_spectra)):
-            start += len(chunk)
-            yield _mend(chunk, levels)
+        step = chunk_spectra(self.band.channels)
+        for start in itertools.count(0, step):
+            if len(chunk := self.stored(start, step)):
+                yield _mend(chunk, levels)
+            if len(chunk) < step:
+                return
 
     def read(self, start: int, count: int) -> Samples:
         """Those of the `count` spectra from `start` that exist; there may be none."""

@@ -5,10 +5,11 @@ import numpy as np
 from tardis_host.recordings.base import Samples
 from tardis_model.band import Band, Floats
 from tardis_model.errors import TardisError
+from tardis_model.survey_limits import MAX_CHANNELS
 
-MAX_CHANNELS = 1 << 20
 _GRID_TOLERANCE = 0.05  # of a channel
 _MOST_SLOTS_PER_CHANNEL = 8
+_SAMPLE_TOLERANCE = 1e-4  # moves a DM by the same share
 
 
 class ChannelOrder:
@@ -70,3 +71,13 @@ def _slots(centres_mhz: Floats) -> Samples:
     slots = np.empty(len(places), np.int64)
     slots[order] = places
     return slots
+
+
+def is_same_band(one: Band, other: Band) -> bool:
+    """Whether they differ by no more than a header's or a person's rounding."""
+    edges_mhz = max(abs(one.low_mhz - other.low_mhz), abs(one.high_mhz - other.high_mhz))
+    return (
+        one.channels == other.channels
+        and edges_mhz <= max(_GRID_TOLERANCE * one.channel_mhz, 1e-6 * one.high_mhz)
+        and abs(one.sample_s / other.sample_s - 1) <= _SAMPLE_TOLERANCE
+    )

@@ -7,14 +7,13 @@ from typing import BinaryIO
 
 import numpy as np
 
-from tardis_host.recordings.base import FLOAT_BITS, Pointing, Recording, Samples
+from tardis_host.recordings.base import Pointing, Recording, Samples, sum_bits
 from tardis_host.recordings.channels import ChannelOrder, check_channel_count
-from tardis_host.recordings.packing import unpack
+from tardis_host.recordings.packing import DEPTHS, Packing
 from tardis_host.recordings.sigproc_header import Header
 from tardis_host.recordings.sources import FileSource, PipeSource
 from tardis_model.errors import TardisError
 
-_DEPTHS = (1, 2, 4, 8, 16, 32)
 _FILTERBANK_TYPES = (0, 1)  # 1 is the standard; `your` writes 0
 _PROBE_BYTES = 1 << 18
 
@@ -37,16 +36,18 @@ class Filterbank(Recording):
         )
         self._order = _channel_order(header)
         self.band = self._order.band
-        self._byte_order = header.byte_order
         self._depth: int = values["nbits"]
+        self._packing = Packing(self._depth, header.byte_order, lowest_first=True)
         self._shape: tuple[int, int] = (values.get("nifs") or 1, values["nchans"])
         self._spectrum_bits: int = math.prod(self._shape) * self._depth
 
-        probe = stream.read(_PROBE_BYTES)
-        if 8 * len(probe) < min(self._spectrum_bits, 8 * _PROBE_BYTES):
+        probe = stream.read(max(_PROBE_BYTES, self._spectrum_bits // 8 + 1))
+        if 8 * len(probe) < self._spectrum_bits:
             raise TardisError("it holds a header but no whole spectrum")
         self._source = FileSource(path, header.size) if path else PipeSource(stream, probe)
-        self.length = None if self._source.size is None else self._whole_spectra(self._source.size)
+        self.length = (
+            None if self._source.size is None else self._whole_spectra(8 * self._source.size)
+        )
 
         self._summed = 1 if stokes else min(self._shape[0], 2)
         if self._shape[0] == 4 and stokes is None:
@@ -57,11 +58,10 @@ class Filterbank(Recording):
             )
         self._is_signed = self._signed(values.get("signed", 0), probe)
         self.zero = self._summed << (self._depth - 1) if self._is_signed else 0
-        bits = self._depth + self._summed - 1
-        self.bits = bits if bits <= 16 else FLOAT_BITS
+        self.bits = sum_bits(self._depth, self._summed)
 
-    def _whole_spectra(self, size: int) -> int:
-        spectra, spare_bits = divmod(8 * size, self._spectrum_bits)
+    def _whole_spectra(self, bits: int) -> int:
+        spectra, spare_bits = divmod(bits, self._spectrum_bits)
         if spare_bits >= 8:
             log.warning("%s ends part way through a spectrum, which is left out", self.name)
         return spectra
@@ -75,24 +75,17 @@ class Filterbank(Recording):
         # crosses the wrap-around jumps by the whole range.
         size = self._depth // 8
         signed, unsigned = (
-            np.frombuffer(probe, f"{self._byte_order}{kind}{size}", len(probe) // size).std()
-            for kind in "iu"
+            np.frombuffer(probe, self._packing.byte_order + kind, len(probe) // size).std()
+            for kind in (f"i{size}", f"u{size}")
         )
         return bool(signed < 0.99 * unsigned)
 
     def _load(self, start: int, count: int) -> Samples:
-        first_byte, skipped_bits = divmod(start * self._spectrum_bits, 8)
-        wanted = math.ceil((skipped_bits + count * self._spectrum_bits) / 8)
-        packed = self._source.read(first_byte, wanted)
-        if len(packed) < wanted:
-            count = self._whole_spectra(len(packed))
-        if self._depth <= 8:
-            values: Samples = unpack(packed, self._depth, lowest_first=True)
-        else:
-            dtype = np.dtype(self._byte_order + ("u2" if self._depth == 16 else "f4"))
-            values = np.frombuffer(packed, dtype, len(packed) // dtype.itemsize)
-        values = values[skipped_bits // self._depth :][: count * math.prod(self._shape)]
-        products = values.reshape(count, *self._shape)[:, : self._summed]
+        size = math.prod(self._shape)
+        values = self._packing.read(self._source.read, start * size, count * size)
+        if len(values) < count * size:
+            count = self._whole_spectra(len(values) * self._depth)
+        products = values[: count * size].reshape(count, *self._shape)[:, : self._summed]
         if self._is_signed:
             products = products ^ (1 << (self._depth - 1))
         with np.errstate(invalid="ignore", over="ignore"):
@@ -110,8 +103,8 @@ def _check(header: Header) -> None:
     if missing := [keyword for keyword in needed if keyword not in values]:
         raise TardisError(f"its header lacks {', '.join(missing)}: mend the header")
     check_channel_count(values["nchans"])
-    if values["nbits"] not in _DEPTHS:
-        raise TardisError(f"its nbits is {values['nbits']}, not one of {_DEPTHS}")
+    if values["nbits"] not in DEPTHS:
+        raise TardisError(f"its nbits is {values['nbits']}, not one of {DEPTHS}")
     if values.get("nifs", 1) not in (0, 1, 2, 4):
         raise TardisError(f"its nifs is {values['nifs']}, not 1, 2 or 4 polarisation products")
     if header.centres_mhz and len(header.centres_mhz) != values["nchans"]:

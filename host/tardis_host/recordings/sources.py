@@ -1,9 +1,12 @@
 """Where a recording's bytes come from. Plain reads, because mapped pages count as resident."""
 
+import weakref
 from pathlib import Path
 from typing import BinaryIO
 
 from tardis_model.errors import TardisError
+
+_SKIP_BYTES = 1 << 22
 
 
 class FileSource:
@@ -30,19 +33,20 @@ class PipeSource:
 
     def __init__(self, stream: BinaryIO, head: bytes) -> None:
         self._stream = stream
-        self._head = head
-        self._offset = 0
-        self._has_ended = False
+        self._held = head
+        self._held_from = 0
+        weakref.finalize(self, stream.close)
 
     def read(self, offset: int, count: int) -> bytes:
-        if self._has_ended and offset:
-            return b""
-        if offset != self._offset:
+        if offset < self._held_from:
             raise TardisError("a pipe can be read only once, in order: save it to a file first")
-        taken, self._head = self._head[:count], self._head[count:]
-        taken += self._stream.read(count - len(taken))
-        self._offset += len(taken)
-        if len(taken) < count:
-            self._has_ended = True
-            self._stream.close()
-        return taken
+        while (ahead := offset - self._held_from - len(self._held)) > 0:
+            self._held_from += len(self._held)
+            self._held = self._stream.read(min(ahead, _SKIP_BYTES))
+            if not self._held:
+                return b""
+        held = self._held[offset - self._held_from :]
+        # What was read stays held, since the next spectrum may begin within its last byte.
+        self._held = held + self._stream.read(max(0, count - len(held)))
+        self._held_from = offset
+        return self._held[:count]

@@ -1,0 +1,48 @@
+"""Warnings and notes for a person, on standard error."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+from tardis_model.errors import TardisError
+
+EXPECTED_ERRORS = (TardisError, OSError, MemoryError)
+
+
+def explain(error: BaseException) -> str:
+    """One line for one of EXPECTED_ERRORS."""
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        return f"{place}{error.strerror or error}"
+    if isinstance(error, MemoryError):
+        return "out of memory: average in time or frequency, or use fewer trials"
+    return str(error)
+
+
+class _Printer(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        kind = "" if record.levelno < logging.WARNING else f"{record.levelname.lower()}: "
+        tqdm.write(f"tardis-fpga: {kind}{record.getMessage()}", sys.stderr)
+
+
+@contextmanager
+def handling_log(handler: logging.Handler) -> Iterator[None]:
+    """Send what this package logs, from notes up, to `handler` alone."""
+    logger = logging.getLogger("tardis_host")
+    handlers, level, propagate = logger.handlers, logger.level, logger.propagate
+    logger.handlers, logger.propagate = [handler], False
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.handlers, logger.propagate = handlers, propagate
+        logger.setLevel(level)
+
+
+@contextmanager
+def printing_log() -> Iterator[None]:
+    with handling_log(_Printer()):
+        yield

@@ -1,0 +1,53 @@
+"""Stopping tidily when asked to."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from types import FrameType
+
+_STOPS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
+
+
+class Stopped(KeyboardInterrupt):
+    """Like Ctrl-C, for any signal that asks a process to stop."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(number)
+        self.number = number
+
+
+def stops_as_exceptions() -> AbstractContextManager[None]:
+    """Make a kill or a hang-up unwind the stack, so that scratch files and children are ended."""
+
+    def stop(number: int, _: FrameType | None) -> None:
+        raise Stopped(number)
+
+    return _handling(stop)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold back requests to stop until a short block has ended."""
+    held: list[int] = []
+    try:
+        with _handling(lambda number, _: held.append(number)):
+            yield
+    finally:
+        if held:
+            signal.raise_signal(held[0])
+
+
+@contextmanager
+def _handling(handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
+    # Only the main thread sees signals; one that is ignored, as under nohup, stays so.
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = [n for n in _STOPS if is_main and signal.getsignal(n) not in (signal.SIG_IGN, None)]
+    before = [signal.signal(number, handler) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, earlier in zip(numbers, before, strict=True):
+            signal.signal(number, earlier)
