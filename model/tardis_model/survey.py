@@ -1,6 +1,7 @@
 """A survey: the band, the trials, the pulses looked for, and any engine sizes."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from tardis_model.band import Band
 from tardis_model.errors import TardisError
@@ -32,7 +33,7 @@ class Survey:
                 f"[trials] selection must be one of {', '.join(SELECTIONS)}, got {self.selection!r}"
             )
 
-    @property
+    @cached_property
     def narrowest_pulse(self) -> Pulse:
         """The pulse that sets the trials' spacing."""
         return min(

@@ -3,6 +3,7 @@
 import difflib
 import itertools
 import math
+import reprlib
 import tomllib
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -13,6 +14,7 @@ from tardis_model.errors import TardisError
 from tardis_model.pulse import Profile, Pulse
 from tardis_model.sizes import EngineOptions
 from tardis_model.survey import Survey
+from tardis_model.survey_limits import MAX_PULSES
 from tardis_model.text import read_text
 from tardis_model.trials import TrialGrid
 
@@ -20,13 +22,18 @@ SURVEY_VERSION = 1
 
 
 def _number(value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
         raise ValueError("a finite number, without quotes")
     return float(value)
 
 
 def _whole(value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | float) or value % 1 != 0:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | float)
+        or value % 1 != 0
+        or abs(value) > 1e300
+    ):
         raise ValueError("a whole number, without quotes")
     return int(value)
 
@@ -62,6 +69,8 @@ _KEYS: dict[str, dict[str, Callable[[object], Any]]] = {
         "count": _whole,
         "spacing_width_s": _number,
         "dms": _numbers,
+        "spacing": _word,
+        "selection": _word,
     },
     "pulse": {
         "width_s": _numbers,
@@ -69,6 +78,7 @@ _KEYS: dict[str, dict[str, Callable[[object], Any]]] = {
         "scattering_s": _numbers,
         "scattering_mhz": _number,
         "scattering_index": _number,
+        "bhat_scale": _numbers,
         "profile": _profile,
     },
     "engine": {
@@ -88,18 +98,24 @@ def load_survey(path: Path | str) -> Survey:
     """Read a survey file; any fault in it raises a TardisError that names the file."""
     text = read_text(Path(path))
     try:
-        return _survey(tomllib.loads(text))
-    except tomllib.TOMLDecodeError as error:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:  # endless digits and brackets end up here too
         raise TardisError(f"{path} is not valid TOML: {error}") from None
+    try:
+        return _survey(document)
     except TardisError as error:
         raise TardisError(f"{path}: {error}") from None
 
 
 def _survey(document: dict[str, Any]) -> Survey:
     version = document.pop("version", SURVEY_VERSION)
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
+        raise TardisError(
+            f"version must be {SURVEY_VERSION}, without quotes, got {_shown(version)}"
+        )
     if version != SURVEY_VERSION:
         raise TardisError(
-            f"this release reads survey version {SURVEY_VERSION}, not {version!r}: "
+            f"this release reads survey version {SURVEY_VERSION}, not {_shown(version)}: "
             "upgrade tardis-fpga"
         )
     for name, table in document.items():
@@ -112,7 +128,9 @@ def _survey(document: dict[str, Any]) -> Survey:
         raise TardisError(f"[band] needs {', '.join(missing)}")
     band = Band(**tables["band"])
     pulses = _pulses({"width_s": (band.sample_s,)} | tables["pulse"])
-    return Survey(band, TrialGrid(**tables["trials"]), pulses, EngineOptions(**tables["engine"]))
+    selection = tables["trials"].pop("selection", Survey.selection)
+    grid = TrialGrid(**tables["trials"])
+    return Survey(band, grid, pulses, EngineOptions(**tables["engine"]), selection)
 
 
 def _table(name: str, table: dict[str, object]) -> dict[str, Any]:
@@ -123,11 +141,20 @@ def _table(name: str, table: dict[str, object]) -> dict[str, Any]:
         try:
             values[key] = _KEYS[name][key](value)
         except ValueError as expected:
-            raise TardisError(f"[{name}] {key} must be {expected}, got {value!r}") from None
+            raise TardisError(f"[{name}] {key} must be {expected}, got {_shown(value)}") from None
     return values
 
 
+def _shown(value: object) -> str:
+    try:
+        return reprlib.repr(value)
+    except ValueError:  # Python will not print an integer of thousands of digits
+        return "a huge number"
+
+
 def _unknown(key: str, place: str, known: Iterable[str]) -> TardisError:
+    if key == "version":
+        return TardisError(f"unknown key 'version' {place}: move it to the top of the file")
     for name, keys in _KEYS.items():
         if key in keys:
             return TardisError(f"unknown key {key!r} {place}: move it under [{name}]")
@@ -137,6 +164,10 @@ def _unknown(key: str, place: str, known: Iterable[str]) -> TardisError:
 
 def _pulses(table: dict[str, Any]) -> tuple[Pulse, ...]:
     listed = [key for key, read in _KEYS["pulse"].items() if read is _numbers and key in table]
+    if (count := math.prod(len(table[key]) for key in listed)) > MAX_PULSES:
+        raise TardisError(
+            f"[pulse] lists {count} combinations, and the limit is {MAX_PULSES}: list fewer values"
+        )
     return tuple(
         Pulse(**(table | dict(zip(listed, values, strict=True))))
         for values in itertools.product(*(table[key] for key in listed))

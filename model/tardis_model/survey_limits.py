@@ -5,11 +5,12 @@ from tardis_model.errors import TardisError
 MAX_CHANNELS = 262_144
 MAX_BEAMS = 65_536
 MAX_TRIALS = 65_536
+MAX_PULSES = 256
 MAX_DM = 1e6
 MAX_PROFILE_BINS = 1024
 MAX_RUNS = 1 << 27  # trials times channels
 MAX_CELLS = 30_000_000  # samples that one pulse touches
-MAX_WORK = 3e10  # cell integrals in a whole plan
+MAX_WORK = 1e10  # cell integrals in a whole plan
 FREQUENCY_MHZ = (0.01, 1e7)
 SAMPLE_S = (1e-9, 1e4)
 WIDTH_S = (1e-12, 1e4)

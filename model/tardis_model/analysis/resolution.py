@@ -86,8 +86,9 @@ def regime(band: Band, pulse: Pulse, dm: float) -> Regime:
     extent = widths * pulse.broadened_width_s(band, dm) / band.sample_s
     time = _grade(1 / extent)
     samples = band.channels * {"fine": extent, "nominal": 2.0, "coarse": 1.0}[time]
-    snr = scattered_snr(band, pulse, dm) * math.sqrt(extent / widths * band.channels / samples)
-    return Regime(time, frequency, samples, snr)
+    # The squared loss: what smear leaves, halved at nominal time resolution.
+    loss = {"fine": widths, "nominal": 2 * widths, "coarse": widths / extent}[time]
+    return Regime(time, frequency, samples, scattered_snr(band, pulse, dm) / math.sqrt(loss))
 
 
 def _grade(ratio: float) -> Grade:

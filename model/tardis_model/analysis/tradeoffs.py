@@ -1,0 +1,79 @@
+"""What changing one thing about a survey would gain, and what it would cost the engine."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tardis_model.analysis.completeness import Recovery, TrialBank, random_pulses, recover
+from tardis_model.errors import TardisError
+from tardis_model.survey import Survey
+from tardis_model.trials import DEFAULT_EPSILON, TrialGrid
+
+CHANGES = (
+    "half the sample time",
+    "twice the channels",
+    "twice the trials",
+    "averaged selection",
+    "averaged, exact spacing",
+    "one sample a channel",
+)
+
+
+class Cost(NamedTuple):
+    """The load on an engine for all the survey's beams, with one run a channel in each trial."""
+
+    trials: int
+    runs_per_s: float
+    samples_per_s: float  # of input
+    history_samples: float  # the least that must be kept: each channel back to the sweep's end
+
+
+class Assessment(NamedTuple):
+    recovery: Recovery
+    cost: Cost
+
+
+def assess(survey: Survey, pulses: int, seed: int = 0) -> Assessment:
+    """Send random pulses of the survey's narrowest kind through its trials and then boxcars."""
+    band, bank = survey.band, TrialBank.of_survey(survey)
+    dms, phases = random_pulses(survey.grid.dm_range, pulses, seed)
+    delays_s = band.delay_s(bank.dms[-1], band.tops_mhz)
+    kept_s = band.delay_s(bank.dms[-1], band.low_mhz) - delays_s + survey.narrowest_pulse.span_s
+    samples_per_s = band.beams * band.channels / band.sample_s
+    cost = Cost(
+        len(bank.trials),
+        len(bank.trials) * samples_per_s,
+        samples_per_s,
+        band.beams * float(kept_s.sum()) / band.sample_s,
+    )
+    return Assessment(recover(bank, survey.narrowest_pulse, dms, phases), cost)
+
+
+def changed(survey: Survey, change: str) -> Survey:
+    """The survey with one of CHANGES. The pulses stay, and so does ε or the count of trials."""
+    band, grid = survey.band, survey.grid
+    match change:
+        case "half the sample time":
+            return replace(survey, band=replace(band, sample_s=band.sample_s / 2))
+        case "twice the channels":
+            return replace(survey, band=replace(band, channels=2 * band.channels))
+        case "twice the trials":
+            return replace(survey, grid=_doubled(grid))
+        case "averaged selection":
+            return replace(survey, selection="averaged")
+        case "averaged, exact spacing":
+            grid = grid if grid.dms is not None else replace(grid, spacing="exact")
+            return replace(survey, selection="averaged", grid=grid)
+        case "one sample a channel":
+            return replace(survey, selection="single")
+    raise TardisError(f"a change must be one of {CHANGES}, got {change!r}")
+
+
+def _doubled(grid: TrialGrid) -> TrialGrid:
+    if grid.dms is not None:
+        dms = np.unique(grid.dms)
+        return TrialGrid(dms=tuple(np.union1d(dms, (dms[:-1] + dms[1:]) / 2).tolist()))
+    if grid.count is not None:
+        return replace(grid, count=2 * grid.count - 1)
+    return replace(grid, epsilon=(grid.epsilon or DEFAULT_EPSILON) / 2)
