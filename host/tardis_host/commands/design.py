@@ -1,0 +1,146 @@
+"""`design`: how sensitive a survey is, and what would make it more so."""
+
+import argparse
+import textwrap
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from tqdm import tqdm
+
+from tardis_host.commands.arguments import whole_number
+from tardis_host.outputs import whole_directory
+from tardis_host.paper_figures import DM_LABEL, SNR_LABEL
+from tardis_host.text_table import text_table
+from tardis_model.analysis import resolution
+from tardis_model.analysis.advice import resolution_advice
+from tardis_model.analysis.detectors import selection_snr
+from tardis_model.analysis.tradeoffs import CHANGES, Assessment, assess, changed
+from tardis_model.errors import TardisError
+from tardis_model.survey import Survey
+from tardis_model.survey_file import load_survey
+from tardis_model.survey_limits import check_range
+
+_MOST_PULSES = 100_000
+_AS_GIVEN = "as given"
+_HEADINGS = ("", "S/N", "gain", "mean", "worst", "trials", "M runs/s", "MB/s in", "MB kept")
+_KEY = (
+    "S/N is the mean over SNR_0, that of the pulse undispersed and finely sampled. Mean and worst "
+    "are completeness: the share of an ideal matched filter's S/N on the same data. The engine's "
+    "logic grows with runs/s, and its history with MB kept; `plan` says what fits a device."
+)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("survey", type=Path, help="the survey file")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("design"),
+        metavar="DIR",
+        help="where the plots go (default: design)",
+    )
+    parser.add_argument(
+        "--pulses",
+        type=whole_number(1),
+        default=300,
+        metavar="N",
+        help="noise-free pulses of random DM and phase for each row (default: 300)",
+    )
+    parser.add_argument(
+        "--seed", type=whole_number(0), default=0, help="of the pulses (default: 0)"
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    check_range("--pulses", args.pulses, 1, _MOST_PULSES)
+    survey = load_survey(args.survey)
+    with whole_directory(args.output) as scratch:
+        _say(_scales(survey), *resolution_advice(survey))
+        assessments, refusals = _assess_changes(survey, args.pulses, args.seed)
+        _plot(survey, assessments[_AS_GIVEN]).savefig(scratch / "sensitivity.png", dpi=130)
+        dms = assessments[_AS_GIVEN].recovery.dm
+        _say(
+            f"{args.pulses} noise-free pulses, DM log-uniform from {dms[0]:.4g} to {dms[-1]:.4g}, "
+            "at random phase, through the trials and then boxcars:"
+        )
+        print(text_table(_HEADINGS, _rows(survey, assessments)), end="\n\n")
+        _say(*refusals, _KEY)
+    print(f"Wrote {args.output / 'sensitivity.png'}.")
+
+
+def _say(*paragraphs: str) -> None:
+    print(*(textwrap.fill(text, 100) for text in paragraphs), sep="\n", end="\n\n", flush=True)
+
+
+def _scales(survey: Survey) -> str:
+    band, pulse, dm_max = survey.band, survey.narrowest_pulse, survey.grid.dm_range[1]
+    return (
+        f"{band.channels} channels of {band.channel_mhz:.4g} MHz, {band.sample_s * 1e3:.4g} ms "
+        f"samples. DM_diag is {resolution.diagonal_dm(band):.4g}. At DM {dm_max:g}, DM_tau is "
+        f"{resolution.width_dm(band, pulse, dm_max):.4g} and the nominal channel is "
+        f"{resolution.nominal_channel_mhz(band, pulse, dm_max):.3g} MHz."
+    )
+
+
+def _assess_changes(
+    survey: Survey, pulses: int, seed: int
+) -> tuple[dict[str, Assessment], list[str]]:
+    """The survey and each change to it, and why any change could not be made."""
+    assessments, refusals, seen = {}, [], set()
+    for change in tqdm((_AS_GIVEN, *CHANGES), unit=" rows", disable=None, leave=False):
+        try:
+            variant = survey if change == _AS_GIVEN else changed(survey, change)
+            if variant not in seen:
+                seen.add(variant)
+                assessments[change] = assess(variant, pulses, seed)
+        except TardisError as error:
+            if change == _AS_GIVEN:
+                raise
+            refusals.append(f"Left out {change}: {error}.")
+    return assessments, refusals
+
+
+def _rows(survey: Survey, assessments: dict[str, Assessment]) -> list[tuple[str, ...]]:
+    given_snr = assessments[_AS_GIVEN].recovery.snr
+    megabytes = survey.engine.sample_bits / 8e6
+    return [
+        (
+            change,
+            f"{recovery.snr.mean():.3f}",
+            f"{recovery.snr.mean() / given_snr.mean() - 1:+.1%}",
+            f"{recovery.completeness.mean():.3f}",
+            f"{recovery.completeness.min():.3f}",
+            f"{cost.trials}",
+            f"{cost.runs_per_s / 1e6:,.1f}",
+            f"{cost.samples_per_s * megabytes:,.2f}",
+            f"{cost.history_samples * megabytes:,.3f}",
+        )
+        for change, (recovery, cost) in assessments.items()
+    ]
+
+
+def _plot(survey: Survey, assessment: Assessment) -> Figure:
+    band, pulse, recovery = survey.band, survey.narrowest_pulse, assessment.recovery
+    figure = Figure(figsize=(8, 7), layout="constrained")
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    dms = np.unique(recovery.dm[np.linspace(0, len(recovery.dm) - 1, 60).astype(int)])
+    top.plot(recovery.dm, recovery.matched_filter_snr, "k.", ms=3, label="ideal matched filter")
+    own = [selection_snr(band, pulse, dm) for dm in dms]
+    top.plot(dms, own, "C1", label="selection at the pulse's own DM and phase")
+    top.plot(recovery.dm, recovery.snr, "C0.", label="this survey")
+    top.set(
+        title=f"{pulse.width_s * 1e3:.3g} ms pulses through {assessment.cost.trials} trials",
+        ylabel=SNR_LABEL,
+        xscale="log" if dms[0] > 0 else "linear",
+    )
+    top.set_ylim(bottom=0)
+    top.legend()
+    bottom.plot(recovery.dm, recovery.completeness, "C0.")
+    bottom.axhline(recovery.completeness.mean(), color="k", linewidth=1, label="mean")
+    bottom.set(xlabel=DM_LABEL, ylabel="completeness")
+    bottom.legend()
+    for axes in (top, bottom):
+        axes.grid(alpha=0.25)
+    return figure
