@@ -1,0 +1,102 @@
+"""A recording as the chain wants it: integers, with a lead-in before them."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
+
+import numpy as np
+
+from tardis_host.recordings import Recording, Samples
+from tardis_host.recordings.base import chunk_spectra
+from tardis_model.detection.conditioner import SETTLING_SPECTRA, Raw
+
+# The lead-in stops short of the first spectra, or the baseline would already hold a part of them.
+_HELD_BACK = 128
+_FLOAT_LEVEL, _FLOAT_SIGMA = 24_576, 64  # in 16 bits this spans -384 σ to +640 σ
+
+
+class Feed:
+    """Can be played any number of times, and always gives the same samples.
+
+    The running statistics need SETTLING_SPECTRA to settle. They get the recording's own beginning,
+    backwards so that a drifting level joins up, and the first real spectrum is searched in full.
+    """
+
+    def __init__(self, recording: Recording, spool: IO[bytes] | None = None) -> None:
+        self._recording, self._spool, self._spooled = recording, spool, 0
+        self.spectra = recording.length or 0
+        if spool:
+            for chunk in recording.chunks():
+                np.save(spool, chunk)
+                self._spooled += 1
+                self.spectra += len(chunk)
+        head = self._head()
+        self._scaling = _float_scaling(head) if head.dtype.kind == "f" and len(head) else None
+        if len(head) > 8 * _HELD_BACK:
+            head = head[_HELD_BACK:]
+        if not len(head):
+            head = np.zeros((1, recording.band.channels), np.uint8)
+        there_and_back = np.r_[: len(head), len(head) - 1 : -1 : -1]
+        self.lead_in = self._integers(head)[np.resize(there_and_back, SETTLING_SPECTRA)[::-1]]
+
+    def chunks(self) -> Iterator[Raw]:
+        return map(self._integers, self._stored())
+
+    def padding(self, spectra: int) -> Iterator[Raw]:
+        """Dropped spectra, to see a sweep out."""
+        channels = self._recording.band.channels
+        for start in range(0, spectra, step := chunk_spectra(channels)):
+            yield np.zeros((min(step, spectra - start), channels), np.uint8)
+
+    def _stored(self) -> Iterator[Samples]:
+        if not self._spool:
+            yield from self._recording.chunks()
+            return
+        self._spool.seek(0)
+        for _ in range(self._spooled):
+            yield np.load(self._spool)
+
+    def _head(self) -> Samples:
+        """The first spectra that are not dropped."""
+        wanted = SETTLING_SPECTRA + _HELD_BACK
+        parts = [np.zeros((0, self._recording.band.channels), self._recording.dtype)]
+        for chunk in self._stored():
+            if len(recorded := chunk[chunk.any(axis=1)][:wanted]):
+                parts.append(recorded)
+            if not (wanted := wanted - len(recorded)):
+                break
+        return np.concatenate(parts)
+
+    def _integers(self, chunk: Samples) -> Raw:
+        if chunk.dtype.kind != "f":
+            return chunk
+        level, sigma = self._scaling or (0, 1)
+        scaled = (chunk - level) * (_FLOAT_SIGMA / sigma) + _FLOAT_LEVEL
+        recorded = chunk.any(axis=1, keepdims=True)
+        return np.asarray(np.clip(np.rint(scaled), 1, 65_535) * recorded, np.uint16)
+
+
+@contextmanager
+def open_feed(recording: Recording) -> Iterator[Feed]:
+    """A pipe cannot be played twice, so it is first saved to a temporary file."""
+    if recording.length is not None:
+        yield Feed(recording)
+        return
+    with tempfile.TemporaryFile() as spool:
+        yield Feed(recording, spool)
+
+
+def _float_scaling(head: Samples) -> tuple[Samples, Samples]:
+    """Each channel's level and noise, roughly: the conditioner does the rest."""
+    head = head[:: max(1, len(head) // 512)].astype(np.float64)
+    level = np.median(head, axis=0)
+    deviation = np.abs(head - level)
+    # Few-bit data stored as floats may sit on its median nearly all the time.
+    sigma = np.quantile(deviation, 0.95, axis=0) / 2
+    sigma = np.where(sigma > 0, sigma, deviation.mean(axis=0))
+    if not (varies := sigma > 0).any():
+        return level, np.ones_like(sigma)
+    # A channel that is dead now may come alive, most likely looking like the others.
+    level[~varies], sigma[~varies] = np.median(level[varies]), np.median(sigma[varies])
+    return level, sigma

@@ -1,0 +1,44 @@
+"""The HTML report: one file, with no script and nothing to fetch."""
+
+import base64
+from collections.abc import Mapping, Sequence
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from tardis_host.search.beams import Row
+from tardis_host.search.plots import mask_plot, overview_plot, printable
+from tardis_host.search.results import SearchResult
+from tardis_host.search.tables import row_fields
+
+_MOST_ROWS, _MOST_MASKS = 500, 36
+
+
+def render_report(
+    rows: Sequence[Row], results: Sequence[SearchResult], plots: Mapping[int, bytes]
+) -> str:
+    """`plots` holds PNGs by row number, counted from 1, in the order to show them."""
+    environment = Environment(
+        loader=PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["png"] = lambda png: (
+        "data:image/png;base64," + base64.b64encode(png).decode()
+    )
+    environment.filters["printable"] = printable
+    listed = {
+        number: row_fields(row, results[row.beam])
+        for number, row in enumerate(rows, 1)
+        if number <= _MOST_ROWS or number in plots
+    }
+    return environment.get_template("report.html.jinja").render(
+        results=results,
+        total=len(rows),
+        flagged=sum(bool(row.candidate.flag) for row in rows),
+        listed=listed,
+        plots=plots,
+        overview=overview_plot(rows, results),
+        masks=[mask_plot(result) for result in results[:_MOST_MASKS]],
+    )

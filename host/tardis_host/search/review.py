@@ -1,0 +1,156 @@
+"""A second look at the conditioned samples, once the candidates are known."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tardis_host.search.feed import Feed
+from tardis_host.search.results import NARROW_BAND, Candidate, Image
+from tardis_model.band import Band, Floats
+from tardis_model.detection.conditioner import (
+    BASELINE,
+    SIGMA,
+    Conditioner,
+    Conditioning,
+    Ints,
+    Raw,
+)
+
+WATERFALL_BINS, _SUB_BANDS = 384, 64
+_MASK_STRETCHES = 256
+# Narrow-band interference loses most of its S/N with its strongest sixteenth of the channels.
+_STRONGEST_SHARE, _LEAST_KEPT = 1 / 16, 0.4
+
+
+class _Cutout:
+    """Sums of each channel in `bins` bins along a candidate's sweep, gathered chunk by chunk."""
+
+    def __init__(self, centres: Floats, bin_samples: Floats | int, bins: int) -> None:
+        self._bin = np.broadcast_to(np.rint(bin_samples), centres.shape).astype(np.int32)
+        self._starts = np.rint(centres - self._bin * bins / 2).astype(np.int64)
+        self._bins = bins
+        self.first, self.end = self._starts.min(), (self._starts + self._bin * bins).max()
+        self.sums = np.zeros((len(centres), bins), np.float32)
+
+    def add(self, prefix: NDArray[np.int32], start: int) -> None:
+        edges = (self._starts - start)[:, None] + self._bin[:, None] * np.arange(self._bins + 1)
+        rows = np.clip(edges, 0, len(prefix) - 1)
+        self.sums += np.diff(prefix[rows, np.arange(len(rows))[:, None]])
+
+    @property
+    def sigmas(self) -> Floats:
+        return np.asarray(self.sums / (SIGMA * np.sqrt(self._bin))[:, None])
+
+
+class Review:
+    """Plays a feed through the conditioner's twin, for what no event carries: the mask, and each
+    candidate's own samples."""
+
+    def __init__(self, feed: Feed, band: Band, settings: Conditioning, offset_s: float) -> None:
+        self._feed, self._band, self._settings, self._offset_s = feed, band, settings, offset_s
+        self._stretch = -(-feed.spectra // _MASK_STRETCHES)
+        self.live = np.zeros((band.channels, -(-feed.spectra // self._stretch)))
+        self.counts: dict[str, int] = {}
+
+    def examine(
+        self,
+        candidates: Sequence[Candidate],
+        plots: int,
+        watch: Callable[[Iterable[Raw]], Iterable[Raw]],
+    ) -> list[Candidate]:
+        """The candidates with the narrow-band ones flagged, and waterfalls for the best."""
+        spectra = [self._cutout(one, self._channel_widths(one), 1) for one in candidates]
+        # Flags are not all known yet, so some spare waterfalls are cut.
+        likely = sorted(range(len(candidates)), key=lambda index: candidates[index].rank())
+        pictures = {
+            index: self._cutout(candidates[index], self._bin(candidates[index]), WATERFALL_BINS)
+            for index in likely[: 4 * plots]
+        }
+        self._gather([*spectra, *pictures.values()], watch)
+        flagged = [
+            replace(one, flag=NARROW_BAND) if not one.flag and _is_narrow(cutout.sigmas) else one
+            for one, cutout in zip(candidates, spectra, strict=True)
+        ]
+        best = sorted(range(len(flagged)), key=lambda index: flagged[index].rank())[:plots]
+        if late := [index for index in best if index not in pictures]:
+            for index in late:
+                pictures[index] = self._cutout(
+                    flagged[index], self._bin(flagged[index]), WATERFALL_BINS
+                )
+            self._gather([pictures[index] for index in late], watch)
+        for index in best:
+            flagged[index] = replace(
+                flagged[index],
+                waterfall=Image.of(_sub_bands(pictures[index].sigmas)),
+                bin_s=self._bin(flagged[index]) * self._band.sample_s,
+            )
+        return flagged
+
+    def _channel_widths(self, candidate: Candidate) -> Floats:
+        """How long the burst lasts in each channel, in samples."""
+        band = self._band
+        smear_s = np.diff(band.delay_s(candidate.dm, np.append(band.tops_mhz, band.low_mhz)))
+        return np.asarray(np.maximum(np.hypot(candidate.width_s, smear_s) / band.sample_s, 1))
+
+    def _bin(self, candidate: Candidate) -> int:
+        return max(1, round(float(np.median(self._channel_widths(candidate))) / 3))
+
+    def _cutout(self, candidate: Candidate, bin_samples: Floats | int, bins: int) -> _Cutout:
+        band = self._band
+        arrival_s = candidate.time_s - self._offset_s + band.delay_s(candidate.dm, band.centres_mhz)
+        return _Cutout(arrival_s / band.sample_s, bin_samples, bins)
+
+    def _gather(
+        self, cutouts: Sequence[_Cutout], watch: Callable[[Iterable[Raw]], Iterable[Raw]]
+    ) -> None:
+        spans = np.array([(cutout.first, cutout.end) for cutout in cutouts]).reshape(-1, 2)
+        start = 0
+        for samples in self._conditioned(watch(self._feed.chunks())):
+            touched = np.flatnonzero((spans[:, 0] < start + len(samples)) & (spans[:, 1] > start))
+            if len(touched):
+                prefix = np.zeros((len(samples) + 1, samples.shape[1]), np.int32)
+                np.cumsum(samples.astype(np.int32) - BASELINE, axis=0, out=prefix[1:])
+                for index in touched.tolist():
+                    cutouts[index].add(prefix, start)
+            start += len(samples)
+
+    def _conditioned(self, chunks: Iterable[Raw]) -> Iterator[NDArray[np.uint8]]:
+        conditioner = Conditioner(self._settings)
+        conditioner.process(self._feed.lead_in)
+        conditioner.dropped_spectra = conditioner.clipped_spectra = 0
+        live: Ints = np.zeros(self.live.shape, np.int64)
+        start = 0
+        for chunk in chunks:
+            parts = []
+            cuts = np.arange(-start % self._stretch, len(chunk), self._stretch)
+            for part in filter(len, np.split(chunk, cuts)):
+                conditioner.live_spectra[:] = 0
+                parts.append(conditioner.process(part))
+                live[:, start // self._stretch] += conditioner.live_spectra
+                start += len(part)
+            yield np.concatenate(parts)
+        self.live[:] = live / np.diff([*range(0, start, self._stretch), start])
+        self.counts = {
+            "dropped_spectra": conditioner.dropped_spectra,
+            "clipped_spectra": conditioner.clipped_spectra,
+        }
+
+
+def _is_narrow(sigmas: Floats) -> bool:
+    spectrum = np.sort(sigmas[sigmas != 0])
+    strongest = int(len(spectrum) * _STRONGEST_SHARE)
+    if not strongest:
+        return False
+    # Taking the strongest channels off pure noise would lower its sum too, by this much.
+    normal = NormalDist()
+    of_noise = len(spectrum) * normal.pdf(normal.inv_cdf(strongest / len(spectrum)))
+    return bool(spectrum[:-strongest].sum() + of_noise < _LEAST_KEPT * spectrum.sum())
+
+
+def _sub_bands(sigmas: Floats) -> Floats:
+    starts = np.unique(np.arange(_SUB_BANDS) * len(sigmas) // _SUB_BANDS)
+    return np.asarray(np.add.reduceat(sigmas, starts) / math.sqrt(len(sigmas) / len(starts)))

@@ -1,0 +1,130 @@
+"""The search of one recording."""
+
+import math
+from collections.abc import Iterable
+from itertools import chain
+
+import numpy as np
+
+from tardis_host.progress import with_progress
+from tardis_host.recordings import Recording
+from tardis_host.search.feed import Feed, open_feed
+from tardis_host.search.options import SearchOptions
+from tardis_host.search.results import Image, SearchResult
+from tardis_host.search.review import Review
+from tardis_host.search.sifting import Detections, sift
+from tardis_model.detection.calibration import recorded_share
+from tardis_model.detection.chain import Chain, ModelChain
+from tardis_model.detection.conditioner import SETTLING_SPECTRA, Conditioning, Raw
+from tardis_model.detection.detector import EVENT, SNR_UNIT, WIDTHS, Events
+from tardis_model.errors import TardisError
+from tardis_model.plan import Plan
+
+MOST_EVENTS = 500_000
+# A sweep that runs off the end has less noise than the detector expects, so its S/N is too low
+# until the host corrects it. The detector's threshold leaves room for that.
+_THRESHOLD_SHARE = 2 / 3
+_LEAST_RECORDED_SHARE = 0.05
+
+
+def search_recording(
+    recording: Recording,
+    plan: Plan,
+    engine_name: str = "model",
+    options: SearchOptions | None = None,
+    progress: bool = False,
+) -> SearchResult:
+    """Search one beam with a plan made for its band. `progress` shows bars on a terminal."""
+    options, band = options or SearchOptions(), plan.survey.band
+    if recording.band.channels != band.channels:
+        raise TardisError(
+            f"{recording.name} has {recording.band.channels} channels and the plan has "
+            f"{band.channels}: make the plan for this recording's band"
+        )
+    settings = options.conditioning(band)
+    engine = _open_chain(engine_name, plan, settings)
+    with open_feed(recording) as feed:
+        if not feed.spectra:
+            raise TardisError(f"{recording.name} holds no spectra")
+
+        def watch(chunks: Iterable[Raw], label: str, spectra: int = feed.spectra) -> Iterable[Raw]:
+            return with_progress(chunks, label, spectra) if progress else chunks
+
+        padding = int(plan.runs.delays.max()) + WIDTHS[-1]
+        played = chain([feed.lead_in], feed.chunks(), feed.padding(padding))
+        played_spectra = SETTLING_SPECTRA + feed.spectra + padding
+        beams = (chunk[:, None] for chunk in watch(played, "searching", played_spectra))
+        threshold = math.floor(options.snr * _THRESHOLD_SHARE * SNR_UNIT)
+        found, dropped = _collect(engine.run(beams, threshold), plan, feed, options.snr)
+        candidates, unsifted = sift(found, plan, recording.offset_s)
+        review = Review(feed, band, settings, recording.offset_s)
+        candidates = review.examine(
+            candidates, options.plots, lambda chunks: watch(chunks, "reviewing")
+        )
+
+    counts = engine.stats() | review.counts | {"events": len(found.snr)}
+    counts["dropped_events"] += dropped + unsifted
+    dms = [trial.dm for trial in plan.trials]
+    return SearchResult(
+        name=recording.name,
+        path=str(recording.path.resolve()) if recording.path else "",
+        source_name=recording.source_name,
+        start_mjd=recording.start_mjd,
+        offset_s=recording.offset_s,
+        band=band,
+        spectra=feed.spectra,
+        engine=engine_name,
+        snr=options.snr,
+        dm_range=(min(dms), max(dms)),
+        trials=len(dms),
+        plots=options.plots,
+        candidates=tuple(candidates),
+        live=Image.of(review.live),
+        user_mask=tuple(options.mask),
+        counts=counts,
+    )
+
+
+def _open_chain(name: str, plan: Plan, settings: Conditioning) -> Chain:
+    if name == "model":
+        return ModelChain(plan.runs, settings)
+    if name != "rtl":
+        raise TardisError(f'the engine must be "model" or "rtl", got {name!r}')
+    # Imported here so that the model engine does not wait for Amaranth to load.
+    from tardis_sim.rtl_chain import open_rtl_chain
+
+    return open_rtl_chain(plan, settings)
+
+
+def _collect(
+    batches: Iterable[Events], plan: Plan, feed: Feed, least_snr: float
+) -> tuple[Detections, int]:
+    """The strongest events within the recording, and how many more there were."""
+    runs, band = plan.runs, plan.survey.band
+    pulse_centres = np.array([trial.pulse.centre_s for trial in plan.trials]) / band.sample_s
+
+    def centres(events: Events) -> np.ndarray:
+        last = events["column"] - SETTLING_SPECTRA - runs.delays[events["trial"]]
+        return np.asarray(last - (events["width"] - 1) / 2 + pulse_centres[events["trial"]])
+
+    def strongest(parts: list[Events]) -> Events:
+        events = np.concatenate(parts)
+        order = np.lexsort((events["width"], events["trial"], events["column"], -events["snr"]))
+        return np.asarray(events[order[:MOST_EVENTS]])
+
+    kept, held, total = [np.zeros(0, EVENT)], 0, 0
+    for events in batches:
+        events = events[(centres(events) >= 0) & (centres(events) < feed.spectra)]
+        for index in np.flatnonzero(events["column"] >= SETTLING_SPECTRA + feed.spectra):
+            _, trial, column, width, snr = events[index].tolist()
+            first = column - SETTLING_SPECTRA - int(runs.delays[trial]) - width + 1
+            share = recorded_share(runs, trial, width, feed.spectra - first)
+            events["snr"][index] = round(snr / math.sqrt(max(share, _LEAST_RECORDED_SHARE)))
+        if len(events := events[events["snr"] >= least_snr * SNR_UNIT]):
+            kept.append(events)
+            held, total = held + len(events), total + len(events)
+        if held > 2 * MOST_EVENTS:
+            kept, held = [strongest(kept)], MOST_EVENTS
+    events = strongest(kept)
+    found = Detections(centres(events), events["trial"], events["width"], events["snr"] / SNR_UNIT)
+    return found, total - len(events)

@@ -1,0 +1,224 @@
+"""Raw spectra to 8-bit samples with a known mean and noise, bit for bit as in the hardware.
+
+Statistics gather over an epoch of 32 usable spectra and take effect in the next, so a burst is
+always scaled by what came before it.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Raw = NDArray[np.unsignedinteger[Any]]
+
+EPOCH = 32
+BASELINE, SIGMA = 64, 8  # of the output: it spans -8 σ to +24 σ, since bursts only add power
+
+# A normalised sample is signed, in σ / 2048.
+NORMAL_SIGMA, NORMAL_BITS = 2048, 17
+DROPOUT = -6 * NORMAL_SIGMA  # noise never falls this low; a lost packet does
+
+# A channel's mean is in counts / 1024. Its level is log2(4 σ) with 11 bits of fraction.
+MEAN_FRACTION, LEVEL_FRACTION, LEVEL_BITS, GAIN_INDEX_BITS = 10, 11, 15, 7
+FIRST_LEVEL, LEVEL_JUMP = 6 << LEVEL_FRACTION, 1 << LEVEL_FRACTION - 1
+GAINS = np.rint(4096 * 0.5 ** ((np.arange(128) + 0.5) / 128)).astype(np.int64)
+SLOW_SHIFT, FAST_SHIFT = 6, 3  # time constants, as log2 epochs, of live and of masked channels
+
+# Over an epoch of noise, drift is 0 ± 362 and power is 2035 ± 512.
+COARSE_SHIFT, POWER_SHIFT = 5, 6
+MOST_DRIFT, LEAST_POWER, NOISE_POWER, MOST_POWER = 1280, 512, 2035, 5120
+
+# Ten odd epochs in a row mask a channel, and so does one in six for long enough. No burst that the
+# boxcars can match stays in a channel so long. The mask lifts when the score is back at 0.
+ODD_SCORE, MASK_SCORE, MOST_SCORE = 6, 60, 127
+ACQUIRING_EPOCHS, ACQUIRING_SCORE = 40, 8
+SETTLING_SPECTRA = 128 * EPOCH
+
+# The band's common level is followed by a second-order loop, in σ / 2048 / 1024.
+COMMON_FRACTION, COMMON_SHIFT, COMMON_BITS, SLOPE_BITS = 10, 3, 26, 22
+
+UNIT_BOOST, MOST_BOOST = 256, 768
+OUTPUT_SHIFT = 16
+LEAST_CHANNELS_TO_CLIP = 8
+MOST_CLIP_SPECTRA = 255
+DITHER_SEED, DITHER_TAPS = 0xACE1, 0xB400
+
+
+@dataclass(frozen=True)
+class Conditioning:
+    """`clip_spectra` is how many spectra of a broadband impulse are blanked; 0 is none."""
+
+    channels: int
+    clip_spectra: int = 0
+    zero_dm: bool = False
+    mask: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.clip_spectra <= MOST_CLIP_SPECTRA:
+            raise ValueError(f"clip_spectra is 0 to {MOST_CLIP_SPECTRA}, got {self.clip_spectra}")
+        if not all(0 <= channel < self.channels for channel in self.mask):
+            raise ValueError(f"masked channels must be 0 to {self.channels - 1}, got {self.mask}")
+
+    @cached_property
+    def boosts(self) -> Ints:
+        """For each count of live channels, the gain that restores the whole band's noise."""
+        live = np.maximum(np.arange(self.channels + 1), 1)
+        boosts = np.rint(UNIT_BOOST * np.sqrt(self.channels / live)).astype(np.int64)
+        return np.asarray(np.minimum(boosts, MOST_BOOST))
+
+    @property
+    def impulse_threshold(self) -> int:
+        """5 σ of a spectrum's boosted mean."""
+        return round(5 * NORMAL_SIGMA * UNIT_BOOST / math.sqrt(self.channels))
+
+    @property
+    def most_mean(self) -> int:
+        """The common level heeds a spectrum's mean only up to this, 8 σ."""
+        return round(8 * NORMAL_SIGMA / math.sqrt(self.channels))
+
+
+def saturate(values: Any, bits: int) -> Any:
+    """Clamp to what a signed word of `bits` holds."""
+    return np.minimum(np.maximum(values, -(1 << bits - 1)), (1 << bits - 1) - 1)
+
+
+def rounded_shift(values: Any, shift: Any) -> Any:
+    """Divide by a power of two; halves round up."""
+    return (values + (1 << shift >> 1)) >> shift
+
+
+def _dither(channels: int) -> Ints:
+    """Rounding offsets for an epoch. Without them a channel's rounding errors add up in time."""
+    state, keys = DITHER_SEED, []
+    for _ in range(channels):
+        keys.append(state % EPOCH)
+        state = state >> 1 ^ DITHER_TAPS * (state & 1)
+    order = np.array([int(f"{index:05b}"[::-1], 2) for index in range(EPOCH)])
+    return np.asarray(2 * (order[:, None] ^ keys) + 1 << OUTPUT_SHIFT - 6)
+
+
+class Conditioner:
+    """One beam's conditioner. The output never depends on how the input is chunked."""
+
+    def __init__(self, settings: Conditioning) -> None:
+        self._settings, channels = settings, settings.channels
+        self._dither = _dither(channels)
+        self._allowed = ~np.isin(np.arange(channels), settings.mask)
+        self._mean, self._total, self._drift, self._power, self._last, self._score = np.zeros(
+            (6, channels), np.int64
+        )
+        self._level = np.full(channels, FIRST_LEVEL)
+        self._varied = np.zeros(channels, np.bool_)
+        self._masked = np.ones(channels, np.bool_)
+        self._age = self._filled = self._lit_run = self._common = self._slope = self._error = 0
+        self.live = np.zeros(channels, np.bool_)
+        self.dropped_spectra = self.clipped_spectra = 0
+        self.live_spectra = np.zeros(channels, np.int64)  # for how long each channel was live
+
+    def process(self, raw: Raw) -> NDArray[np.uint8]:
+        """Condition (time, channel) samples of up to 16 bits."""
+        out = np.full(raw.shape, BASELINE, np.uint8)
+        recorded = np.flatnonzero(raw.any(axis=1))
+        self.dropped_spectra += len(raw) - len(recorded)
+        done = previous = 0
+        while done < len(recorded):
+            rows = recorded[done : done + EPOCH - self._filled]
+            after_gap = np.diff(rows, prepend=previous - 1) > 1
+            kept, samples = self._condition(raw[rows].astype(np.int64), after_gap)
+            out[rows[kept]] = samples
+            done, previous = done + len(rows), rows[-1] + 1
+            if self._filled == EPOCH:
+                self._end_epoch()
+        if previous < len(raw):
+            self._lit_run = 0
+        return out
+
+    def _condition(self, raw: Ints, after_gap: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], Ints]:
+        """Spectra within one epoch: which of them are not clipped, and their output."""
+        settings, live = self._settings, int(self.live.sum())
+        boost = int(settings.boosts[live])
+        scaled = ((raw << MEAN_FRACTION) - self._mean) << 3 >> (self._level >> LEVEL_FRACTION)
+        gain = GAINS[(self._level >> LEVEL_FRACTION - GAIN_INDEX_BITS) % len(GAINS)]
+        normal = (saturate(scaled, 18) * gain >> 12) - (self._common >> COMMON_FRACTION)
+        normal = saturate(normal, NORMAL_BITS)
+        usable = self.live & (normal >= DROPOUT)
+        signal = normal * usable
+        means = signal.sum(axis=1) // max(live, 1)
+        kept = ~self._clip(signal, means * boost > settings.impulse_threshold, after_gap)
+        self.clipped_spectra += len(raw) - int(kept.sum())
+        self.live_spectra += len(raw) * self.live
+        if not kept.all():
+            raw, normal, usable, signal, means = (
+                part[kept] for part in (raw, normal, usable, signal, means)
+            )
+        if settings.zero_dm:
+            signal = (signal - means[:, None]) * usable
+        dither = self._dither[self._filled : self._filled + len(raw)]
+        samples = np.clip(BASELINE + (signal * boost + dither >> OUTPUT_SHIFT), 0, 255)
+
+        if len(raw):
+            coarse = normal >> COARSE_SHIFT
+            self._total += raw.sum(axis=0)
+            self._drift += coarse.sum(axis=0)
+            self._power += (coarse * coarse >> POWER_SHIFT).sum(axis=0)
+            self._varied |= (raw != self._last).any(axis=0)
+            self._last = raw[-1]
+            self._error += int(np.clip(means, -settings.most_mean, settings.most_mean).sum())
+            self._filled += len(raw)
+        return kept, samples
+
+    def _clip(
+        self, signal: Ints, strong: NDArray[np.bool_], after_gap: NDArray[np.bool_]
+    ) -> NDArray[np.bool_]:
+        """Which spectra to blank: the first few in a row that are lit across the whole band.
+
+        A dispersed burst, however bright, lights only a part of the band at a time.
+        """
+        clipped = np.zeros(len(signal), np.bool_)
+        live = np.flatnonzero(self.live)
+        if not strong.any() or len(live) < LEAST_CHANNELS_TO_CLIP:
+            self._lit_run = 0
+            return clipped
+        quarters = np.add.reduceat(signal[:, live], -(-len(live) * np.arange(4) // 4), axis=1)
+        lit = strong & (16 * quarters.min(axis=1) > quarters.sum(axis=1))
+        for index in range(len(signal)):
+            if after_gap[index] or not lit[index]:
+                self._lit_run = 0
+            clipped[index] = lit[index] and self._lit_run < self._settings.clip_spectra
+            self._lit_run += int(clipped[index])
+        return clipped
+
+    def _end_epoch(self) -> None:
+        loud, quiet = self._power > MOST_POWER, self._power < LEAST_POWER
+        stuck, wild = ~self._varied, loud | quiet
+        odd = stuck | wild | (np.abs(self._drift) > MOST_DRIFT)
+
+        # A live channel learns from ordinary epochs only; a masked one chases its input.
+        holds = stuck | odd & ~self._masked
+        shift = np.where(self._masked, FAST_SHIFT, SLOW_SHIFT)
+        error = (self._total << MEAN_FRACTION - 5) - self._mean
+        self._mean += np.where(wild, error, rounded_shift(error, shift)) * ~holds
+        jump = np.where(loud, LEVEL_JUMP, -LEVEL_JUMP)
+        step = np.where(wild, jump, rounded_shift(self._power - NOISE_POWER, shift))
+        self._level = np.clip(self._level + step * ~holds, 0, (1 << LEVEL_BITS) - 1)
+
+        self._score = np.clip(self._score + np.where(odd, ODD_SCORE, -1), 0, MOST_SCORE)
+        if self._age < ACQUIRING_EPOCHS:
+            self._score[:] = ACQUIRING_SCORE
+            self._age += 1
+        self._masked = stuck | (self._score >= MASK_SCORE) | self._masked & (self._score > 0)
+
+        if self.live.any():
+            self._slope = int(saturate(self._slope + self._error, SLOPE_BITS))
+            common = self._common + (self._error << COMMON_SHIFT) + self._slope
+            self._common = int(saturate(common, COMMON_BITS))
+        else:
+            self._common = self._slope = 0
+        self.live = self._allowed & ~self._masked
+        self._filled = self._error = 0
+        for gathered in (self._total, self._drift, self._power, self._varied):
+            gathered[:] = 0

@@ -1,0 +1,170 @@
+"""Sums to events: boxcars, running mean and noise, peaks. The hardware does the same, bit for bit.
+
+Everything happens on a grid of absolute columns, so events never depend on the engine's blocks.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tardis_model.detection.conditioner import Ints, rounded_shift, saturate
+from tardis_model.engine import Sums
+
+WIDTHS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+EPOCH = 64  # columns between updates of the mean and the noise; also the widest boxcar
+
+SAMPLE_BITS = 16  # a sum less its mean, scaled so that σ is 16 to 32
+MEAN_FRACTION = 12  # so the mean moves by 1/64 of its error in an epoch
+SNR_UNIT, SNR_BITS = 32, 18
+GAIN_SHIFT, GAIN_BITS = 12, 16
+BOXCAR_SHIFTS = tuple(max(0, (width - 1).bit_length() - 2) for width in WIDTHS)  # into 18 bits
+
+# A boxcar's level is the running mean of Σ|S/N| over an epoch. Noise as predicted gives UNIT_LEVEL.
+UNIT_LEVEL, LEAST_LEVEL, MOST_LEVEL = 1634, 1408, 32_767
+LEVEL_SHIFT = 5
+CAP_SHIFT = 4  # each |S/N| counts up to 3.2 σ, so a burst barely moves the level
+TRIM_INDEX_SHIFT, UNIT_TRIM = 5, 1 << GAIN_SHIFT
+TRIMS = np.minimum(np.rint(UNIT_TRIM * UNIT_LEVEL / (32 * np.arange(1024) + 16)), UNIT_TRIM).astype(
+    np.int64
+)
+
+# `column` is the boxcar's last, `width` is in samples and `snr` is in 1 / SNR_UNIT.
+EVENT = np.dtype([(name, np.int64) for name in ("beam", "trial", "column", "width", "snr")])
+Events = NDArray[np.void]
+
+
+class Group(NamedTuple):
+    """Boxcars that compete for one peak. A peak is a cell that beats both its neighbours."""
+
+    lanes: slice
+    cell: int
+
+
+# Apart from the wide boxcars, the narrow ones still see a faint burst beside a bright one.
+GROUPS = (Group(slice(0, 5), 4), Group(slice(5, 12), 16))
+
+
+def trusted_level(correlated: Any) -> Any:
+    """The level that chance alone seldom passes, in noise that is correlated over so many samples.
+
+    Below it the predicted noise is the better estimate, and is used as it stands.
+    """
+    return np.rint(UNIT_LEVEL * (1 + 0.025 * np.sqrt(np.maximum(correlated, 3)))).astype(np.int64)
+
+
+WIDTH_LEVELS = trusted_level(np.array(WIDTHS))
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What the detector knows of each trial."""
+
+    delay: Ints  # columns before this hold only a part of a sweep, and are ignored
+    offset: Ints  # the sum of baseline samples
+    shift: Ints
+    most_step: Ints  # the mean heeds an epoch's total only up to this
+    trusted_level: Ints
+    gains: Ints  # (width, trial): from a boxcar to S/N, for the predicted noise
+
+
+class _Peaks:
+    """Peak picking for one group. Cells below the threshold cannot matter, so they count as 0."""
+
+    def __init__(self, group: Group, trials: int, threshold: int) -> None:
+        self._group, self._threshold = group, threshold
+        self._held = np.zeros((3, 2, trials), np.int64)  # (snr, column, width) of the last 2 cells
+
+    def pick(self, snr: Ints, trials: Ints, first_column: int) -> Events:
+        """Take one epoch of (width, time, trial), for `trials` only; the others are quiet."""
+        lanes, cell = self._group
+        count = EPOCH // cell
+        cells = np.zeros((3, count + 2, self._held.shape[2]), np.int64)
+        cells[:, :2] = self._held
+        widths = np.array(WIDTHS[lanes])
+        # Of equals, the earliest and then the narrowest wins.
+        rivals = snr[lanes].transpose(1, 0, 2).reshape(count, cell * len(widths), len(trials))
+        time, lane = np.divmod(rivals.argmax(axis=1), len(widths))
+        starts = first_column + cell * np.arange(count)[:, None]
+        cells[:, 2:, trials] = rivals.max(axis=1), starts + time, widths[lane]
+        self._held = cells[:, -2:]
+
+        before, best, after = cells[0, :-2], cells[0, 1:-1], cells[0, 2:]
+        index, trial = np.nonzero((best >= self._threshold) & (best > before) & (best >= after))
+        events = np.zeros(len(trial), EVENT)
+        events["snr"], events["column"], events["width"] = cells[:, index + 1, trial]
+        events["trial"] = trial
+        return events
+
+
+class Detector:
+    """One beam's detector. `threshold` is in 1 / SNR_UNIT, and at least 1."""
+
+    def __init__(self, calibration: Calibration, threshold: int) -> None:
+        self._table, self._threshold = calibration, threshold
+        trials = len(calibration.delay)
+        self._column = 0
+        self._waiting = np.zeros((0, trials), np.int64)
+        self._previous = np.zeros((EPOCH, trials), np.int32)
+        self._mean = np.zeros(trials, np.int64)
+        self._level = np.full((len(WIDTHS), trials), UNIT_LEVEL)
+        self._trusted = np.maximum(WIDTH_LEVELS[:, None], calibration.trusted_level)
+        self._peaks = [_Peaks(group, trials, threshold) for group in GROUPS]
+        # Smaller samples than this cannot saturate the S/N, and their products fit in 32 bits.
+        self._safe = (1 << SNR_BITS - 1 + GAIN_SHIFT) // (4 * int(calibration.gains.max())) - 1
+
+    def process(self, sums: Sums) -> Events:
+        """Take the next (trial, time) sums. An event comes out when its epoch or the next ends."""
+        found = [np.zeros(0, EVENT)]
+        for columns in self._epochs(sums):
+            snr, trims = self._step(columns)
+            loud = np.flatnonzero(snr.max(axis=(0, 1)) >= self._threshold)
+            trimmed = snr[:, :, loud] * trims[:, None, loud] >> GAIN_SHIFT
+            found += [peaks.pick(trimmed, loud, self._column - EPOCH) for peaks in self._peaks]
+        return np.concatenate(found)
+
+    def snr(self, sums: Sums) -> NDArray[np.float32]:
+        """In place of `process`, for study: every S/N of the whole epochs, (width, time, trial)."""
+        steps = map(self._step, self._epochs(sums))
+        parts = [(snr * trims[:, None] >> GAIN_SHIFT).astype(np.float32) for snr, trims in steps]
+        return np.concatenate(parts, axis=1) / np.float32(SNR_UNIT)
+
+    def _epochs(self, sums: Sums) -> Any:
+        while len(self._waiting) + sums.shape[1] >= EPOCH:
+            taken = EPOCH - len(self._waiting)
+            columns = np.concatenate([self._waiting, sums[:, :taken].T])
+            self._waiting, sums = self._waiting[:0], sums[:, taken:]
+            yield columns
+        self._waiting = np.concatenate([self._waiting, sums.T])
+
+    def _step(self, sums: Ints) -> tuple[Ints, Ints]:
+        """One epoch's S/N for the predicted noise, and the trims that the measured noise asks."""
+        table = self._table
+        centred = sums - (table.offset + (self._mean >> MEAN_FRACTION))
+        whole = self._column + np.arange(EPOCH)[:, None] >= table.delay
+        samples = (saturate(centred >> table.shift, SAMPLE_BITS) * whole).astype(np.int32)
+        both = np.concatenate([self._previous, samples])
+        prefix = np.cumsum(both, axis=0, dtype=np.int32)
+
+        is_safe = np.abs(both).max() < self._safe
+        snr: Any = np.empty((len(WIDTHS), *samples.shape), np.int32 if is_safe else np.int64)
+        for lane, (width, shift) in enumerate(zip(WIDTHS, BOXCAR_SHIFTS, strict=True)):
+            boxcar = prefix[EPOCH:] - prefix[EPOCH - width : -width]
+            snr[lane] = rounded_shift(boxcar, shift) if shift else boxcar
+        snr *= table.gains[:, None].astype(snr.dtype)
+        snr >>= GAIN_SHIFT
+        if not is_safe:
+            snr = saturate(snr, SNR_BITS)
+
+        level = self._level
+        trims = np.where(level > self._trusted, TRIMS[level >> TRIM_INDEX_SHIFT], UNIT_TRIM)
+        sizes = np.abs(snr)
+        np.minimum(sizes, (level >> CAP_SHIFT)[:, None].astype(snr.dtype), out=sizes)
+        level = level + rounded_shift(sizes.sum(axis=1, dtype=np.int32) - level, LEVEL_SHIFT)
+        self._level = np.clip(level, LEAST_LEVEL, MOST_LEVEL)
+        total = prefix[-1] - prefix[EPOCH - 1]
+        self._mean += np.clip(total, -table.most_step, table.most_step) << table.shift
+        self._previous = samples
+        self._column += EPOCH
+        return snr, trims
