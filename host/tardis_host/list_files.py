@@ -1,5 +1,6 @@
 """Lists that people type: trial DMs, and channels to mask."""
 
+import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +17,8 @@ _DOUBTFUL_COMMA = re.compile(
 )
 _GAPS = re.compile(r"[\s;|\"'\[\]()]+")
 _RANGE = re.compile(r"([0-9]+)(?:-|:|\.\.)([0-9]+)")
+
+log = logging.getLogger(__name__)
 
 
 def read_dms(path: Path) -> tuple[float, ...]:
@@ -53,6 +56,8 @@ def read_mask(path: Path, channels: int) -> tuple[int, ...]:
         )
     if len(rows) > 1 and all(len(cells) == 2 and all(map(str.isdigit, cells)) for _, cells in rows):
         raise table.fault(rows[0][0], "write a range as 10-20, or give one channel a line")
+    if not spans:
+        log.warning("%s lists no channels, so it masks none", path)
     is_masked = np.zeros(channels, np.bool_)
     for first, last in set(spans):
         is_masked[first : last + 1] = True
@@ -71,7 +76,12 @@ def _rows(table: TypedTable) -> Iterator[tuple[Line, list[str]]]:
     """Each line's cell in the named column of a table, or else all that is on the line."""
     for line in table.lines():
         if len(table.headings) > 1:
-            yield line, [cell.replace(" ", "") for cell in table.cells(line)]
+            yield line, [_closed_up(cell) for cell in table.cells(line)]
         else:
-            text = re.sub(r"(?<=[0-9]) (-|to) (?=[0-9])", "-", line.text).replace(",", " ")
+            text = _closed_up(line.text).replace(",", " ")
             yield line, [cell for cell in _GAPS.split(text) if cell]
+
+
+def _closed_up(text: str) -> str:
+    """10-20 for "10 - 20" and "10 to 20"."""
+    return re.sub(r"(?<=[0-9]) (-|to) (?=[0-9])", "-", text)

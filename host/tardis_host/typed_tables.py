@@ -11,9 +11,11 @@ from tardis_model.errors import TardisError
 from tardis_model.text import MAX_TEXT_BYTES, read_text
 
 _SEPARATORS = "\t;|,"  # the comma is last because it may also be a decimal mark
-_PADDING = _SEPARATORS + " \"'"
+_PADDING = _SEPARATORS + " \"'`"
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_STARTS_WITH_NUMBER = re.compile(rf"[{_PADDING}\[(]*[-+.0-9]")
+_STARTS_WITH_NUMBER = re.compile(rf"[{_PADDING}\[(]*([-+.0-9#]|(?i:nan|inf|n/a)\W*$)")
+# A spreadsheet's #N/A or #DIV/0! is a bad value and not a comment.
+_BEFORE_COMMENT = re.compile(r"^(?:[^#\n]++|#(?=N/A|[A-Z/0]+[!?]))*+", re.MULTILINE)
 _MOST_TITLE_LINES = 50
 
 log = logging.getLogger(__name__)
@@ -69,7 +71,7 @@ class TypedTable:
 
     def _filled_lines(self) -> Iterator[Line]:
         # Line by line, since a list of a long table's lines would take ten times its size.
-        for number, match in enumerate(re.finditer(r"^[^#\n]*", self._text, re.MULTILINE), 1):
+        for number, match in enumerate(_BEFORE_COMMENT.finditer(self._text), 1):
             if match[0].strip(_PADDING) and not match[0].lower().startswith(("sep=", '"sep=')):
                 yield Line(number, match[0])
 
@@ -102,6 +104,9 @@ class TypedTable:
         return cells
 
     def number(self, line: Line, cell: str) -> float:
+        # Between semicolons a comma is a decimal mark, unless it could be a thousands mark.
+        if self._separator == ";" and not re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", cell):
+            cell = cell.replace(",", ".")
         if not _NUMBER.fullmatch(cell):
             raise self.fault(line, f"{cell[:30]!r} is not a plain number like 12 or 12.5")
         return float(cell)
