@@ -12,7 +12,7 @@ def design(tmp_path, capsys):
     def design(text, *options):
         (tmp_path / "survey.toml").write_text(text)
         words = ["design", str(tmp_path / "survey.toml"), "-o", str(tmp_path / "out"), *options]
-        status = main(words if "--pulses" in options else [*words, "--pulses", "40"])
+        status = main(words)
         out, err = capsys.readouterr()
         return status, out + err
 
@@ -25,7 +25,9 @@ def table(text):
 
 
 def test_gains_and_costs(design, tmp_path):
-    status, text = design(BAND + "beams = 100\n[trials]\ndm_max = 600\ncount = 15")
+    status, text = design(
+        BAND + "beams = 100\n[trials]\ndm_max = 600\ncount = 15", "--pulses", "40"
+    )
     assert status == 0
     assert "frequency resolution is coarse" in " ".join(text.split())
     rows = table(text)
@@ -51,10 +53,18 @@ def test_the_smallest_grids(design, trials):
 
 
 def test_a_change_past_a_limit_is_left_out(design):
-    status, text = design(BAND.replace("0.001", "1e-9") + "[trials]\ndm_max = 0")
+    status, text = design(BAND.replace("0.001", "1e-9") + "[trials]\ndm_max = 0", "--pulses", "1")
     assert status == 0
     assert "Left out half the sample time" in text
     assert "Warning: channel width times sample time" in text
+
+
+def test_a_slow_survey_gets_fewer_pulses_and_says_so(design, monkeypatch):
+    monkeypatch.setattr("tardis_host.commands.design._WORK_A_ROW", 1)
+    _, text = design(BAND + "[trials]\ndm_max = 600")
+    assert "\n5 noise-free pulses" in text
+    assert "--pulses 300 gives it all" in text
+    assert "averaged, exact spacing" not in table(text)
 
 
 def test_a_survey_past_a_limit_writes_nothing(design, tmp_path):

@@ -15,13 +15,14 @@ from tardis_host.text_table import text_table
 from tardis_model.analysis import resolution
 from tardis_model.analysis.advice import resolution_advice
 from tardis_model.analysis.detectors import selection_snr
-from tardis_model.analysis.tradeoffs import CHANGES, Assessment, assess, changed
+from tardis_model.analysis.tradeoffs import CHANGES, Assessment, assess, assessment_work, changed
 from tardis_model.errors import TardisError
 from tardis_model.survey import Survey
 from tardis_model.survey_file import load_survey
 from tardis_model.survey_limits import check_range
 
-_MOST_PULSES = 100_000
+_FEWEST_PULSES, _USUAL_PULSES, _MOST_PULSES = 5, 300, 100_000
+_WORK_A_ROW = 3e7  # cell integrals; a few seconds
 _AS_GIVEN = "as given"
 _HEADINGS = ("", "S/N", "gain", "mean", "worst", "trials", "M runs/s", "MB/s in", "MB kept")
 _KEY = (
@@ -44,9 +45,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--pulses",
         type=whole_number(1),
-        default=300,
         metavar="N",
-        help="noise-free pulses of random DM and phase for each row (default: 300)",
+        help="noise-free pulses of random DM and phase for each row "
+        f"(default: {_USUAL_PULSES}, or fewer if they would take minutes)",
     )
     parser.add_argument(
         "--seed", type=whole_number(0), default=0, help="of the pulses (default: 0)"
@@ -54,19 +55,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    check_range("--pulses", args.pulses, 1, _MOST_PULSES)
     survey = load_survey(args.survey)
+    affordable = int(_WORK_A_ROW / assessment_work(survey))
+    pulses = args.pulses or min(max(affordable, _FEWEST_PULSES), _USUAL_PULSES)
+    check_range("--pulses", pulses, 1, _MOST_PULSES)
+    # Placing the trials takes about as long as a hundred pulses, however few are then sent.
+    is_slow = args.pulses is None and affordable < 50
+    changes = [change for change in CHANGES if not (is_slow and "exact" in change)]
     with whole_directory(args.output) as scratch:
         _say(_scales(survey), *resolution_advice(survey))
-        assessments, refusals = _assess_changes(survey, args.pulses, args.seed)
+        assessments, notes = _assess_changes(survey, changes, pulses, args.seed)
         _plot(survey, assessments[_AS_GIVEN]).savefig(scratch / "sensitivity.png", dpi=130)
         dms = assessments[_AS_GIVEN].recovery.dm
         _say(
-            f"{args.pulses} noise-free pulses, DM log-uniform from {dms[0]:.4g} to {dms[-1]:.4g}, "
+            f"{pulses} noise-free pulses, DM log-uniform from {dms[0]:.4g} to {dms[-1]:.4g}, "
             "at random phase, through the trials and then boxcars:"
         )
         print(text_table(_HEADINGS, _rows(survey, assessments)), end="\n\n")
-        _say(*refusals, _KEY)
+        if args.pulses is None and pulses < _USUAL_PULSES:
+            notes.append(f"This is cut short to save time: --pulses {_USUAL_PULSES} gives it all.")
+        _say(*notes, _KEY)
     print(f"Wrote {args.output / 'sensitivity.png'}.")
 
 
@@ -85,11 +93,11 @@ def _scales(survey: Survey) -> str:
 
 
 def _assess_changes(
-    survey: Survey, pulses: int, seed: int
+    survey: Survey, changes: list[str], pulses: int, seed: int
 ) -> tuple[dict[str, Assessment], list[str]]:
     """The survey and each change to it, and why any change could not be made."""
-    assessments, refusals, seen = {}, [], set()
-    for change in tqdm((_AS_GIVEN, *CHANGES), unit=" rows", disable=None, leave=False):
+    assessments, notes, seen = {}, [], set()
+    for change in tqdm((_AS_GIVEN, *changes), unit=" rows", disable=None, leave=False):
         try:
             variant = survey if change == _AS_GIVEN else changed(survey, change)
             if variant not in seen:
@@ -98,8 +106,8 @@ def _assess_changes(
         except TardisError as error:
             if change == _AS_GIVEN:
                 raise
-            refusals.append(f"Left out {change}: {error}.")
-    return assessments, refusals
+            notes.append(f"Left out {change}: {error}.")
+    return assessments, notes
 
 
 def _rows(survey: Survey, assessments: dict[str, Assessment]) -> list[tuple[str, ...]]:

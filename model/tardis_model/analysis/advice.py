@@ -29,7 +29,7 @@ def _regime_line(band: Band, pulse: Pulse, dm: float) -> str:
         f"At DM {dm:g} a {pulse.width_s * 1e3:.3g} ms pulse is smeared by "
         f"{dm / band.smearing_dm(1.0) * 1e3:.3g} ms in a channel: time resolution is "
         f"{regime.time}, frequency resolution is {regime.frequency}, and about "
-        f"{resolution.smooth_snr(band, pulse, dm):.0%} of its undispersed S/N is left."
+        f"{resolution.smooth_snr(band, pulse, dm):.0%} of its intrinsic S/N is left."
     )
 
 

@@ -14,6 +14,8 @@ from tardis_model.response import BOXCARS, TrialResponse, matched_filter_snr
 from tardis_model.survey import Survey
 from tardis_model.templates import Trial, trial_response
 
+DEFAULT_REACH = 2
+
 
 class TrialBank:
     """Trials as filters, each made when first needed, so a huge survey needs no whole plan.
@@ -26,7 +28,7 @@ class TrialBank:
         band: Band,
         trials: Sequence[Trial],
         response: Callable[[int], TrialResponse],
-        reach: int = 2,
+        reach: int = DEFAULT_REACH,
     ) -> None:
         self.band = band
         self.trials = trials
@@ -41,7 +43,7 @@ class TrialBank:
         return cls(band, trials, lambda i: trial_response(band, trials[i], survey.selection))
 
     @classmethod
-    def of_plan(cls, plan: Plan, reach: int = 2) -> Self:
+    def of_plan(cls, plan: Plan, reach: int = DEFAULT_REACH) -> Self:
         return cls(plan.survey.band, plan.trials, lambda i: TrialResponse(plan.runs, i), reach)
 
     def peak_snr(self, cells: Cells, dm: float, boxcars: tuple[int, ...] = BOXCARS) -> float:

@@ -5,8 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tardis_model.analysis.completeness import Recovery, TrialBank, random_pulses, recover
+from tardis_model.analysis.completeness import (
+    DEFAULT_REACH,
+    Recovery,
+    TrialBank,
+    random_pulses,
+    recover,
+)
 from tardis_model.errors import TardisError
+from tardis_model.pulse import integration_work
 from tardis_model.survey import Survey
 from tardis_model.trials import DEFAULT_EPSILON, TrialGrid
 
@@ -48,6 +55,15 @@ def assess(survey: Survey, pulses: int, seed: int = 0) -> Assessment:
         band.beams * float(kept_s.sum()) / band.sample_s,
     )
     return Assessment(recover(bank, survey.narrowest_pulse, dms, phases), cost)
+
+
+def assessment_work(survey: Survey) -> float:
+    """About how many cell integrals `assess` takes for each pulse, if no trial is used twice."""
+    dms = random_pulses(survey.grid.dm_range, 4)[0]
+    each = [
+        np.mean([integration_work(survey.band, pulse, dm) for dm in dms]) for pulse in survey.pulses
+    ]
+    return float(min(each) + 2 * DEFAULT_REACH * sum(each))
 
 
 def changed(survey: Survey, change: str) -> Survey:
