@@ -29,20 +29,14 @@ class _Printer(logging.Handler):
 
 
 @contextmanager
-def handling_log(handler: logging.Handler) -> Iterator[None]:
-    """Send what this package logs, from notes up, to `handler` alone."""
+def printing_log() -> Iterator[None]:
+    """Print what this package logs, from notes up, clear of any progress bar."""
     logger = logging.getLogger("tardis_host")
     handlers, level, propagate = logger.handlers, logger.level, logger.propagate
-    logger.handlers, logger.propagate = [handler], False
+    logger.handlers, logger.propagate = [_Printer()], False
     logger.setLevel(logging.INFO)
     try:
         yield
     finally:
         logger.handlers, logger.propagate = handlers, propagate
         logger.setLevel(level)
-
-
-@contextmanager
-def printing_log() -> Iterator[None]:
-    with handling_log(_Printer()):
-        yield

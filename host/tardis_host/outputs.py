@@ -40,8 +40,7 @@ def whole_directory(directory: Path) -> Iterator[Path]:
 
     Other entries in `directory` are left alone.
     """
-    if directory.exists() and not directory.is_dir():
-        raise TardisError(f"{directory} is a file: give a directory to write into")
+    check_writable(directory)
     try:
         with _scratch(directory) as scratch:
             new, old = scratch / "new", scratch / "old"
@@ -55,6 +54,15 @@ def whole_directory(directory: Path) -> Iterator[Path]:
         raise TardisError(
             f"cannot write in {directory}: {error.strerror}; make room, or write somewhere else"
         ) from None
+
+
+def check_writable(directory: Path) -> None:
+    """Refuse before a long run a directory that could not be written after it."""
+    nearest = next(place for place in (directory, *directory.absolute().parents) if place.exists())
+    if not nearest.is_dir():
+        raise TardisError(f"{nearest} is a file: give a directory to write into")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise TardisError(f"cannot write in {nearest}: give a directory that is yours")
 
 
 def check_room(path: Path, size: int) -> None:

@@ -1,7 +1,8 @@
 """Choosing the survey for a recording, and saying what it will cost."""
 
 import logging
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 
 from tardis_host.recordings import Recording
 from tardis_host.recordings.channels import is_same_band
@@ -9,6 +10,7 @@ from tardis_model.analysis.advice import resolution_advice
 from tardis_model.band import Band
 from tardis_model.errors import TardisError
 from tardis_model.survey import Survey
+from tardis_model.survey_limits import MAX_TRIALS
 from tardis_model.trials import TrialGrid, trial_dms
 
 DEFAULT_DM_MAX = 1000.0
@@ -34,38 +36,50 @@ def _described(band: Band) -> str:
     )
 
 
-def survey_for(
-    recording: Recording, survey: Survey | None, dm_min: float | None, dm_max: float | None
-) -> Survey:
+@dataclass(frozen=True)
+class DmChoice:
+    """What the user asks for in place of the survey's own DMs."""
+
+    least: float | None = None
+    most: float | None = None
+    listed: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.most is not None and not (self.least or 0) <= self.most:
+            raise TardisError(f"the DMs cannot run from {self.least or 0:g} to {self.most:g}")
+
+    def applied_to(self, grid: TrialGrid) -> TrialGrid:
+        if self.listed is not None:
+            grid = TrialGrid(dms=self.listed)
+        if self.least is None and self.most is None:
+            return grid
+        least = grid.dm_range[0] if self.least is None else self.least
+        most = grid.dm_range[1] if self.most is None else self.most
+        if grid.dms is None and least <= most:
+            return replace(grid, dm_min=least, dm_max=most)
+        if dms := tuple(dm for dm in grid.dms or () if least <= dm <= most):
+            return replace(grid, dms=dms)
+        raise TardisError(f"no trial lies from DM {least:g} up to {most:g}: widen the range")
+
+
+def survey_for(recording: Recording, survey: Survey | None, dms: DmChoice) -> Survey:
     """`survey` over the DMs asked for; with none, the usual grid on the recording's own band."""
     if survey is None:
-        if dm_max is None and (dm_min or 0) > DEFAULT_DM_MAX:
-            raise TardisError(f"the highest DM is {DEFAULT_DM_MAX:g} unless given: give it too")
-        return Survey(recording.band, _grid(TrialGrid(0.0, DEFAULT_DM_MAX), dm_min, dm_max))
+        return Survey(recording.band, dms.applied_to(TrialGrid(0.0, DEFAULT_DM_MAX)))
     check_band(recording, survey)
-    return replace(survey, grid=_grid(survey.grid, dm_min, dm_max))
-
-
-def _grid(grid: TrialGrid, dm_min: float | None, dm_max: float | None) -> TrialGrid:
-    if dm_min is None and dm_max is None:
-        return grid
-    least = grid.dm_range[0] if dm_min is None else dm_min
-    most = grid.dm_range[1] if dm_max is None else dm_max
-    if not least <= most:
-        raise TardisError(f"the lowest DM, {least:g}, is above the highest, {most:g}: change one")
-    if grid.dms is None:
-        return replace(grid, dm_min=least, dm_max=most)
-    if not (dms := tuple(dm for dm in grid.dms if least <= dm <= most)):
-        raise TardisError(
-            f"none of the survey's dms is from {least:g} to {most:g}: widen the range"
-        )
-    return replace(grid, dms=dms)
+    # A sample time that the survey rounds would make late bursts' times wrong.
+    if not math.isclose(recording.band.sample_s, survey.band.sample_s, rel_tol=1e-12):
+        survey = replace(survey, band=replace(survey.band, sample_s=recording.band.sample_s))
+    return replace(survey, grid=dms.applied_to(survey.grid))
 
 
 def advise(recording: Recording, survey: Survey) -> None:
     """Before a long run, say why it is long and what averaging would cost in S/N."""
     band = survey.band
-    trials = len(trial_dms(band, survey.grid, survey.narrowest_pulse)) * len(survey.pulses)
+    try:
+        trials = len(trial_dms(band, survey.grid, survey.narrowest_pulse)) * len(survey.pulses)
+    except TardisError:  # past a limit, which making the plan will report
+        trials = MAX_TRIALS
     sweep = float(band.delay_s(survey.grid.dm_range[1], band.low_mhz)) / band.sample_s
     runs = trials * band.channels
     if runs < _LARGE_TABLE_RUNS and runs * ((recording.length or 0) + sweep) < _LONG_RUN_ADDITIONS:

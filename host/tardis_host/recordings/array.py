@@ -75,9 +75,9 @@ class ArrayRecording(_Array):
 
 
 class NpyFile(_Array):
-    def __init__(self, path: Path, band: Band) -> None:
+    def __init__(self, name: str, path: Path, band: Band) -> None:
         self.path = path
-        super().__init__(band, str(path))
+        super().__init__(band, name)
 
     def _array(self) -> Samples:
         # Mapped afresh for each chunk, so that pages already read do not stay resident.

@@ -43,10 +43,20 @@ class Reading:
     polarisations: str | None = None  # one of POLARISATIONS; None trusts the file
 
     def __post_init__(self) -> None:
+        if min(self.average_time, self.average_channels) < 1:
+            raise TardisError("averaging is over 1 or more spectra and channels")
         if self.polarisations not in (None, *POLARISATIONS):
             raise TardisError(
                 f"polarisations must be one of {POLARISATIONS}, got {self.polarisations!r}"
             )
+
+    def stored_band(self, band: Band) -> Band:
+        """The band that averaging turns into `band`."""
+        channels, sample_s = (
+            band.channels * self.average_channels,
+            band.sample_s / self.average_time,
+        )
+        return Band(band.low_mhz, band.high_mhz, channels, sample_s)
 
     def apply(self, recording: Recording) -> Recording:
         if self.start_s or self.duration_s is not None:
@@ -71,12 +81,7 @@ def open_recording(
     if not paths:
         raise TardisError("give at least one recording")
     stokes = None if reading.polarisations is None else reading.polarisations == "iquv"
-    stored_band = band and Band(
-        band.low_mhz,
-        band.high_mhz,
-        band.channels * reading.average_channels,
-        band.sample_s / reading.average_time,
-    )
+    stored_band = band and reading.stored_band(band)
     parts = [_open(os.fspath(part), stokes, stored_band) for part in paths]
     return reading.apply(parts[0] if len(parts) == 1 else Joined(parts))
 
@@ -96,7 +101,7 @@ def _open(given: str, stokes: bool | None, band: Band | None) -> Recording:
         with ExitStack() as cleanup:
             stream = cleanup.enter_context(_stream(given))
             start = stream.read(START_BYTES)
-            path = None if is_pipe(given) else Path(given)
+            path = None if is_pipe(given) else Path(given).absolute()
             if order := byte_order(start):
                 recording = Filterbank(name, path, stream, read_header(stream, order), stokes)
                 if path is None:
@@ -110,10 +115,10 @@ def _open(given: str, stokes: bool | None, band: Band | None) -> Recording:
                 # Imported here so that other formats do not wait for astropy to load.
                 from tardis_host.recordings.psrfits import Psrfits
 
-                return Psrfits(path, stream, stokes)
+                return Psrfits(name, path, stream, stokes)
             if band is None:
                 raise TardisError("a .npy array has no header: give a survey for its band")
-            return NpyFile(path, band)
+            return NpyFile(name, path, band)
     except OSError as error:
         raise TardisError(f"cannot read {name}: {error.strerror or error}") from None
     except TardisError as error:

@@ -32,14 +32,14 @@ class Psrfits(Recording):
     A search levels each channel anyway, so only a scaling that changes carries information.
     """
 
-    def __init__(self, path: Path, stream: BinaryIO, stokes: bool | None) -> None:
+    def __init__(self, name: str, path: Path, stream: BinaryIO, stokes: bool | None) -> None:
         table = find_table(stream, "SUBINT")
         primary, keywords = table.primary, table.keywords
         if (mode := primary.text("OBS_MODE").upper()) not in ("SEARCH", "SRCH"):
             raise TardisError(
                 f"its OBS_MODE is {mode!r}, not SEARCH: folded data cannot be searched for bursts"
             )
-        self.name, self.path = str(path), path
+        self.name, self.path = name, path
         self.source_name = primary.text("SRC_NAME")
         self.pointing = _pointing(primary)
         self._rows = rows = Rows(path, table)

@@ -1,0 +1,1 @@
+"""Searching many recordings: in parallel, surviving bad files, and skipping what is done."""
