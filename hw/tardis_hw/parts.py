@@ -28,8 +28,11 @@ def count_up(m: Module, counter: Signal, modulus: int) -> Value:
 
 
 def add_memory(m: Module, name: str, bits: int, depth: int, init: Sequence[int] = ()) -> Memory:
-    # One word would leave the address with no bits, which Verilog cannot say.
-    m.submodules[name] = memory = Memory(shape=bits, depth=max(depth, 2), init=init)
+    """A memory whose user never needs a word in the very cycle that it is written."""
+    # One word would leave the address with no bits, which Verilog cannot say. Without
+    # no_rw_check, synthesis would add a bypass for that cycle after every block RAM.
+    memory = Memory(shape=bits, depth=max(depth, 2), init=init, attrs={"no_rw_check": 1})
+    m.submodules[name] = memory
     return memory
 
 

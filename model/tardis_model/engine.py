@@ -45,3 +45,22 @@ def check_spectra(chunk: Spectra, beams: int, channels: int, sample_bits: int = 
             f"a sample of {chunk.max()} does not fit in {sample_bits} bits: "
             "raise [engine] sample_bits"
         )
+
+
+def regroup(chunks: Iterable[Spectra], size: int, beams: int, channels: int) -> Iterator[Spectra]:
+    """Cut the input into `size` spectra at a time, then the rest. Each piece replaces the last.
+
+    An engine's speed and memory then do not depend on how its input was chunked.
+    """
+    piece = np.empty((size, beams, channels), np.uint8)
+    filled = 0
+    for chunk in chunks:
+        check_spectra(chunk, beams, channels)
+        while len(chunk):
+            taken = min(len(chunk), size - filled)
+            piece[filled : filled + taken] = chunk[:taken]
+            chunk, filled = chunk[taken:], (filled + taken) % size
+            if not filled:
+                yield piece
+    if filled:
+        yield piece[:filled]

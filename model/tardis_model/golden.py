@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from tardis_model.engine import Spectra, Sums, check_spectra, sum_dtype
+from tardis_model.engine import Spectra, Sums, regroup, sum_dtype
 from tardis_model.runs import RunTable
 
 _GROUP_CHANNELS = 8  # few enough that their prefix sums stay in cache while all trials read them
@@ -35,7 +35,7 @@ class ModelEngine:
     def run(self, chunks: Iterable[Spectra]) -> Iterator[Sums]:
         self._spectra = 0
         histories = [[np.zeros(kept, np.uint8) for kept in self._kept] for _ in range(self._beams)]
-        for spectra in self._blocks(chunks):
+        for spectra in regroup(chunks, self._block, self._beams, self._runs.channels):
             sums = np.zeros((self._beams, self._runs.trials, len(spectra)), self._dtype)
             for beam, history in enumerate(histories):
                 self._add_block(spectra[:, beam], history, sums[beam])
@@ -44,21 +44,6 @@ class ModelEngine:
 
     def stats(self) -> dict[str, int]:
         return {"spectra": self._spectra}
-
-    def _blocks(self, chunks: Iterable[Spectra]) -> Iterator[Spectra]:
-        """Regroup the input, so that speed and memory do not depend on how it was chunked."""
-        block = np.empty((self._block, self._beams, self._runs.channels), np.uint8)
-        filled = 0
-        for chunk in chunks:
-            check_spectra(chunk, self._beams, self._runs.channels)
-            while len(chunk):
-                taken = min(len(chunk), self._block - filled)
-                block[filled : filled + taken] = chunk[:taken]
-                chunk, filled = chunk[taken:], (filled + taken) % self._block
-                if not filled:
-                    yield block
-        if filled:
-            yield block[:filled]
 
     def _add_block(self, spectra: Spectra, history: list[NDArray[np.uint8]], sums: Sums) -> None:
         count = len(spectra)

@@ -1,0 +1,34 @@
+"""A wrapper that lets a core with hundreds of ports be placed and timed on a bare chip."""
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+
+class KeepAlive(wiring.Component):
+    """Feed every input of `core` from a register and fold every output into one pin.
+
+    Synthesis can then remove nothing, and each port's paths are timed from or to a flip-flop, as
+    they would be beside a real neighbour.
+    """
+
+    def __init__(self, core: wiring.Component) -> None:
+        self._core = core
+        super().__init__({"noise": In(1), "digest": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.core = self._core
+        ports = list(self._core.signature.flatten(self._core))
+        inputs, outputs = (
+            Cat(signal for _, member, signal in ports if member.flow == flow) for flow in (In, Out)
+        )
+        # Each stage also takes its own last value, or the core's input registers would be
+        # copies of the next stage and merge with it.
+        source = Signal(len(inputs), reset_less=True)
+        m.d.sync += source.eq(Cat(self.noise, source[:-1]) ^ source)
+        m.d.comb += inputs.eq(source)
+        folded = Signal(len(outputs), reset_less=True)
+        m.d.sync += folded.eq(folded.shift_left(1) ^ outputs)
+        m.d.comb += self.digest.eq(folded[-1])
+        return m

@@ -1,0 +1,32 @@
+"""The order of the words on the core's two streams."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from tardis_model.engine import Spectra
+from tardis_model.hardware.shape import Shape
+
+
+def to_frames(spectra: Spectra, shape: Shape) -> Spectra:
+    """Whole rounds of spectra in the core's input order: (round, beam, spectrum, channel)."""
+    return spectra.reshape(-1, shape.frame, shape.beams, shape.channels).transpose(0, 2, 1, 3)
+
+
+def closing_beams(shape: Shape, round_: int) -> range:
+    """The beams that complete a block with their frame of this round, in output order."""
+    return range((-1 - round_) % shape.block_frames, shape.beams, shape.block_frames)
+
+
+def jobs(shape: Shape, rounds: Iterable[int]) -> Iterator[tuple[int, int]]:
+    """The beam and first column of each block that these rounds of frames complete."""
+    for round_ in rounds:
+        for beam in closing_beams(shape, round_):
+            yield beam, (round_ + 1) * shape.frame - shape.block
+
+
+def rounds_to_finish(shape: Shape, spectra: int) -> int:
+    """How many rounds of frames it takes for every beam to put out `spectra` columns."""
+    leads = np.array([shape.lead(beam) for beam in range(shape.beams)])
+    ends = -(-(spectra + leads) // shape.block) * shape.block - leads
+    return int(ends.max()) // shape.frame if spectra else 0

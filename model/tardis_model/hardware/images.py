@@ -1,0 +1,67 @@
+"""Tables on disk: one hex image for each ROM, and a manifest that describes them."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from tardis_model.errors import TardisError
+from tardis_model.hardware.shape import Shape
+from tardis_model.hardware.tables import Tables
+from tardis_model.runs import Ints
+
+TABLES_VERSION = 1
+MANIFEST = "tables.json"
+
+
+def image_name(table: str) -> str:
+    return f"table_{table}.hex"
+
+
+def write_images(directory: Path, tables: Tables, delays: Ints) -> None:
+    """Write the images, a word a line as `$readmemh` takes them, and their manifest."""
+    shape, images = tables.shape, {}
+    for name, words in tables.words.items():
+        digits = -(-shape.table_bits(name) // 4)
+        image = "".join(f"{word:0{digits}x}\n" for word in words.tolist()).encode()
+        (directory / image_name(name)).write_bytes(image)
+        images[name] = {
+            "file": image_name(name),
+            "fields": shape.table_fields[name],
+            "sha256": hashlib.sha256(image).hexdigest(),
+        }
+    manifest = {
+        "version": TABLES_VERSION,
+        "shape": asdict(shape),
+        "images": images,
+        "delays": delays.tolist(),
+        "leads": [shape.lead(beam) for beam in range(shape.beams)],
+    }
+    (directory / MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n")
+
+
+def read_images(directory: Path) -> tuple[Tables, Ints]:
+    """The tables and each trial's delay, as `write_images` left them."""
+    again = "write the tables again with `tardis-fpga plan`"
+    try:
+        manifest = json.loads((directory / MANIFEST).read_bytes())
+        if manifest["version"] != TABLES_VERSION:
+            raise TardisError(
+                f"{directory / MANIFEST} is version {manifest['version']} and this release reads "
+                f"version {TABLES_VERSION}: upgrade tardis-fpga"
+            )
+        shape, words = Shape(**manifest["shape"]), {}
+        for name in shape.table_depths:
+            path = directory / image_name(name)
+            # Git or an editor on Windows may have changed the line endings.
+            image = path.read_bytes().replace(b"\r\n", b"\n")
+            if hashlib.sha256(image).hexdigest() != manifest["images"][name]["sha256"]:
+                raise TardisError(f"{path} does not match its checksum: {again}")
+            words[name] = np.array([int(word, 16) for word in image.split()], dtype=np.int64)
+        return Tables(shape, words), np.array(manifest["delays"], dtype=np.int64)
+    except OSError as error:
+        raise TardisError(f"cannot read {error.filename} ({error.strerror}): {again}") from None
+    except (KeyError, TypeError, ValueError):
+        raise TardisError(f"{directory / MANIFEST} is damaged: {again}") from None

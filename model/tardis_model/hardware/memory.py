@@ -1,0 +1,27 @@
+"""How fast the external memory is taken to be."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Ddr3:
+    """A 16-bit DDR3 chip under LiteDRAM's ECP5 PHY. Times are in cycles of the controller.
+
+    Bursts are served one at a time, with no overlap between banks. The manual's page on speed
+    gives each figure's source.
+    """
+
+    clock_mhz: float = 75.0
+    word_bytes: int = 16
+    word_cycles: int = 2
+    row_bytes: int = 2048
+    latency_cycles: int = 24
+    row_miss_cycles: int = 8
+    write_recovery_cycles: int = 1
+    turnaround_cycles: int = 6
+    refresh_interval_cycles: int = 586
+    refresh_cycles: int = 112
+
+    @property
+    def peak_mb_s(self) -> float:
+        return self.clock_mhz * self.word_bytes / self.word_cycles
