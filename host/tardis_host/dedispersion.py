@@ -31,9 +31,16 @@ class Dedispersion:
     """
 
     def __init__(
-        self, recording: Recording, plan: Plan, engine: Engine, *, whole_sweeps: bool = False
+        self,
+        recording: Recording,
+        plan: Plan,
+        engine: Engine,
+        *,
+        whole_sweeps: bool = False,
+        progress: bool = False,
     ) -> None:
         self._recording, self._plan, self._engine = recording, plan, engine
+        self._progress = progress
         self._padding = 0 if whole_sweeps else int(plan.runs.delays.max())
         # Engines add unsigned samples, so a signed zero is fed as an offset and taken off again.
         self._zero = recording.zero if recording.bits <= 8 else 0
@@ -41,7 +48,9 @@ class Dedispersion:
 
     def __iter__(self) -> Iterator[Piece]:
         runs, length = self._plan.runs, self._recording.length
-        fed = with_progress(self._input(), "dedispersing", length and length + self._padding)
+        fed = self._input()
+        if self._progress:
+            fed = with_progress(fed, "dedispersing", length and length + self._padding)
         offsets = (self._zero * runs.samples).tolist()
         column = 0
         for block in self._engine.run(fed):

@@ -83,7 +83,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _write(scratch: Path, output: Path, recording: Recording, plan: Plan, engine: Engine) -> str:
     write = _PER_TRIAL.get(output.suffix.lower())
-    series = Dedispersion(recording, plan, engine, whole_sweeps=write is not None)
+    series = Dedispersion(recording, plan, engine, whole_sweeps=write is not None, progress=True)
     if write is None:
         write_npy(scratch, series, plan, recording.length)
         return f"Wrote {output}: {plan.runs.trials} trials of {series.spectra} samples."

@@ -1,0 +1,70 @@
+"""tardis-fpga as a library. These names are its public interface; see docs/library.md."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tardis_fpga.functions import dedisperse, search
+    from tardis_host.recordings import ArrayRecording, Reading, Recording, open_recording
+    from tardis_host.search import Candidate, SearchOptions
+    from tardis_hw.core import Dedisperser
+    from tardis_hw.top import AxiDedisperser
+    from tardis_model.band import Band
+    from tardis_model.errors import TardisError
+    from tardis_model.hardware.fit import choose_tables
+    from tardis_model.plan import Plan, make_plan
+    from tardis_model.pulse import Pulse
+    from tardis_model.survey import Survey
+    from tardis_model.survey_file import load_survey
+    from tardis_model.trials import TrialGrid
+
+__all__ = [
+    "ArrayRecording",
+    "AxiDedisperser",
+    "Band",
+    "Candidate",
+    "Dedisperser",
+    "Plan",
+    "Pulse",
+    "Reading",
+    "Recording",
+    "SearchOptions",
+    "Survey",
+    "TardisError",
+    "TrialGrid",
+    "choose_tables",
+    "dedisperse",
+    "load_survey",
+    "make_plan",
+    "open_recording",
+    "search",
+]
+
+# A name is imported on first use, so that planning does not wait for Amaranth to load.
+_HOMES = {
+    "tardis_fpga.functions": ("dedisperse", "search"),
+    "tardis_host.recordings": ("ArrayRecording", "Reading", "Recording", "open_recording"),
+    "tardis_host.search": ("Candidate", "SearchOptions"),
+    "tardis_hw.core": ("Dedisperser",),
+    "tardis_hw.top": ("AxiDedisperser",),
+    "tardis_model.band": ("Band",),
+    "tardis_model.errors": ("TardisError",),
+    "tardis_model.hardware.fit": ("choose_tables",),
+    "tardis_model.plan": ("Plan", "make_plan"),
+    "tardis_model.pulse": ("Pulse",),
+    "tardis_model.survey": ("Survey",),
+    "tardis_model.survey_file": ("load_survey",),
+    "tardis_model.trials": ("TrialGrid",),
+}
+
+if not TYPE_CHECKING:  # a type checker would otherwise accept any misspelt name
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(home), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

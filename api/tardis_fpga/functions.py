@@ -1,0 +1,85 @@
+"""What the `dedisperse` and `search` commands do, with arrays and objects in place of files."""
+
+import os
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tardis_host.dedispersion import Dedispersion
+from tardis_host.engines import ENGINES, open_engine
+from tardis_host.recordings import ArrayRecording, Recording, open_recording
+from tardis_host.search import Candidate, SearchOptions, search_recording
+from tardis_host.surveying import DmChoice, check_band, survey_for
+from tardis_model.engine import sum_dtype
+from tardis_model.errors import TardisError
+from tardis_model.plan import Plan, make_plan
+from tardis_model.survey import Survey
+
+Source = Recording | NDArray[Any] | Path | str
+EngineName = Literal["model", "rtl"]
+
+
+def dedisperse(
+    source: Source, plan: Plan | Survey, *, engine: EngineName = "model"
+) -> NDArray[np.signedinteger]:
+    """The exact sums out[trial, n], one for each spectrum. Samples past the end count as zero.
+
+    An array is (time, channel), with channel 0 the highest in frequency. Samples of more than
+    8 bits are scaled to 8 first.
+    """
+    _check_engine(engine)
+    recording = _recording(source, plan)
+    if isinstance(plan, Survey):
+        plan = make_plan(plan)
+    sums = np.empty((plan.runs.trials, recording.length or 0), sum_dtype(plan.runs))
+    series = Dedispersion(recording, plan, open_engine(engine, plan))
+    for trial, start, piece in series:
+        if start + len(piece) > sums.shape[1]:  # a pipe, whose length is not known yet
+            sums = np.pad(sums, ((0, 0), (0, series.spectra)))
+        sums[trial, start : start + len(piece)] = piece
+    return sums[:, : series.spectra]
+
+
+def search(
+    source: Source,
+    plan: Plan | Survey | None = None,
+    *,
+    dm_min: float | None = None,
+    dm_max: float | None = None,
+    engine: EngineName = "model",
+    options: SearchOptions | None = None,
+) -> list[Candidate]:
+    """One beam's candidates, strongest first.
+
+    With no plan or survey the band comes from the file's header, and the DMs run from 0 to 1000.
+    """
+    _check_engine(engine)
+    recording = _recording(source, plan)
+    if not isinstance(plan, Plan):
+        plan = make_plan(survey_for(recording, plan, DmChoice(dm_min, dm_max)))
+    elif (dm_min, dm_max) != (None, None):
+        raise TardisError("a plan's DMs are fixed: pass its survey to change them")
+    return list(search_recording(recording, plan, engine, options).candidates)
+
+
+def _recording(source: Source, plan: Plan | Survey | None) -> Recording:
+    survey = plan.survey if isinstance(plan, Plan) else plan
+    if not isinstance(survey, Survey | None):
+        raise TardisError(f"expected a Plan or a Survey, got {plan!r}: call load_survey on a path")
+    band = survey.band if survey else None
+    if isinstance(source, str | os.PathLike):
+        source = open_recording(source, band=band)
+    elif not isinstance(source, Recording):
+        if band is None:
+            raise TardisError("an array has no header: give a survey or a plan for its band")
+        source = ArrayRecording(source, band)
+    if survey:
+        check_band(source, survey)
+    return source
+
+
+def _check_engine(name: str) -> None:
+    if name not in ENGINES:
+        raise TardisError(f"the engine must be one of {ENGINES}, got {name!r}")
