@@ -13,6 +13,7 @@ from tardis_model.detection.conditioner import SETTLING_SPECTRA, Raw
 
 # The lead-in stops short of the first spectra, or the baseline would already hold a part of them.
 _HELD_BACK = 128
+_TREND_SPECTRA = 1024
 _FLOAT_LEVEL, _FLOAT_SIGMA = 24_576, 64  # in 16 bits this spans -384 σ to +640 σ
 
 
@@ -33,12 +34,7 @@ class Feed:
                 self.spectra += len(chunk)
         head = self._head()
         self._scaling = _float_scaling(head) if head.dtype.kind == "f" and len(head) else None
-        if len(head) > 8 * _HELD_BACK:
-            head = head[_HELD_BACK:]
-        if not len(head):
-            head = np.zeros((1, recording.band.channels), np.uint8)
-        there_and_back = np.r_[: len(head), len(head) - 1 : -1 : -1]
-        self.lead_in = self._integers(head)[np.resize(there_and_back, SETTLING_SPECTRA)[::-1]]
+        self.lead_in = _lead_in(self._integers(head), follow_trend=recording.bits >= 8)
 
     def chunks(self) -> Iterator[Raw]:
         return map(self._integers, self._stored())
@@ -85,6 +81,32 @@ def open_feed(recording: Recording) -> Iterator[Feed]:
         return
     with tempfile.TemporaryFile() as spool:
         yield Feed(recording, spool)
+
+
+def _lead_in(head: Raw, follow_trend: bool) -> Raw:
+    """`head` backwards, and to and fro if it is short."""
+    if not len(head):
+        return np.zeros((SETTLING_SPECTRA, head.shape[1]), np.uint8)
+    is_ample = len(head) >= _TREND_SPECTRA
+    forwards = np.arange(_HELD_BACK * is_ample, len(head))
+    order = np.resize(np.r_[forwards, forwards[::-1]], SETTLING_SPECTRA)[::-1]
+    lead_in = head[order]
+    if not (is_ample and follow_trend):
+        return lead_in
+
+    # A mirrored drift turns a corner at the first spectrum, and wide boxcars would find it. So
+    # the band's gain is made to carry on backwards the way that it began.
+    first = head[:_TREND_SPECTRA]
+    lit = first.any(axis=0)
+    power = np.median(first[:, lit] / first[:, lit].mean(axis=0), axis=1)
+    early, late = np.median(power.reshape(2, -1), axis=1)
+    moved = np.arange(-SETTLING_SPECTRA, 0) - order
+    change = (late - early) * 4 * np.tanh(moved / (2 * _TREND_SPECTRA))
+    levels = first.mean(axis=0, dtype=np.float32) * (np.ptp(first, axis=0) > 0)
+    # Dithered, since a change is often less than one count.
+    shifts = np.random.default_rng(0).random(lead_in.shape, np.float32)
+    shifts += np.outer(change.astype(np.float32), levels)
+    return np.asarray(np.clip(lead_in + np.floor(shifts), 0, 65_535), np.uint16)
 
 
 def _float_scaling(head: Samples) -> tuple[Samples, Samples]:

@@ -46,7 +46,7 @@ def calibrate(runs: RunTable, zero_dm: bool) -> Calibration:
         delay=runs.delays,
         offset=offset,
         shift=shift,
-        most_step=np.rint(3 * sigma[-1]).astype(np.int64),
+        most_step=np.rint(2.5 * sigma[-1]).astype(np.int64),
         trusted_level=np.minimum(detector.trusted_level(correlated), detector.MOST_LEVEL),
         gains=np.minimum(np.rint(gains), (1 << detector.GAIN_BITS) - 1).astype(np.int64),
     )

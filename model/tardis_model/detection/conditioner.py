@@ -28,9 +28,10 @@ FIRST_LEVEL, LEVEL_JUMP = 6 << LEVEL_FRACTION, 1 << LEVEL_FRACTION - 1
 GAINS = np.rint(4096 * 0.5 ** ((np.arange(128) + 0.5) / 128)).astype(np.int64)
 SLOW_SHIFT, FAST_SHIFT = 6, 3  # time constants, as log2 epochs, of live and of masked channels
 
-# Over an epoch of noise, drift is 0 ± 362 and power is 2035 ± 512.
+# Over an epoch of noise, drift is -16 ± 362 and power is 2035 ± 512.
 COARSE_SHIFT, POWER_SHIFT = 5, 6
-MOST_DRIFT, LEAST_POWER, NOISE_POWER, MOST_POWER = 1280, 512, 2035, 5120
+NOISE_DRIFT, MOST_DRIFT = -16, 1280
+LEAST_POWER, NOISE_POWER, MOST_POWER = 512, 2035, 5120
 
 # Ten odd epochs in a row mask a channel, and so does one in six for long enough. No burst that the
 # boxcars can match stays in a channel so long. The mask lifts when the score is back at 0.
@@ -75,11 +76,6 @@ class Conditioning:
         """5 σ of a spectrum's boosted mean."""
         return round(5 * NORMAL_SIGMA * UNIT_BOOST / math.sqrt(self.channels))
 
-    @property
-    def most_mean(self) -> int:
-        """The common level heeds a spectrum's mean only up to this, 8 σ."""
-        return round(8 * NORMAL_SIGMA / math.sqrt(self.channels))
-
 
 def saturate(values: Any, bits: int) -> Any:
     """Clamp to what a signed word of `bits` holds."""
@@ -114,7 +110,7 @@ class Conditioner:
         self._level = np.full(channels, FIRST_LEVEL)
         self._varied = np.zeros(channels, np.bool_)
         self._masked = np.ones(channels, np.bool_)
-        self._age = self._filled = self._lit_run = self._common = self._slope = self._error = 0
+        self._age = self._filled = self._lit_run = self._common = self._slope = 0
         self.live = np.zeros(channels, np.bool_)
         self.dropped_spectra = self.clipped_spectra = 0
         self.live_spectra = np.zeros(channels, np.int64)  # for how long each channel was live
@@ -167,7 +163,6 @@ class Conditioner:
             self._power += (coarse * coarse >> POWER_SHIFT).sum(axis=0)
             self._varied |= (raw != self._last).any(axis=0)
             self._last = raw[-1]
-            self._error += int(np.clip(means, -settings.most_mean, settings.most_mean).sum())
             self._filled += len(raw)
         return kept, samples
 
@@ -195,7 +190,7 @@ class Conditioner:
     def _end_epoch(self) -> None:
         loud, quiet = self._power > MOST_POWER, self._power < LEAST_POWER
         stuck, wild = ~self._varied, loud | quiet
-        odd = stuck | wild | (np.abs(self._drift) > MOST_DRIFT)
+        odd = ~stuck & (wild | (np.abs(self._drift) > MOST_DRIFT))
 
         # A live channel learns from ordinary epochs only; a masked one chases its input.
         holds = stuck | odd & ~self._masked
@@ -212,13 +207,16 @@ class Conditioner:
             self._age += 1
         self._masked = stuck | (self._score >= MASK_SCORE) | self._masked & (self._score > 0)
 
-        if self.live.any():
-            self._slope = int(saturate(self._slope + self._error, SLOPE_BITS))
-            common = self._common + (self._error << COMMON_SHIFT) + self._slope
+        if live := int(self.live.sum()):
+            # Odd channels have no say, or a bright burst would drag the whole band with it.
+            drifts = self._drift[self.live & ~odd & ~stuck] - NOISE_DRIFT
+            lag = (int(drifts.sum()) << COARSE_SHIFT) // live
+            self._slope = int(saturate(self._slope + lag, SLOPE_BITS))
+            common = self._common + (lag << COMMON_SHIFT) + self._slope
             self._common = int(saturate(common, COMMON_BITS))
         else:
             self._common = self._slope = 0
         self.live = self._allowed & ~self._masked
-        self._filled = self._error = 0
+        self._filled = 0
         for gathered in (self._total, self._drift, self._power, self._varied):
             gathered[:] = 0

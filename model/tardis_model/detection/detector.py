@@ -162,8 +162,10 @@ class Detector:
         sizes = np.abs(snr)
         np.minimum(sizes, (level >> CAP_SHIFT)[:, None].astype(snr.dtype), out=sizes)
         level = level + rounded_shift(sizes.sum(axis=1, dtype=np.int32) - level, LEVEL_SHIFT)
-        self._level = np.clip(level, LEAST_LEVEL, MOST_LEVEL)
         total = prefix[-1] - prefix[EPOCH - 1]
+        # The conditioner digs a trough ahead of a bright burst, and that is not noise.
+        in_trough = total < -table.most_step
+        self._level = np.where(in_trough, self._level, np.clip(level, LEAST_LEVEL, MOST_LEVEL))
         self._mean += np.clip(total, -table.most_step, table.most_step) << table.shift
         self._previous = samples
         self._column += EPOCH
