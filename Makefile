@@ -2,13 +2,18 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+TARDIS := $(BIN)/tardis-fpga
 
-.PHONY: test test-slow lint
+.PHONY: demo test test-slow lint route bench
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@
+
+demo: $(READY)
+	$(TARDIS) simulate surveys/craft.toml --duration 6 --burst dm=560,time=1.5,snr=25 -o out/demo.fil
+	$(TARDIS) search out/demo.fil --survey surveys/craft.toml --engine rtl -o out/demo
 
 test: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4
@@ -20,3 +25,10 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+route: $(READY)
+	$(TARDIS) build surveys/craft-36.toml --board ecp5-85f-core -o build/craft-36
+
+bench: $(READY)
+	$(BIN)/pip install --quiet --editable '.[peers]'
+	$(TARDIS) bench $(addprefix --report ,$(wildcard build/craft-36/report.json))

@@ -65,9 +65,11 @@ def choose_tables(plan: Plan, beams: int, device: Device = ECP5_85F) -> Tables:
     wanted = max(MARGIN * beams, _AMPLE_BEAMS)
     runs_a_cycle = wanted * len(plan.runs) / sample_s / (device.clock_mhz * 1e6)
     for sizes in ladder:
-        if sizes.lanes * sizes.steps >= runs_a_cycle and fits(tables := attempt(sizes)):
-            if predict_cost(tables, sample_s, device).live_beams >= wanted:
-                return tables
+        if sizes.lanes * sizes.steps < runs_a_cycle:
+            continue
+        tables = attempt(sizes)
+        if fits(tables) and predict_cost(tables, sample_s, device).live_beams >= wanted:
+            return tables
     for sizes in reversed(ladder):
         if fits(tables := attempt(sizes)):
             return tables

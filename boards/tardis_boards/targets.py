@@ -1,0 +1,17 @@
+"""What `build` can build for."""
+
+from dataclasses import dataclass
+
+from tardis_model.hardware.cost import ECP5_85F, Device
+
+
+@dataclass(frozen=True)
+class Target:
+    device: Device
+    part: tuple[str, ...]  # nextpnr's flags for the chip
+
+
+TARGETS = {
+    # The bare LFE5U-85F-8, with no pins assigned: for timing and size, not for flashing.
+    "ecp5-85f-core": Target(ECP5_85F, ("--85k", "--package", "CABGA381", "--speed", "8")),
+}

@@ -1,0 +1,85 @@
+"""What `plan`, `verilog` and `build` share: from their arguments to tables, and a summary."""
+
+import argparse
+import csv
+import math
+from pathlib import Path
+
+from tardis_host.runs_file import read_runs, write_runs
+from tardis_model.hardware.cost import DEVICES, ECP5_85F, Device, predict_cost
+from tardis_model.hardware.fit import shortfalls
+from tardis_model.hardware.images import write_images
+from tardis_model.hardware.tables import Tables
+from tardis_model.plan import Plan, make_plan
+from tardis_model.survey_file import load_survey
+
+
+def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("survey", type=Path, help="the survey file")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    parser.add_argument(
+        "--runs", type=Path, metavar="FILE", help="pack this runs.csv instead of selecting samples"
+    )
+
+
+def add_device(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--device",
+        choices=DEVICES,
+        default=ECP5_85F.name,
+        help="the FPGA to size the engine for (default: %(default)s)",
+    )
+
+
+def chosen_plan(args: argparse.Namespace) -> Plan:
+    survey = load_survey(args.survey)
+    return read_runs(args.runs, survey) if args.runs else make_plan(survey)
+
+
+def write_plan(directory: Path, plan: Plan, tables: Tables, device: Device) -> str:
+    """Write trials.csv, runs.csv, the ROM images, their manifest and the summary; give the last."""
+    with (directory / "trials.csv").open("w", newline="") as file:
+        rows = csv.writer(file, lineterminator="\n")
+        rows.writerow(("trial", "dm", "width_s", "samples", "spectral_index", "scattering_s"))
+        for index, (trial, samples) in enumerate(zip(plan.trials, plan.runs.samples, strict=True)):
+            pulse = trial.pulse
+            rows.writerow(
+                (index, trial.dm, pulse.width_s, samples, pulse.spectral_index, pulse.scattering_s)
+            )
+    write_runs(directory / "runs.csv", plan.runs)
+    write_images(directory, tables, plan.runs.delays)
+    summary = _summary(plan, tables, device)
+    (directory / "summary.txt").write_text(summary + "\n")
+    return summary
+
+
+def _summary(plan: Plan, tables: Tables, device: Device) -> str:
+    cost = predict_cost(tables, plan.survey.band.sample_s, device)
+    shape, runs = tables.shape, plan.runs
+    dms = [trial.dm for trial in plan.trials]
+    delay = int(runs.delays.max())
+    table_bits = sum(shape.table_bits(name) * words for name, words in shape.table_depths.items())
+    memory = "none: the history is in block RAM"
+    if shape.history == "axi":
+        memory = (
+            f"{cost.history_bytes / 2**20:,.1f} MiB, and {cost.memory_mb_s:,.1f} MB/s of the "
+            f"DDR3's peak {device.ddr3.peak_mb_s:.0f}"
+        )
+    lines = {
+        "Trials": f"{len(dms):,}, from DM {min(dms):g} to {max(dms):g}",
+        "Sums": f"{len(runs):,} runs of {runs.samples.sum():,} samples for each output step",
+        "Longest sweep": f"{delay:,} samples, {delay * plan.survey.band.sample_s:.4g} s",
+        "Engine": f"lanes {shape.lanes}, steps {shape.steps}, block {shape.block}, "
+        f"frame {shape.frame}, tile {shape.tile}, window {shape.window}, history {shape.history}",
+        "Tables": f"{table_bits / 1000:,.1f} kbit",
+        "Predicted for": f"{device.name} at {device.clock_mhz:g} MHz",
+        "Block RAM": f"{cost.block_rams} of {device.block_rams}, "
+        f"with {device.kept_block_rams} to be left free",
+        "External memory": memory,
+        "Speed": f"{cost.live_beams:.3g} beams live, so {cost.realtime_factor:.3g} times real time "
+        f"for {shape.beams}; limited by the {cost.limit}",
+        "Latency": f"{cost.latency_s:.3g} s" if math.isfinite(cost.latency_s) else "unbounded",
+    }
+    problems = shortfalls(tables, cost, device)
+    verdict = [f"Does not fit: {problem}." for problem in problems] or ["Fits."]
+    return "\n".join([*(f"{name:<16} {text}" for name, text in lines.items()), *verdict])
