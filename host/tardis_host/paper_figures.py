@@ -31,7 +31,7 @@ _FREQUENCY_LABEL = r"channel width, $\Delta\nu / \Delta\nu_0$"
 _EXAMPLE = f"1 ms pulse, DM {EXAMPLE_DM:g}, 700–1000 MHz"
 
 
-def _axes(title: str, **settings: object) -> tuple[Figure, Axes]:
+def gridded_axes(title: str, **settings: object) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(7.5, 4.8), layout="constrained")
     axes = figure.add_subplot(title=title, **settings)
     axes.grid(alpha=0.25)
@@ -45,7 +45,7 @@ def resolution_surface() -> Figure:
         [[selection_snr(b, MILLISECOND_PULSE, EXAMPLE_DM) for b in row] for row in bands]
     )
     widths, place = np.unique([row[0].channel_mhz for row in bands], return_index=True)
-    figure, axes = _axes(
+    figure, axes = gridded_axes(
         f"Sample selection against resolution\n{_EXAMPLE}",
         xlabel=r"sample time, $\Delta t / \tau$",
         ylabel=_FREQUENCY_LABEL,
@@ -91,7 +91,7 @@ def detector_comparison() -> Figure:
 
 
 def dm_error_profiles() -> Figure:
-    figure, axes = _axes(
+    figure, axes = gridded_axes(
         f"Pulses in CRAFT's trial at DM {EXAMPLE_DM:g}",
         xlabel="time (ms)",
         ylabel="S/N relative to the matched pulse's peak",
@@ -106,7 +106,7 @@ def dm_error_profiles() -> Figure:
 
 
 def attenuation() -> Figure:
-    figure, axes = _axes(
+    figure, axes = gridded_axes(
         "S/N lost to a DM error, on CRAFT's band",
         xlabel=r"$\epsilon$: DM error over $\sqrt{DM^2 + DM_{diag}^2 + DM_\tau^2}\,/\,C$",
         ylabel="S/N relative to no error",
@@ -130,7 +130,7 @@ def attenuation() -> Figure:
 def _ripple_figure(title: str, survey: Survey) -> Callable[[], Figure]:
     def draw() -> Figure:
         ripple = case_ripple(survey)
-        figure, axes = _axes(
+        figure, axes = gridded_axes(
             f"{title}: {len(ripple.dropouts) + 1} trials, mean S/N {ripple.mean_snr:.3f}",
             xlabel=DM_LABEL,
             ylabel=SNR_LABEL,
@@ -168,7 +168,7 @@ def selected_samples() -> Figure:
 
 
 def earlier_dedispersers() -> Figure:
-    figure, axes = _axes(
+    figure, axes = gridded_axes(
         "Dedispersers on CRAFT's band, each followed by boxcars\n1 ms pulses at random phase",
         xlabel=DM_LABEL,
         ylabel="share of the matched filter's S/N",

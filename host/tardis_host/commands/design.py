@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from tardis_host.commands.arguments import whole_number
+from tardis_host.design_plots import injection_plot, sensitivity_plot
 from tardis_host.outputs import whole_directory
-from tardis_host.paper_figures import DM_LABEL, SNR_LABEL
 from tardis_host.text_table import text_table
 from tardis_model.analysis import resolution
 from tardis_model.analysis.advice import resolution_advice
-from tardis_model.analysis.detectors import selection_snr
 from tardis_model.analysis.tradeoffs import CHANGES, Assessment, assess, assessment_work, changed
 from tardis_model.errors import TardisError
+from tardis_model.plan import make_plan
 from tardis_model.survey import Survey
 from tardis_model.survey_file import load_survey
 from tardis_model.survey_limits import check_range
@@ -52,30 +52,73 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=whole_number(0), default=0, help="of the pulses (default: 0)"
     )
+    parser.add_argument(
+        "--inject",
+        type=whole_number(2),
+        metavar="N",
+        help="instead, put N random bursts in noise, run the real search on them, and set the "
+        "S/N that it finds against the prediction",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
     survey = load_survey(args.survey)
+    with whole_directory(args.output) as scratch:
+        if args.inject:
+            name, figure = "injection.png", _inject(survey, args.inject, args.seed)
+        else:
+            name, figure = "sensitivity.png", _advise(survey, args.pulses, args.seed)
+        figure.savefig(scratch / name, dpi=130)
+    print(f"Wrote {args.output / name}.")
+
+
+def _advise(survey: Survey, asked: int | None, seed: int) -> Figure:
     affordable = int(_WORK_A_ROW / assessment_work(survey))
-    pulses = args.pulses or min(max(affordable, _FEWEST_PULSES), _USUAL_PULSES)
+    pulses = asked or min(max(affordable, _FEWEST_PULSES), _USUAL_PULSES)
     check_range("--pulses", pulses, 1, _MOST_PULSES)
     # Placing the trials takes about as long as a hundred pulses, however few are then sent.
-    is_slow = args.pulses is None and affordable < 50
+    is_slow = not asked and affordable < 50
     changes = [change for change in CHANGES if not (is_slow and "exact" in change)]
-    with whole_directory(args.output) as scratch:
-        _say(_scales(survey), *resolution_advice(survey))
-        assessments, notes = _assess_changes(survey, changes, pulses, args.seed)
-        _plot(survey, assessments[_AS_GIVEN]).savefig(scratch / "sensitivity.png", dpi=130)
-        dms = assessments[_AS_GIVEN].recovery.dm
-        _say(
-            f"{pulses} noise-free pulses, DM log-uniform from {dms[0]:.4g} to {dms[-1]:.4g}, "
-            "at random phase, through the trials and then boxcars:"
+    _say(_scales(survey), *resolution_advice(survey))
+    assessments, notes = _assess_changes(survey, changes, pulses, seed)
+    if not asked and pulses < _USUAL_PULSES:
+        notes.append(f"This is cut short to save time: --pulses {_USUAL_PULSES} gives it all.")
+    dms = assessments[_AS_GIVEN].recovery.dm
+    _say(
+        f"{pulses} noise-free pulses, DM log-uniform from {dms[0]:.4g} to {dms[-1]:.4g}, "
+        "at random phase, through the trials and then boxcars:"
+    )
+    print(text_table(_HEADINGS, _rows(survey, assessments)), end="\n\n")
+    _say(*notes, _KEY)
+    return sensitivity_plot(survey, assessments[_AS_GIVEN])
+
+
+def _inject(survey: Survey, count: int, seed: int) -> Figure:
+    # Imported here so that plain advice does not wait for the search to load.
+    from tardis_host.injection import Campaign
+
+    surveys = {_AS_GIVEN: survey, "one sample a channel": changed(survey, "one sample a channel")}
+    plans = {name: make_plan(each) for name, each in surveys.items()}
+    campaign = Campaign(survey, count, seed)
+    outcomes = {name: campaign.run(plan, progress=True) for name, plan in plans.items()}
+    dms = np.array([burst.dm for burst in campaign.bursts])
+    _say(
+        f"{count} bursts in 8-bit noise, DM {dms[0]:.4g} to {dms[-1]:.4g}. Predicted and recovered "
+        "are mean shares of an ideal matched filter's S/N."
+    )
+    rows = [
+        (
+            name,
+            f"{np.count_nonzero(each.recovered)}",
+            f"{np.mean(each.predicted / each.ideal):.3f}",
+            f"{np.mean(each.recovered / each.ideal):.3f}",
+            f"{each.agreement.mean():.3f} ± {each.agreement.std(ddof=1) / count**0.5:.3f}",
         )
-        print(text_table(_HEADINGS, _rows(survey, assessments)), end="\n\n")
-        if args.pulses is None and pulses < _USUAL_PULSES:
-            notes.append(f"This is cut short to save time: --pulses {_USUAL_PULSES} gives it all.")
-        _say(*notes, _KEY)
-    print(f"Wrote {args.output / 'sensitivity.png'}.")
+        for name, each in outcomes.items()
+    ]
+    headings = ("", "found", "predicted", "recovered", "recovered / predicted")
+    print(text_table(headings, rows), end="\n\n")
+    return injection_plot(dms, {name: each.agreement for name, each in outcomes.items()})
 
 
 def _say(*paragraphs: str) -> None:
@@ -127,28 +170,3 @@ def _rows(survey: Survey, assessments: dict[str, Assessment]) -> list[tuple[str,
         )
         for change, (recovery, cost) in assessments.items()
     ]
-
-
-def _plot(survey: Survey, assessment: Assessment) -> Figure:
-    band, pulse, recovery = survey.band, survey.narrowest_pulse, assessment.recovery
-    figure = Figure(figsize=(8, 7), layout="constrained")
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    dms = np.unique(recovery.dm[np.linspace(0, len(recovery.dm) - 1, 60).astype(int)])
-    top.plot(recovery.dm, recovery.matched_filter_snr, "k.", ms=3, label="ideal matched filter")
-    own = [selection_snr(band, pulse, dm) for dm in dms]
-    top.plot(dms, own, "C1", label="selection at the pulse's own DM and phase")
-    top.plot(recovery.dm, recovery.snr, "C0.", label="this survey")
-    top.set(
-        title=f"{pulse.width_s * 1e3:.3g} ms pulses through {assessment.cost.trials} trials",
-        ylabel=SNR_LABEL,
-        xscale="log" if dms[0] > 0 else "linear",
-    )
-    top.set_ylim(bottom=0)
-    top.legend()
-    bottom.plot(recovery.dm, recovery.completeness, "C0.")
-    bottom.axhline(recovery.completeness.mean(), color="k", linewidth=1, label="mean")
-    bottom.set(xlabel=DM_LABEL, ylabel="completeness")
-    bottom.legend()
-    for axes in (top, bottom):
-        axes.grid(alpha=0.25)
-    return figure
