@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -117,14 +118,14 @@ def _memory_cycles(tables: Tables, device: Device) -> tuple[Floats, float, float
         available = 1 - ddr3.refresh_cycles / ddr3.refresh_interval_cycles
         scale = device.clock_mhz / ddr3.clock_mhz / available
 
-        def burst(count: Floats | int, breaks: Floats | int) -> Floats:
-            size = (count - 1) * shape.steps / ddr3.word_bytes
-            size = size + max(shape.steps / ddr3.word_bytes, 1)
-            return np.asarray(size * ddr3.word_cycles + (1 + breaks) * ddr3.row_miss_cycles) * scale
+        def burst(count: Any, breaks: Any) -> Any:
+            size = (count - 1) * shape.steps + max(shape.steps, ddr3.word_bytes)
+            busy = size / ddr3.word_bytes * ddr3.word_cycles
+            return (busy + (1 + breaks) * ddr3.row_miss_cycles) * scale
 
         unbroken = min(ddr3.row_bytes // shape.steps, shape.burst_words)
         reads = np.maximum(words, burst(words, (words - 1) / unbroken))
-        write = float(burst(shape.frame_words, 0)) + ddr3.write_recovery_cycles * scale
+        write = burst(shape.frame_words, 0) + ddr3.write_recovery_cycles * scale
         writes = max(writes, shape.channels * write)
         latency += ddr3.latency_cycles * scale
     # The requester needs four cycles a window, however short it is.

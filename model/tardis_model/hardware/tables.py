@@ -92,8 +92,8 @@ def unpack(tables: Tables, delays: Ints) -> RunTable:
     found, first_trial, first_slot, first_code = [], 0, 0, 0
     for rows, passes in zip(tiles["last_row"] + 1, tiles["last_pass"] + 1, strict=True):
         slots = passes * shape.lanes
-        own = entry[first_code : first_code + rows * slots].reshape(passes, rows, shape.lanes)
-        own = own.transpose(1, 0, 2).reshape(rows, slots)
+        by_pass = entry[first_code : first_code + rows * slots].reshape(passes, rows, shape.lanes)
+        own = by_pass.transpose(1, 0, 2).reshape(rows, slots)
         position = moves["slope"][own].cumsum(axis=1).cumsum(axis=1)
         length = moves["length"][own].cumsum(axis=1) % (1 << shape.length_bits)
 
