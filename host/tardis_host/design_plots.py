@@ -20,7 +20,7 @@ def sensitivity_plot(survey: Survey, assessment: Assessment) -> Figure:
     top.plot(dms, own, "C1", label="selection at the pulse's own DM and phase")
     top.plot(recovery.dm, recovery.snr, "C0.", label="this survey")
     top.set(
-        title=f"{pulse.width_s * 1e3:.3g} ms pulses through {assessment.cost.trials} trials",
+        title=f"{pulse.width_s * 1e3:.3g} ms pulses through {assessment.load.trials} trials",
         ylabel=SNR_LABEL,
         xscale="log" if dms[0] > 0 else "linear",
     )

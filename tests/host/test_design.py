@@ -19,9 +19,13 @@ def design(tmp_path, capsys):
     return design
 
 
+def number(cell):
+    return None if cell == "-" else float(cell.strip("%").replace(",", ""))
+
+
 def table(text):
     rows = (re.split(r"  +", line) for line in text.splitlines() if "%  " in line)
-    return {row[0]: [float(cell.strip("%").replace(",", "")) for cell in row[1:]] for row in rows}
+    return {row[0]: [number(cell) for cell in row[1:]] for row in rows}
 
 
 def test_gains_and_costs(design, tmp_path):
@@ -31,9 +35,11 @@ def test_gains_and_costs(design, tmp_path):
     assert status == 0
     assert "frequency resolution is coarse" in " ".join(text.split())
     rows = table(text)
-    _, gain, mean, worst, trials, runs, rate, _ = rows["as given"]
+    _, gain, mean, worst, trials, runs, _, rams, beams = rows["as given"]
     assert 0.6 < worst < mean < 1
-    assert (gain, trials, runs, rate) == (0, 15, 24, 1.6)
+    assert (gain, trials, runs) == (0, 15, 24)
+    assert 0 < rams < 208
+    assert beams >= 100
     for change in ("half the sample time", "twice the channels", "twice the trials"):
         assert rows[change][1] > 0
         assert rows[change][5] == pytest.approx(48, rel=0.05)
@@ -61,10 +67,12 @@ def test_a_change_past_a_limit_is_left_out(design):
 
 def test_a_slow_survey_gets_fewer_pulses_and_says_so(design, monkeypatch):
     monkeypatch.setattr("tardis_host.commands.design._WORK_A_ROW", 1)
+    monkeypatch.setattr("tardis_host.commands.design._WORK_A_PLAN", 1)
     _, text = design(BAND + "[trials]\ndm_max = 600")
     assert "\n5 noise-free pulses" in text
     assert "--pulses 300 gives it all" in text
     assert "averaged, exact spacing" not in table(text)
+    assert table(text)["as given"][-2:] == [None, None]
 
 
 def test_a_survey_past_a_limit_writes_nothing(design, tmp_path):

@@ -3,6 +3,7 @@
 import argparse
 import textwrap
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -14,8 +15,16 @@ from tardis_host.outputs import whole_directory
 from tardis_host.text_table import text_table
 from tardis_model.analysis import resolution
 from tardis_model.analysis.advice import resolution_advice
-from tardis_model.analysis.tradeoffs import CHANGES, Assessment, assess, assessment_work, changed
+from tardis_model.analysis.tradeoffs import (
+    CHANGES,
+    Assessment,
+    assess,
+    assessment_work,
+    changed,
+    device_cost,
+)
 from tardis_model.errors import TardisError
+from tardis_model.hardware.cost import ECP5_85F, Cost
 from tardis_model.plan import make_plan
 from tardis_model.survey import Survey
 from tardis_model.survey_file import load_survey
@@ -23,13 +32,21 @@ from tardis_model.survey_limits import check_range
 
 _FEWEST_PULSES, _USUAL_PULSES, _MOST_PULSES = 5, 300, 100_000
 _WORK_A_ROW = 3e7  # cell integrals; a few seconds
+_WORK_A_PLAN = 1e8
 _AS_GIVEN = "as given"
-_HEADINGS = ("", "S/N", "gain", "mean", "worst", "trials", "M runs/s", "MB/s in", "MB kept")
+_HEADINGS = ("", "S/N", "gain", "mean", "worst", "trials", "M runs/s", "MB kept", "RAMs", "beams")
 _KEY = (
     "S/N is the mean over SNR_0, that of the pulse undispersed and finely sampled. Mean and worst "
-    "are completeness: the share of an ideal matched filter's S/N on the same data. The engine's "
-    "logic grows with runs/s, and its history with MB kept; `plan` says what fits a device."
+    "are completeness: the share of an ideal matched filter's S/N on the same data. Runs/s and MB "
+    "kept are the engine's load and its least history. RAMs and beams are the block RAMs that it "
+    f"is predicted to take on an ECP5-85F, of {ECP5_85F.usable_block_rams} free, and the beams "
+    "that it would keep up with; where there is a dash, ask `plan`."
 )
+
+
+class _Row(NamedTuple):
+    assessment: Assessment
+    cost: Cost | None
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -80,17 +97,18 @@ def _advise(survey: Survey, asked: int | None, seed: int) -> Figure:
     is_slow = not asked and affordable < 50
     changes = [change for change in CHANGES if not (is_slow and "exact" in change)]
     _say(_scales(survey), *resolution_advice(survey))
-    assessments, notes = _assess_changes(survey, changes, pulses, seed)
+    rows, notes = _assess_changes(survey, changes, pulses, seed)
     if not asked and pulses < _USUAL_PULSES:
         notes.append(f"This is cut short to save time: --pulses {_USUAL_PULSES} gives it all.")
-    dms = assessments[_AS_GIVEN].recovery.dm
+    given = rows[_AS_GIVEN].assessment
+    dms = given.recovery.dm
     _say(
         f"{pulses} noise-free pulses, DM log-uniform from {dms[0]:.4g} to {dms[-1]:.4g}, "
         "at random phase, through the trials and then boxcars:"
     )
-    print(text_table(_HEADINGS, _rows(survey, assessments)), end="\n\n")
+    print(text_table(_HEADINGS, _cells(survey, rows)), end="\n\n")
     _say(*notes, _KEY)
-    return sensitivity_plot(survey, assessments[_AS_GIVEN])
+    return sensitivity_plot(survey, given)
 
 
 def _inject(survey: Survey, count: int, seed: int) -> Figure:
@@ -137,25 +155,35 @@ def _scales(survey: Survey) -> str:
 
 def _assess_changes(
     survey: Survey, changes: list[str], pulses: int, seed: int
-) -> tuple[dict[str, Assessment], list[str]]:
+) -> tuple[dict[str, _Row], list[str]]:
     """The survey and each change to it, and why any change could not be made."""
-    assessments, notes, seen = {}, [], set()
+    rows, notes, seen = {}, [], set()
     for change in tqdm((_AS_GIVEN, *changes), unit=" rows", disable=None, leave=False):
         try:
             variant = survey if change == _AS_GIVEN else changed(survey, change)
             if variant not in seen:
                 seen.add(variant)
-                assessments[change] = assess(variant, pulses, seed)
+                assessment = assess(variant, pulses, seed)
+                rows[change] = _Row(assessment, _quick_cost(variant, assessment.load.trials))
         except TardisError as error:
             if change == _AS_GIVEN:
                 raise
             notes.append(f"Left out {change}: {error}.")
-    return assessments, notes
+    return rows, notes
 
 
-def _rows(survey: Survey, assessments: dict[str, Assessment]) -> list[tuple[str, ...]]:
-    given_snr = assessments[_AS_GIVEN].recovery.snr
-    megabytes = survey.engine.sample_bits / 8e6
+def _quick_cost(survey: Survey, trials: int) -> Cost | None:
+    """None for a survey whose whole plan would be slow to make, or that no engine can hold."""
+    if trials * assessment_work(survey) > _WORK_A_PLAN:
+        return None
+    try:
+        return device_cost(survey, ECP5_85F)
+    except TardisError:
+        return None
+
+
+def _cells(survey: Survey, rows: dict[str, _Row]) -> list[tuple[str, ...]]:
+    given_snr = rows[_AS_GIVEN].assessment.recovery.snr
     return [
         (
             change,
@@ -163,10 +191,10 @@ def _rows(survey: Survey, assessments: dict[str, Assessment]) -> list[tuple[str,
             f"{recovery.snr.mean() / given_snr.mean() - 1:+.1%}",
             f"{recovery.completeness.mean():.3f}",
             f"{recovery.completeness.min():.3f}",
-            f"{cost.trials}",
-            f"{cost.runs_per_s / 1e6:,.1f}",
-            f"{cost.samples_per_s * megabytes:,.2f}",
-            f"{cost.history_samples * megabytes:,.3f}",
+            f"{load.trials}",
+            f"{load.runs_per_s / 1e6:,.1f}",
+            f"{load.history_samples * survey.engine.sample_bits / 8e6:,.2f}",
+            *((f"{cost.block_rams}", f"{cost.live_beams:,.1f}") if cost else ("-", "-")),
         )
-        for change, (recovery, cost) in assessments.items()
+        for change, ((recovery, load), cost) in rows.items()
     ]

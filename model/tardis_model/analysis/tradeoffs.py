@@ -13,6 +13,9 @@ from tardis_model.analysis.completeness import (
     recover,
 )
 from tardis_model.errors import TardisError
+from tardis_model.hardware.cost import Cost, Device, predict_cost
+from tardis_model.hardware.fit import choose_tables
+from tardis_model.plan import make_plan
 from tardis_model.pulse import integration_work
 from tardis_model.survey import Survey
 from tardis_model.trials import DEFAULT_EPSILON, TrialGrid
@@ -27,18 +30,17 @@ CHANGES = (
 )
 
 
-class Cost(NamedTuple):
+class Load(NamedTuple):
     """The load on an engine for all the survey's beams, with one run a channel in each trial."""
 
     trials: int
     runs_per_s: float
-    samples_per_s: float  # of input
     history_samples: float  # the least that must be kept: each channel back to the sweep's end
 
 
 class Assessment(NamedTuple):
     recovery: Recovery
-    cost: Cost
+    load: Load
 
 
 def assess(survey: Survey, pulses: int, seed: int = 0) -> Assessment:
@@ -47,14 +49,18 @@ def assess(survey: Survey, pulses: int, seed: int = 0) -> Assessment:
     dms, phases = random_pulses(survey.grid.dm_range, pulses, seed)
     delays_s = band.delay_s(bank.dms[-1], band.tops_mhz)
     kept_s = band.delay_s(bank.dms[-1], band.low_mhz) - delays_s + survey.narrowest_pulse.span_s
-    samples_per_s = band.beams * band.channels / band.sample_s
-    cost = Cost(
+    load = Load(
         len(bank.trials),
-        len(bank.trials) * samples_per_s,
-        samples_per_s,
+        len(bank.trials) * band.beams * band.channels / band.sample_s,
         band.beams * float(kept_s.sum()) / band.sample_s,
     )
-    return Assessment(recover(bank, survey.narrowest_pulse, dms, phases), cost)
+    return Assessment(recover(bank, survey.narrowest_pulse, dms, phases), load)
+
+
+def device_cost(survey: Survey, device: Device) -> Cost:
+    """What the engine that `plan` would choose takes and gives. This makes the whole plan."""
+    tables = choose_tables(make_plan(survey), survey.band.beams, device)
+    return predict_cost(tables, survey.band.sample_s, device)
 
 
 def assessment_work(survey: Survey) -> float:

@@ -58,7 +58,7 @@ def test_the_new_options_beat_the_papers_grid_and_templates_at_442_trials():
         changed(CRAFT, "averaged, exact spacing"),
     )
     assessments = [assess(survey, pulses=1000, seed=2024) for survey in surveys]
-    assert [each.cost.trials for each in assessments] == [442] * 3
+    assert [each.load.trials for each in assessments] == [442] * 3
     paper, averaged, exact = (each.recovery.completeness for each in assessments)
     assert min(averaged.mean(), exact.mean()) > max(paper.mean(), 0.846)
     assert exact.min() > averaged.min() > max(paper.min(), 0.692)
@@ -71,11 +71,11 @@ def test_a_bank_made_as_needed_equals_the_plans():
     assert lazy == pytest.approx(whole)
 
 
-def test_cost_is_that_of_the_real_table():
-    runs, cost = make_plan(SMALL).runs, assess(SMALL, 1).cost
-    assert cost.runs_per_s == pytest.approx(2 * len(runs) * 1000)
+def test_load_is_that_of_the_real_table():
+    runs, load = make_plan(SMALL).runs, assess(SMALL, 1).load
+    assert load.runs_per_s == pytest.approx(2 * len(runs) * 1000)
     last = runs.of_trial(runs.trials - 1)
-    assert cost.history_samples == pytest.approx(2 * (runs.lag + runs.length)[last].sum(), rel=0.03)
+    assert load.history_samples == pytest.approx(2 * (runs.lag + runs.length)[last].sum(), rel=0.03)
 
 
 @pytest.mark.parametrize(
@@ -84,5 +84,5 @@ def test_cost_is_that_of_the_real_table():
 def test_twice_the_trials(grid):
     survey = replace(SMALL, grid=grid)
     given, doubled = (assess(each, 40) for each in (survey, changed(survey, "twice the trials")))
-    assert doubled.cost.trials == pytest.approx(2 * given.cost.trials, abs=2)
+    assert doubled.load.trials == pytest.approx(2 * given.load.trials, abs=2)
     assert doubled.recovery.snr.mean() > given.recovery.snr.mean()
