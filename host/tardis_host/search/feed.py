@@ -90,7 +90,7 @@ def _lead_in(head: Raw, follow_trend: bool) -> Raw:
     is_ample = len(head) >= _TREND_SPECTRA
     forwards = np.arange(_HELD_BACK * is_ample, len(head))
     order = np.resize(np.r_[forwards, forwards[::-1]], SETTLING_SPECTRA)[::-1]
-    lead_in = head[order]
+    lead_in: Raw = head[order]
     if not (is_ample and follow_trend):
         return lead_in
 

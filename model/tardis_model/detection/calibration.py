@@ -35,18 +35,18 @@ def calibrate(runs: RunTable, zero_dm: bool) -> Calibration:
         correlated[trial] = 2 * own.sum() / max(own[0], 1) - 1
 
     variance = np.maximum(variance, 1) * _SAMPLE_VARIANCE
-    shift = np.maximum(np.log2(np.sqrt(variance[0]) / 16), 0).astype(np.int64)
+    shift = np.clip(np.log2(np.sqrt(variance[0]) / 16), 0, detector.MOST_SHIFT).astype(np.int64)
     boxcar_shifts = np.array(BOXCAR_SHIFTS)[:, None]
     rounding = (np.array(WIDTHS)[:, None] * (1 - 0.25**shift) + 4.0**boxcar_shifts - 1) / 12
     sigma = np.sqrt(variance / 4.0**shift + rounding)
     gains = detector.SNR_UNIT * 2.0 ** (detector.GAIN_SHIFT + boxcar_shifts) / sigma
-    # An odd number of half steps centres the floor that follows; the running mean does the rest.
+    # Half a step less makes the detector's shift round instead of floor.
     offset = BASELINE * runs.samples - (1 << shift >> 1)
     return Calibration(
         delay=runs.delays,
         offset=offset,
         shift=shift,
-        most_step=np.rint(2.5 * sigma[-1]).astype(np.int64),
+        most_step=np.minimum(np.rint(2.5 * sigma[-1]), detector.MOST_STEP).astype(np.int64),
         trusted_level=np.minimum(detector.trusted_level(correlated), detector.MOST_LEVEL),
         gains=np.minimum(np.rint(gains), (1 << detector.GAIN_BITS) - 1).astype(np.int64),
     )

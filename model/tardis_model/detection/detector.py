@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from tardis_model.detection.conditioner import Ints, rounded_shift, saturate
 from tardis_model.engine import Sums
 
-WIDTHS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+WIDTHS: tuple[int, ...] = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 EPOCH = 64  # columns between updates of the mean and the noise; also the widest boxcar
 
 SAMPLE_BITS = 16  # a sum less its mean, scaled so that σ is 16 to 32
+MOST_SHIFT, MOST_STEP = 15, 8191
 MEAN_FRACTION = 12  # so the mean moves by 1/64 of its error in an epoch
 SNR_UNIT, SNR_BITS = 32, 18
 GAIN_SHIFT, GAIN_BITS = 12, 16

@@ -1,0 +1,248 @@
+"""Sums to events."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from amaranth import Array, Cat, Const, Module, Mux, Signal, Value, signed
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from tardis_hw.detection.boxcar import PHASE_BITS, SNR_BITS, Boxcar, Peaks
+from tardis_hw.detection.pipeline import Pipeline, saturated
+from tardis_hw.detection.records import WORD_BITS, RecordPort
+from tardis_hw.detection.strongest import Strongest
+from tardis_hw.layouts import sum_layout
+from tardis_hw.parts import READ_LATENCY, Queue, add_memory, count_up, delayed, read_memory
+from tardis_model.detection import detector as twin
+from tardis_model.detection.images import EVENT_FIELDS, calibration_fields
+from tardis_model.hardware.shape import Shape, bits_for
+
+_EVENT_DEPTH = 256
+_DRAIN_CYCLES = 21  # from a sum's entry until it has moved every part of the record
+_LEVEL_CYCLES = 17  # and until the next levels are ready
+_SETTLE_CYCLES = 3  # for a chain of plain registers to take up a new record or mean
+
+
+class Detector(wiring.Component):
+    """`tardis_model.detection.detector.Detector` for every beam, bit for bit.
+
+    `i` takes the core's packets. All that one beam and trial remembers is one record, which is
+    fetched from `store` ahead of its packet, shifted into the registers, and shifted out after it.
+    Sums then go in at one a cycle, with a pause after every 64: 1.8 cycles a sum in packets of 512.
+
+    `o` never holds up `i`: see `Strongest`. `calibration` is the table's words, and `threshold` is
+    in 1/32 of S/N. `finished` pulses at the end of each packet.
+    """
+
+    def __init__(self, shape: Shape, calibration: Sequence[int] = ()) -> None:
+        self._shape, self._calibration = shape, calibration
+        self._table = data.StructLayout(calibration_fields(shape.sum_bits))
+        self._boxcars = [Boxcar(lane) for lane in range(len(twin.WIDTHS))]
+        self._peaks = [Peaks(group) for group in twin.GROUPS]
+        series = {
+            "samples": data.ArrayLayout(signed(twin.SAMPLE_BITS), twin.EPOCH),  # newest first
+            "mean": signed(shape.sum_bits + 2 + twin.MEAN_FRACTION),
+            "age": self._table["delay"].width,  # columns so far, up to the trial's delay
+            "phase": PHASE_BITS,
+            "epoch": EVENT_FIELDS["column"] - PHASE_BITS,
+        }
+        self._series = Signal(data.StructLayout(series), reset_less=True)
+        self._parts = [self._series, *(box.state for box in self._boxcars)]
+        self._parts += [peaks.state for peaks in self._peaks]
+        self._words = -(-len(Cat(self._parts)) // WORD_BITS)
+        records = shape.beams << bits_for(shape.trials)
+        self._port = RecordPort(records, self._words, self._words, in_flight=0)
+        self.store_words = self._port.store_words
+        place = {"beam": bits_for(shape.beams), "trial": bits_for(shape.trials)}
+        self._event = data.StructLayout(EVENT_FIELDS | place)
+        super().__init__(
+            {
+                "i": In(stream.Signature(sum_layout(shape))),
+                "o": Out(stream.Signature(self._event)),
+                "store": self._port.signature.members["store"],
+                "threshold": In(SNR_BITS),
+                "finished": Out(1),
+                "dropped": Out(1),
+                "is_empty": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m, shape, series = Module(), self._shape, self._series
+        m.submodules.port = port = self._port
+        wiring.connect(m, port.store, wiring.flipped(self.store))
+        beam, trial = Signal(range(shape.beams)), Signal(range(shape.trials))
+        rom = add_memory(m, "table_calibration", self._table.size, shape.trials, self._calibration)
+        table = self._table(read_memory(m, rom, trial))
+
+        enters, ends_epoch, loads, saves = (Signal() for _ in range(4))
+        self._filter(m, enters, table, beam, trial)
+        trimmed = self._end_epoch(m, delayed(m, ends_epoch, _LEVEL_CYCLES, reset=True), table)
+        with m.If(delayed(m, ends_epoch, _DRAIN_CYCLES, reset=True)):
+            m.d.sync += series.epoch.eq(series.epoch + 1)
+
+        seen = Signal(shape.beams)
+        is_new = delayed(m, ~seen.bit_select(beam, 1))
+        word = Signal(range(self._words))
+        arrived = self._exchange(m, loads, saves, word, is_new)
+        leads = Array(Const(shape.lead(index)) for index in range(shape.beams))
+        lead = delayed(m, Value.cast(leads[beam]))
+        settled = delayed(m, ~loads, _SETTLE_CYCLES)
+        early, skips = Signal(range(shape.block)), Signal()
+        is_last_trial = delayed(m, trial == shape.trials - 1)
+        ended = Signal()
+        drained = delayed(m, self.i.valid & self.i.ready & self.i.p.last, _DRAIN_CYCLES, reset=True)
+
+        m.d.comb += port.save_index.eq(Cat(trial, beam))
+        m.d.sync += port.fetch.eq(0), port.save.eq(0), self.finished.eq(0)
+        with m.FSM():
+            # The last job may have been this same beam's, so its records must be in the store.
+            with m.State("job"), m.If(self.i.valid & port.saved):
+                m.d.sync += beam.eq(self.i.p.beam), port.fetch.eq(1)
+                m.d.sync += port.fetch_index.eq(Cat(trial, self.i.p.beam))
+                m.next = "wait"
+            with m.State("wait"), m.If(arrived):
+                m.next = "load"
+            with m.State("load"):
+                m.d.comb += loads.eq(1)
+                m.d.sync += early.eq(Mux(is_new, lead, 0))
+                with m.If(count_up(m, word, self._words)):
+                    m.d.sync += port.fetch.eq(~is_last_trial)
+                    m.d.sync += port.fetch_index.eq(port.fetch_index + 1)
+                    m.next = "settle"
+            with m.State("settle"):
+                m.d.sync += skips.eq(early != 0)
+                with m.If(settled):
+                    m.next = "run"
+            with m.State("run"):
+                m.d.comb += self.i.ready.eq(1)
+                m.d.sync += ended.eq(self.i.p.last)
+                with m.If(self.i.valid):
+                    with m.If(skips):
+                        m.d.sync += early.eq(early - 1), skips.eq(early != 1)
+                    with m.Else():
+                        m.d.comb += enters.eq(1), ends_epoch.eq(series.phase.all())
+                    with m.If(ends_epoch):
+                        m.next = "trim"
+                    with m.Elif(self.i.p.last):
+                        m.next = "drain"
+            with m.State("trim"), m.If(trimmed):
+                with m.If(ended):
+                    m.next = "close"
+                with m.Else():
+                    m.next = "run"
+            with m.State("drain"), m.If(drained):
+                m.next = "close"
+            with m.State("close"), m.If(port.sent):
+                m.d.sync += port.save.eq(1)
+                m.next = "save"
+            with m.State("save"):
+                m.d.comb += saves.eq(1)
+                with m.If(count_up(m, word, self._words)):
+                    m.d.sync += self.finished.eq(1)
+                    with m.If(count_up(m, trial, shape.trials)):
+                        m.d.sync += seen.bit_select(beam, 1).eq(1)
+                        m.next = "job"
+                    with m.Else():
+                        m.next = "wait"
+        return m
+
+    def _exchange(self, m: Module, loads: Signal, saves: Signal, word: Signal, is_new: Any) -> Any:
+        """Shift records through the registers. The result says that the next has all arrived."""
+        m.submodules.fetched = fetched = Queue(WORD_BITS, self._words)
+        arrival, count, arrived = self.store.data, Signal(range(self._words)), Signal()
+        m.d.comb += fetched.i.payload.eq(arrival.payload), fetched.i.valid.eq(arrival.valid)
+        m.d.comb += fetched.o.ready.eq(loads)
+        with m.If(loads):
+            m.d.sync += arrived.eq(0)
+        with m.If(arrival.valid), m.If(count_up(m, count, self._words)):
+            m.d.sync += arrived.eq(1)
+
+        # A beam's first packets start from the registers' initial values, so nothing is cleared.
+        spare = Signal(self._words * WORD_BITS - len(Cat(self._parts)), reset_less=True)
+        record = Cat(*self._parts, spare)
+        first = Const.cast(Cat(Const(p.as_value().init, p.shape().size) for p in self._parts)).value
+        firsts = Array(Const(first >> WORD_BITS * index, WORD_BITS) for index in range(self._words))
+        incoming = delayed(m, Mux(is_new, firsts[word], fetched.o.payload))
+        with m.If(delayed(m, loads | saves)):
+            m.d.sync += record.eq(Cat(record[WORD_BITS:], incoming))
+        m.d.comb += self._port.i.payload.eq(record[:WORD_BITS])
+        m.d.comb += self._port.i.valid.eq(delayed(m, saves, reset=True))
+        return arrived
+
+    def _filter(self, m: Module, enters: Signal, table: Any, beam: Signal, trial: Signal) -> None:
+        """The path of a sum, through the boxcars to `o`."""
+        series = self._series
+        with m.If(enters):
+            m.d.sync += series.phase.eq(series.phase + 1)
+        pipe = Pipeline(m, enters, sum=self.i.p.sum, phase=series.phase)
+        pipe.step()
+        is_whole = series.age == table.delay
+        with m.If(pipe.valid & ~is_whole):
+            m.d.sync += series.age.eq(series.age + 1)
+        middle = delayed(m, table.offset + series.mean.shift_right(twin.MEAN_FRACTION))
+        pipe.step(sample=pipe.sum - middle, is_whole=is_whole)
+        pipe.shift_right("sample", table.shift)
+        pipe.step(sample=Mux(pipe.is_whole, saturated(pipe.sample, twin.SAMPLE_BITS), 0))
+        with m.If(pipe.valid):
+            m.d.sync += series.samples.eq(Cat(pipe.sample[: twin.SAMPLE_BITS], series.samples))
+
+        lanes = [
+            box.filter(
+                m,
+                pipe.valid,
+                pipe.sample - series.samples[box.width - 1],
+                table[f"gain_{box.width}"],
+            )
+            for box in self._boxcars
+        ]
+        pipe.wait(lanes[0].stage)
+        snrs = [lane.snr for lane in lanes]
+
+        m.submodules.strongest = strongest = Strongest(self._event, _EVENT_DEPTH)
+        wiring.connect(m, strongest.o, wiring.flipped(self.o))
+        m.d.comb += self.dropped.eq(strongest.dropped), self.is_empty.eq(strongest.is_empty)
+        epoch_before = delayed(m, (series.epoch - 1)[: len(series.epoch)])
+        for peaks, event in zip(self._peaks, strongest.i, strict=True):
+            found = peaks.pick(m, pipe.valid, pipe.phase, snrs, self.threshold)
+            m.d.comb += [
+                event.valid.eq(found.valid),
+                event.p.column.eq(Cat(found.phase, Mux(found.late, epoch_before, series.epoch))),
+                event.p.snr.eq(found.snr),
+                event.p.width.eq(found.width),
+                event.p.beam.eq(beam),
+                event.p.trial.eq(trial),
+            ]
+
+    def _end_epoch(self, m: Module, update: Any, table: Any) -> Any:
+        """On `update`, move the mean and the levels, then look up the trims. Pulses when done."""
+        total, most = self._boxcars[-1].state.sum, table.most_step
+        least = delayed(m, -most)
+        in_trough, too_high = delayed(m, total < least), delayed(m, total > most)
+        step = Mux(in_trough, least, Mux(too_high, most, total[: len(least)].as_signed()))
+        step = delayed(m, delayed(m, step) << table.shift)
+        next_levels = [box.next_level(m) for box in self._boxcars]
+        with m.If(update):
+            m.d.sync += self._series.mean.eq(self._series.mean + step)
+            for box, level in zip(self._boxcars, next_levels, strict=True):
+                m.d.sync += box.state.sizes.eq(0)
+                with m.If(~in_trough):
+                    m.d.sync += box.state.level.eq(level)
+
+        # The boxcars take turns at one table of reciprocals.
+        turn = Signal(len(self._boxcars))
+        m.d.sync += turn.eq(Cat(update, turn))
+        level, trusted = Const(0), Const(0)
+        for lane, box in enumerate(self._boxcars):
+            level |= Mux(turn[lane], box.state.level, 0)
+            trusted |= Mux(turn[lane], int(twin.WIDTH_LEVELS[lane]), 0)
+        pipe = Pipeline(m, turn[-1], turn=turn)
+        pipe.step(level=level, trusted=trusted)
+        trims = add_memory(m, "trims", 13, len(twin.TRIMS), twin.TRIMS.tolist())
+        trim = read_memory(m, trims, pipe.level[twin.TRIM_INDEX_SHIFT :])
+        pipe.step(is_high=(pipe.level > pipe.trusted) & (pipe.level > table.trusted_level))
+        pipe.wait(READ_LATENCY - 1)
+        for lane, box in enumerate(self._boxcars):
+            with m.If(pipe.turn[lane]):
+                m.d.sync += box.state.trim.eq(Mux(pipe.is_high, trim, twin.UNIT_TRIM))
+        return pipe.valid

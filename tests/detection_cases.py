@@ -1,0 +1,26 @@
+"""Inputs that drive the conditioner and the detector through every branch."""
+
+import numpy as np
+
+
+def troubled_spectra(rng, spectra, channels, level=100, sigma=10, full_scale=255):
+    """Noise with one of each kind of trouble, all after the channels have come alive."""
+    sky = rng.standard_normal((spectra, channels))
+    at = np.linspace(1750, spectra - 100, 8).astype(int)
+    sky += 0.3 * np.sin(np.arange(spectra) / 300)[:, None]
+    sky[at[0] :, 1] += 4 * np.sin(np.arange(spectra - at[0]) / 15)
+    sky[at[1]] += 6
+    sky[at[2] : at[2] + 9] += 3
+    sky[at[3] : at[3] + 3, 2:4] += 1000
+    sky[at[6] : at[6] + 5, 4] = -1000
+    sky[at[7] : at[7] + 20, : channels // 2] += 5
+    sky[:, -1] *= np.where(np.arange(spectra) < at[4], 1, 0.1)
+    gains = np.linspace(1, 0.6, channels)
+    raw = np.clip(np.rint((sky * sigma + level) * gains), 0, full_scale).astype(np.uint16)
+    raw[at[5] : at[5] + 70, 0] = full_scale
+    raw[at[4] : at[4] + 45] = raw[at[2] + 6] = raw[:3] = 0
+    return raw
+
+
+def sort_events(events):
+    return np.sort(events, order=["beam", "trial", "column", "width"])

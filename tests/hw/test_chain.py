@@ -1,0 +1,82 @@
+"""The whole chain under Verilator against its twins."""
+
+import numpy as np
+import pytest
+
+from detection_cases import sort_events, troubled_spectra
+from engine_cases import random_runs
+from tardis_hw.detection.registers import BARRED_BIT, SEARCH_REGISTERS
+from tardis_hw.registers import IDENTITY, REGISTERS
+from tardis_model.detection.chain import ModelChain
+from tardis_model.detection.conditioner import Conditioner, Conditioning
+from tardis_model.detection.images import unpack_events
+from tardis_model.hardware.framing import to_frames
+from tardis_model.hardware.shape import Sizes
+from tardis_model.hardware.tables import pack
+from tardis_sim.harness import Surroundings
+from tardis_sim.rtl_chain import RtlChain
+
+# More channels than one burst of state holds, and blocks that are out of step with the epochs.
+CHANNELS, BEAMS, SPECTRA, THRESHOLD = 70, 3, 3001, 80
+SIZES = Sizes(4, 4, 48, 8, 3, 128, "axi")
+
+
+@pytest.fixture(scope="module")
+def engine():
+    runs = random_runs(np.random.default_rng(2), trials=7, channels=CHANNELS)
+    return runs, pack(runs, SIZES, BEAMS)
+
+
+@pytest.fixture(scope="module")
+def raw():
+    rng = np.random.default_rng(3)
+    depths = ((100, 10, 255), (30_000, 900, 65_535), (1.5, 1, 3))
+    return np.stack([troubled_spectra(rng, SPECTRA, CHANNELS, *depth) for depth in depths], axis=1)
+
+
+def events_of(chain, chunks):
+    return sort_events(np.concatenate(list(chain.run(chunks, THRESHOLD))))
+
+
+@pytest.mark.parametrize(
+    ("settings", "surroundings"),
+    [
+        (Conditioning(CHANNELS, clip_spectra=4, mask=(7, 69)), Surroundings(latency=300)),
+        (Conditioning(CHANNELS, zero_dm=True), Surroundings(clock_mhz=110)),
+    ],
+)
+def test_every_event_equals_the_models(engine, raw, settings, surroundings):
+    runs, tables = engine
+    expected = events_of(ModelChain(runs, settings, BEAMS), [raw])
+    chain = RtlChain(runs, tables, settings, surroundings)
+    found = events_of(chain, np.split(raw, [5, 1000, 1001]))
+    assert len(np.unique(expected[["beam", "trial"]])) > 15
+    assert len(np.unique(expected["width"])) == 12
+    np.testing.assert_array_equal(found, expected)
+    assert chain.stats()["dropped_events"] == 0
+
+
+def test_registers_set_the_mask_and_count_spectra(engine, raw):
+    runs, tables = engine
+    raw, wanted = raw[:2400], Conditioning(CHANNELS, clip_spectra=4, mask=(20,))
+    built = Conditioning(CHANNELS, clip_spectra=4, mask=(7,))
+    with RtlChain(runs, tables, built).running(THRESHOLD) as chain:
+        for word in (7, 20 | 1 << BARRED_BIT, 128 + 30 | 1 << BARRED_BIT):
+            chain.write_register(SEARCH_REGISTERS["mask"], word)
+        chain.feed(to_frames(raw, tables.shape))
+        chain.idle(50_000)
+        read = {name: chain.read_register(address) for name, address in SEARCH_REGISTERS.items()}
+        assert chain.read_register(REGISTERS["identity"]) == IDENTITY
+        words = chain.take_outputs()
+
+    twins = [Conditioner(wanted) for _ in range(BEAMS)]
+    for beam, twin in enumerate(twins):
+        twin.process(raw[:, beam])
+    assert read["clipped_spectra"] == sum(twin.clipped_spectra for twin in twins) > 0
+    assert read["dropped_spectra"] == sum(twin.dropped_spectra for twin in twins) > 0
+    assert (read["threshold"], read["clip_spectra"], read["search_status"]) == (THRESHOLD, 4, 0)
+    found = sort_events(unpack_events(words["data"], words["id"], words["user"]))
+    expected = events_of(ModelChain(runs, wanted, BEAMS), [raw])
+    np.testing.assert_array_equal(
+        found[found["column"] < 2250], expected[expected["column"] < 2250]
+    )
