@@ -133,4 +133,5 @@ def _mend(chunk: Samples, levels: NDArray[np.float32]) -> Samples:
 
 def _spread_out(spectra: Samples) -> Samples:
     """Enough of the spectra for a median that is good to a twentieth of the noise."""
-    return spectra[:: max(1, len(spectra) // 512)]
+    # In double precision, where the mean of the middle two cannot overflow.
+    return spectra[:: max(1, len(spectra) // 512)].astype(np.float64)

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from io import BufferedReader
 from pathlib import Path
-from typing import BinaryIO
 
 from tardis_host.recordings.array import NPY_START, NpyFile
 from tardis_host.recordings.base import Recording
@@ -125,7 +125,7 @@ def _open(given: str, stokes: bool | None, band: Band | None) -> Recording:
         raise TardisError(f"cannot read {name}: {error}") from None
 
 
-def _stream(given: str) -> BinaryIO:
+def _stream(given: str) -> BufferedReader:
     if given != STANDARD_INPUT:
         return Path(given).open("rb")
     if sys.stdin is None or sys.stdin.isatty():

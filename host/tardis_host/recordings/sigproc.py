@@ -2,8 +2,8 @@
 
 import logging
 import math
+from io import BufferedReader
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
@@ -24,7 +24,12 @@ class Filterbank(Recording):
     """`stream` stands just after `header`. It is kept only if `path` is None, for a pipe."""
 
     def __init__(
-        self, name: str, path: Path | None, stream: BinaryIO, header: Header, stokes: bool | None
+        self,
+        name: str,
+        path: Path | None,
+        stream: BufferedReader,
+        header: Header,
+        stokes: bool | None,
     ) -> None:
         values = header.values
         _check(header)

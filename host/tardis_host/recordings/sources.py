@@ -1,8 +1,8 @@
 """Where a recording's bytes come from. Plain reads, because mapped pages count as resident."""
 
 import weakref
+from io import BufferedReader
 from pathlib import Path
-from typing import BinaryIO
 
 from tardis_model.errors import TardisError
 
@@ -31,7 +31,7 @@ class PipeSource:
 
     size = None
 
-    def __init__(self, stream: BinaryIO, head: bytes) -> None:
+    def __init__(self, stream: BufferedReader, head: bytes) -> None:
         self._stream = stream
         self._held = head
         self._held_from = 0
@@ -42,11 +42,18 @@ class PipeSource:
             raise TardisError("a pipe can be read only once, in order: save it to a file first")
         while (ahead := offset - self._held_from - len(self._held)) > 0:
             self._held_from += len(self._held)
-            self._held = self._stream.read(min(ahead, _SKIP_BYTES))
+            self._held = self._take(min(ahead, _SKIP_BYTES))
             if not self._held:
                 return b""
         held = self._held[offset - self._held_from :]
         # What was read stays held, since the next spectrum may begin within its last byte.
-        self._held = held + self._stream.read(max(0, count - len(held)))
+        self._held = held + self._take(count - len(held))
         self._held_from = offset
         return self._held[:count]
+
+    def _take(self, count: int) -> bytes:
+        # Piece by piece: within one long read, Python would sit on a Ctrl-C while the pipe stalls.
+        taken = bytearray()
+        while len(taken) < count and (piece := self._stream.read1(count - len(taken))):
+            taken += piece
+        return bytes(taken)
