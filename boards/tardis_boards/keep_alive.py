@@ -1,12 +1,12 @@
 """A wrapper that lets a core with hundreds of ports be placed and timed on a bare chip."""
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, ClockDomain, ClockSignal, DomainRenamer, Module, ResetSignal, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 
 class KeepAlive(wiring.Component):
-    """Feed every input of `core` from a register and fold every output into one pin.
+    """Feed `core`'s reset and inputs from registers, and fold every output into one pin.
 
     Synthesis can then remove nothing, and each port's paths are timed from or to a flip-flop, as
     they would be beside a real neighbour.
@@ -18,7 +18,11 @@ class KeepAlive(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.core = self._core
+        m.domains.core = domain = ClockDomain()
+        reset = Signal(reset_less=True)
+        m.d.sync += reset.eq(ResetSignal())
+        m.d.comb += domain.clk.eq(ClockSignal()), domain.rst.eq(reset)
+        m.submodules.core = DomainRenamer("core")(self._core)
         ports = list(self._core.signature.flatten(self._core))
         inputs, outputs = (
             Cat(signal for _, member, signal in ports if member.flow == flow) for flow in (In, Out)

@@ -2,18 +2,55 @@
 
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
-from amaranth.lib.wiring import Out
+from amaranth.lib.wiring import In, Out
 
-from tardis_hw.layouts import read_table, row_layout
+from tardis_hw.layouts import read_rom, read_table, row_layout
 from tardis_hw.parts import READ_LATENCY, add_memory, count_up, delayed, read_memory
 from tardis_model.hardware.shape import bits_for
 from tardis_model.hardware.tables import Tables
+
+_GROUP_BITS = 3  # a code is picked from its word in two steps, the first among 8
+
+
+class CodeReader(wiring.Component):
+    """Give the next code `latency` cycles after each `next`. The first follows the `last`."""
+
+    latency = READ_LATENCY + 2
+
+    def __init__(self, tables: Tables) -> None:
+        self._tables = tables
+        code = Out(tables.shape.code_bits)
+        super().__init__({"next": In(1), "valid": Out(1), "code": code, "last": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m, shape = Module(), self._tables.shape
+        last_word, last_place = divmod(shape.code_count - 1, shape.codes_a_word)
+        address, place = Signal(range(last_word + 1)), Signal(range(shape.codes_a_word))
+        is_last = self.next & (address == last_word) & (place == last_place)
+        with m.If(is_last):
+            m.d.sync += address.eq(0), place.eq(0)
+        with m.Elif(self.next), m.If(count_up(m, place, shape.codes_a_word)):
+            m.d.sync += address.eq(address + 1)
+
+        word, bits = read_rom(m, self._tables, "codes", address), shape.code_bits
+        place = delayed(m, place, READ_LATENCY)
+        picks = Cat(
+            word[first:][: bits << _GROUP_BITS].word_select(place[:_GROUP_BITS], bits)
+            for first in range(0, len(word), bits << _GROUP_BITS)
+        )
+        m.d.sync += self.code.eq(
+            delayed(m, picks).word_select(delayed(m, place[_GROUP_BITS:]), bits)
+        )
+        m.d.comb += Cat(self.valid, self.last).eq(
+            delayed(m, Cat(self.next, is_last), self.latency, reset=True)
+        )
+        return m
 
 
 class Decoder(wiring.Component):
     """Offer every row of every pass of every tile in turn, over and over.
 
-    Runs are decoded one a cycle: the next row is valid `lanes + 8` cycles after one is taken.
+    Runs are decoded one a cycle: the next row is valid `lanes + 10` cycles after one is taken.
     """
 
     def __init__(self, tables: Tables) -> None:
@@ -35,11 +72,8 @@ class Decoder(wiring.Component):
         ]
 
         decoding, lane = Signal(init=1), Signal(range(shape.lanes))
-        code_index, restarts = Signal(range(shape.code_count)), Signal()
-        with m.If(decoding):
-            m.d.comb += restarts.eq(count_up(m, code_index, shape.code_count))
-            with m.If(count_up(m, lane, shape.lanes)):
-                m.d.sync += decoding.eq(0)
+        with m.If(decoding), m.If(count_up(m, lane, shape.lanes)):
+            m.d.sync += decoding.eq(0)
         with m.If(self.o.valid & self.o.ready):
             m.d.sync += self.o.valid.eq(0), decoding.eq(1), row.eq(Mux(out.last_row, 0, row + 1))
             with m.If(out.last_row):
@@ -47,10 +81,11 @@ class Decoder(wiring.Component):
                 with m.If(out.last_pass):
                     count_up(m, tile_index, shape.tile_count)
 
-        code = read_table(m, self._tables, "codes", code_index).code
-        has_code = delayed(m, decoding, READ_LATENCY, reset=True)
+        m.submodules.codes = codes = CodeReader(self._tables)
+        m.d.comb += codes.next.eq(decoding)
+        code, has_code = codes.code, codes.valid
         listed = Signal(range(shape.move_count + 1), init=shape.escape)
-        with m.If(delayed(m, restarts, READ_LATENCY, reset=True)):
+        with m.If(codes.last):
             m.d.sync += listed.eq(shape.escape)
         with m.Elif(has_code & (code == shape.escape)):
             m.d.sync += listed.eq(listed + 1)

@@ -78,10 +78,13 @@ def sum_layout(shape: Shape) -> data.StructLayout:
     )
 
 
+def read_rom(m: Module, tables: Tables, name: str, address: Value) -> Any:
+    """Add one table's ROM; its word at `address` comes READ_LATENCY cycles later."""
+    rom = add_memory(m, f"table_{name}", *tables.shape.rom_size(name), tables.rom(name))
+    return read_memory(m, rom, address)
+
+
 def read_table(m: Module, tables: Tables, name: str, address: Value) -> Any:
-    """Add one ROM; its entry at `address` comes READ_LATENCY cycles later."""
-    shape = tables.shape
-    words = tables.words[name].tolist()
-    rom = add_memory(m, f"table_{name}", shape.table_bits(name), shape.table_depths[name], words)
-    layout = data.StructLayout(shape.table_fields[name])
-    return layout(read_memory(m, rom, address)[: layout.size])
+    """`read_rom` with the word split into fields, for a table with one entry a word."""
+    layout = data.StructLayout(tables.shape.table_fields[name])
+    return layout(read_rom(m, tables, name, address)[: layout.size])

@@ -53,11 +53,14 @@ SEEDS = [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in ran
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_surveys_and_tables(seed):
     rng = np.random.default_rng(seed)
+    sizes = random_sizes(rng)
     if seed % 2:
         runs = random_survey_runs(rng)
     else:
-        runs = random_runs(rng, *rng.integers(1, 12, 2).tolist(), reach=300, longest=50)
-    tables = pack(runs, random_sizes(rng), beams=int(rng.integers(1, 7)))
+        # Some runs are too long for a window, and some trials too far apart to share one.
+        trials, channels = rng.integers(1, 12, 2).tolist()
+        runs = random_runs(rng, trials, channels, reach=2 * sizes.window, longest=sizes.window)
+    tables = pack(runs, sizes, beams=int(rng.integers(1, 7)))
     shape = tables.shape
     spectra = noise(rng, 3 * shape.ring, shape.beams, shape.channels, shape.sample_bits)
     check_values_and_cycles(runs, tables, spectra, latencies=(1, int(rng.integers(2, 200))))

@@ -90,7 +90,7 @@ def block_rams(shape: Shape) -> dict[str, int]:
         "windows": 2 * shape.lanes * _blocks(word_bits, 2 * shape.window_words),
         "accumulators": 2 * bank,
         "tables": _blocks(line_bits, shape.tile)
-        + sum(_blocks(shape.table_bits(n), words, 1) for n, words in shape.table_depths.items()),
+        + sum(_blocks(*shape.rom_size(name), grain=1) for name in shape.table_depths),
         "last sums": _blocks(shape.sum_bits, shape.trials * shape.beams),
         "frames": _blocks(word_bits, frame_words, separate_parts=shape.steps),
         "history": _blocks(word_bits, shape.history_words) if shape.history == "bram" else 0,

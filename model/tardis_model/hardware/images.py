@@ -23,13 +23,14 @@ def image_name(table: str) -> str:
 def write_images(directory: Path, tables: Tables, delays: Ints) -> None:
     """Write the images, a word a line as `$readmemh` takes them, and their manifest."""
     shape, images = tables.shape, {}
-    for name, words in tables.words.items():
-        digits = -(-shape.table_bits(name) // 4)
-        image = "".join(f"{word:0{digits}x}\n" for word in words.tolist()).encode()
+    for name in tables.words:
+        digits = -(-shape.rom_size(name)[0] // 4)
+        image = "".join(f"{word:0{digits}x}\n" for word in tables.rom(name)).encode()
         (directory / image_name(name)).write_bytes(image)
         images[name] = {
             "file": image_name(name),
             "fields": shape.table_fields[name],
+            "entries_a_word": shape.entries_a_word(name),
             "sha256": hashlib.sha256(image).hexdigest(),
         }
     manifest = {
@@ -59,9 +60,16 @@ def read_images(directory: Path) -> tuple[Tables, Ints]:
             image = path.read_bytes().replace(b"\r\n", b"\n")
             if hashlib.sha256(image).hexdigest() != manifest["images"][name]["sha256"]:
                 raise TardisError(f"{path} does not match its checksum: {again}")
-            words[name] = np.array([int(word, 16) for word in image.split()], dtype=np.int64)
+            words[name] = _entries([int(word, 16) for word in image.split()], shape, name)
         return Tables(shape, words), np.array(manifest["delays"], dtype=np.int64)
     except OSError as error:
         raise TardisError(f"cannot read {error.filename} ({error.strerror}): {again}") from None
     except (KeyError, TypeError, ValueError):
         raise TardisError(f"{directory / MANIFEST} is damaged: {again}") from None
+
+
+def _entries(rom: list[int], shape: Shape, name: str) -> Ints:
+    bits = shape.table_bits(name)
+    shifts = range(0, shape.rom_size(name)[0], bits)
+    entries = (word >> shift & (1 << bits) - 1 for word in rom for shift in shifts)
+    return np.fromiter(entries, np.int64, count=shape.table_depths[name])

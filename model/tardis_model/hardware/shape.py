@@ -6,6 +6,8 @@ from tardis_model.errors import TardisError
 
 AXI_PAGE_BYTES = 4096  # no AXI burst may cross a multiple of this
 AXI_MAX_BURST = 256
+_SHALLOW_WORDS = 2048
+_MOST_CODES_A_WORD = 128
 
 
 def bits_for(count: int) -> int:
@@ -98,6 +100,11 @@ class Shape(Sizes):
         return (1 << self.code_bits) - 1
 
     @property
+    def codes_a_word(self) -> int:
+        """The code ROM is wide and shallow: a deep one ends in a multiplexer too slow to time."""
+        return min(-(-self.code_count // _SHALLOW_WORDS), _MOST_CODES_A_WORD)
+
+    @property
     def table_fields(self) -> dict[str, dict[str, int]]:
         """Each table's fields and their widths, least significant first."""
         return {
@@ -121,5 +128,13 @@ class Shape(Sizes):
         }
 
     def table_bits(self, name: str) -> int:
-        """The width of one table's words."""
+        """The width of one table's entries."""
         return max(1, sum(self.table_fields[name].values()))
+
+    def entries_a_word(self, name: str) -> int:
+        return self.codes_a_word if name == "codes" else 1
+
+    def rom_size(self, name: str) -> tuple[int, int]:
+        """The width and depth of the ROM that holds one table."""
+        entries = self.entries_a_word(name)
+        return entries * self.table_bits(name), -(-self.table_depths[name] // entries)

@@ -18,7 +18,7 @@ _CODE_BITS = range(1, 9)
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """An engine's shape and the ROM words that make it sum one run table."""
+    """An engine's shape and the table entries that make it sum one run table."""
 
     shape: Shape
     words: dict[str, Ints]
@@ -30,6 +30,15 @@ class Tables:
             columns[field] = words & ((1 << bits) - 1)
             words = words >> bits
         return columns
+
+    def rom(self, name: str) -> list[int]:
+        """One table as its ROM's words, earlier entries in the lower bits."""
+        bits, count = self.shape.table_bits(name), self.shape.entries_a_word(name)
+        entries = self.words[name].tolist()
+        return [
+            sum(entry << bits * place for place, entry in enumerate(entries[first : first + count]))
+            for first in range(0, len(entries), count)
+        ]
 
     def passes(self) -> Ints:
         """Rows in each pass, in the order that the engine makes them."""

@@ -23,7 +23,7 @@ class Packet(NamedTuple):
 
 def row_cycles(shape: Shape) -> int:
     """Cycles from one row's start to the next: its sweep or its decoding, whichever is slower."""
-    return max(shape.block_words + 1, shape.lanes + 9)
+    return max(shape.block_words + 1, shape.lanes + 11)
 
 
 def predict_packets(tables: Tables, rounds: int, latency: int, start: int = 0) -> list[Packet]:
@@ -73,7 +73,7 @@ class _Jobs:
         )
         # The cycle from which each of these is free.
         self._requester = self._memory = self._drain = 0
-        self._sequencer = shape.lanes + 7
+        self._sequencer = shape.lanes + 9
         self._halves, self._banks = deque([0, 0]), deque([0, 0])
 
     def run(self, offered: int, end_word: int) -> tuple[int, list[int]]:
