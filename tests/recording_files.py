@@ -1,6 +1,9 @@
 """Writing recordings for tests, by routes that share no code with the readers."""
 
+import os
 import struct
+import threading
+from contextlib import contextmanager, suppress
 
 import numpy as np
 from astropy.io import fits
@@ -21,6 +24,19 @@ def whole(recording):
 
 def noise(spectra, channels=32, bits=8, seed=0):
     return np.random.default_rng(seed).integers(0, 1 << bits, (spectra, channels))
+
+
+@contextmanager
+def piped(path):
+    def feed():
+        with suppress(BrokenPipeError):
+            pipe.write_bytes(path.read_bytes())
+
+    pipe = path.with_suffix(".pipe")
+    os.mkfifo(pipe)
+    threading.Thread(target=feed, daemon=True).start()
+    yield pipe
+    pipe.unlink()
 
 
 def packed(values, bits, byte_order, lowest_first):

@@ -1,11 +1,11 @@
 """Dedispersed series on disk: one .npy array, or a SIGPROC .tim or PRESTO .dat for each trial."""
 
+import io
 import math
 import shutil
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
@@ -25,18 +25,13 @@ def write_npy(path: Path, pieces: Iterable[Piece], plan: Plan, length: int | Non
     """The array (trials, spectra). The header goes in last, so a killed run leaves no array."""
     dtype = np.dtype(sum_dtype(plan.runs))
 
-    def write_header(stream: BinaryIO, spectra: int) -> None:
-        shape = (plan.runs.trials, spectra)
-        npy.write_array_header_1_0(  # type: ignore[no-untyped-call, unused-ignore]
-            stream, {"descr": dtype.str, "fortran_order": False, "shape": shape}
-        )
+    def header(spectra: int) -> bytes:
+        fields = {"descr": dtype.str, "fortran_order": False, "shape": (plan.runs.trials, spectra)}
+        npy.write_array_header_1_0(packed := io.BytesIO(), fields)
+        return packed.getvalue()
 
     with path.open("wb") as stream:
-        # NumPy pads a header to 128 bytes for any two-dimensional shape.
-        write_header(stream, 0)
-        origin = stream.tell()
-        stream.seek(0)
-        stream.write(bytes(origin))
+        origin = stream.seek(len(header(0)))  # NumPy pads every two-dimensional shape to the same
         if length is None:  # a pipe: where a trial's row starts is known only at the end
             rows = [path.with_name(f"{path.name}.{trial}") for trial in range(plan.runs.trials)]
             length = _append(rows, pieces, dtype)[0]
@@ -49,7 +44,7 @@ def write_npy(path: Path, pieces: Iterable[Piece], plan: Plan, length: int | Non
                 stream.seek(origin + (trial * length + start) * dtype.itemsize)
                 stream.write(sums.astype(dtype, copy=False).tobytes())
         stream.seek(0)
-        write_header(stream, length)
+        stream.write(header(length))
 
 
 def write_tim(stem: Path, pieces: Iterable[Piece], plan: Plan, recording: Recording) -> list[Path]:

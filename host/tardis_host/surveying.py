@@ -1,23 +1,16 @@
-"""Choosing the survey for a recording, and saying what it will cost."""
+"""Choosing the survey for a recording."""
 
-import logging
 import math
 from dataclasses import dataclass, replace
 
 from tardis_host.recordings import Recording
 from tardis_host.recordings.channels import is_same_band
-from tardis_model.analysis.advice import resolution_advice
 from tardis_model.band import Band
 from tardis_model.errors import TardisError
 from tardis_model.survey import Survey
-from tardis_model.survey_limits import MAX_TRIALS
-from tardis_model.trials import TrialGrid, trial_dms
+from tardis_model.trials import TrialGrid
 
 DEFAULT_DM_MAX = 1000.0
-_LONG_RUN_ADDITIONS = 1e11  # runs times spectra
-_LARGE_TABLE_RUNS = 2e6
-
-log = logging.getLogger(__name__)
 
 
 def check_band(recording: Recording, survey: Survey) -> None:
@@ -71,23 +64,3 @@ def survey_for(recording: Recording, survey: Survey | None, dms: DmChoice) -> Su
     if not math.isclose(recording.band.sample_s, survey.band.sample_s, rel_tol=1e-12):
         survey = replace(survey, band=replace(survey.band, sample_s=recording.band.sample_s))
     return replace(survey, grid=dms.applied_to(survey.grid))
-
-
-def advise(recording: Recording, survey: Survey) -> None:
-    """Before a long run, say why it is long and what averaging would cost in S/N."""
-    band = survey.band
-    try:
-        trials = len(trial_dms(band, survey.grid, survey.narrowest_pulse)) * len(survey.pulses)
-    except TardisError:  # past a limit, which making the plan will report
-        trials = MAX_TRIALS
-    sweep = float(band.delay_s(survey.grid.dm_range[1], band.low_mhz)) / band.sample_s
-    runs = trials * band.channels
-    if runs < _LARGE_TABLE_RUNS and runs * ((recording.length or 0) + sweep) < _LONG_RUN_ADDITIONS:
-        return
-    lines = [
-        f"this will be a long run: {trials:,} trials of {band.channels:,} channels, with sweeps "
-        f"of up to {sweep:,.0f} spectra.",
-        *resolution_advice(survey),
-        "--average-time N cuts the work at least N times, and --average-channels N up to N² times.",
-    ]
-    log.info("\n  ".join(lines))

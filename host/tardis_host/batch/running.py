@@ -12,8 +12,8 @@ from tardis_host.batch.cluster import run_on_cluster
 from tardis_host.batch.jobs import Failure, Job, Outcome
 from tardis_host.batch.processes import run_in_processes
 from tardis_host.batch.saved import SavedResult
+from tardis_host.long_runs import advise
 from tardis_host.search import SearchResult
-from tardis_host.surveying import advise
 
 _MOST_WATERFALLS = 1000  # held for plotting, at about 100 kB each
 
@@ -45,7 +45,7 @@ def run_jobs(
     if skipped := len(saved) - len(waiting):
         log.info("%d of %d already searched: --fresh would search them again", skipped, len(jobs))
     for job in {job.survey: job for job in waiting.values()}.values():
-        advise(job.recording, job.survey)
+        advise(job.recording, job.survey, job.request.reading)
 
     quiet = True if len(waiting) < 2 else None  # None shows the bar on a terminal only
     with closing(_outcomes(waiting, processes, scheduler)) as outcomes:

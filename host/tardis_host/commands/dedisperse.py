@@ -11,11 +11,12 @@ import numpy as np
 from tardis_host.commands.arguments import add_engine, add_reading, chosen_reading
 from tardis_host.dedispersion import Dedispersion
 from tardis_host.engines import open_engine
+from tardis_host.long_runs import advise
 from tardis_host.outputs import check_room, whole_file
 from tardis_host.recordings import Recording, open_recording
 from tardis_host.runs_file import read_runs
 from tardis_host.series_files import write_dat, write_npy, write_tim
-from tardis_host.surveying import advise, check_band
+from tardis_host.surveying import check_band
 from tardis_model.engine import Engine, sum_dtype
 from tardis_model.errors import TardisError
 from tardis_model.plan import Plan, make_plan
@@ -69,7 +70,7 @@ def run(args: argparse.Namespace) -> None:
         stats = args.stats and outputs.enter_context(whole_file(args.stats, inputs))
         series = outputs.enter_context(whole_file(args.output, inputs))
         if not args.runs:
-            advise(recording, survey)
+            advise(recording, survey, chosen_reading(args))
         plan = read_runs(args.runs, survey) if args.runs else make_plan(survey)
         sum_bytes = np.dtype(sum_dtype(plan.runs)).itemsize
         check_room(args.output, plan.runs.trials * (recording.length or 0) * sum_bytes)

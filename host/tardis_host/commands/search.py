@@ -121,7 +121,11 @@ def run(args: argparse.Namespace) -> int:
     if results := [result for result in each if result]:
         _summarise(write_results(results, args.output, not args.separate), results, args.output)
     if len(results) < len(each) > 1:
-        log.error("%d of %d could not be searched: see above", len(each) - len(results), len(each))
+        log.error(
+            "%d of %d could not be searched; beam numbers count only the rest",
+            len(each) - len(results),
+            len(each),
+        )
     return int(len(results) < len(each))
 
 

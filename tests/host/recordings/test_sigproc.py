@@ -1,28 +1,11 @@
-import os
-import threading
-from contextlib import contextmanager, suppress
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from recording_files import BAND, MJD, noise, sigproc_header, whole, write_fil
+from recording_files import BAND, MJD, noise, piped, sigproc_header, whole, write_fil
 from tardis_host.recordings import Reading, open_recording
 from tardis_model.errors import TardisError
-
-
-@contextmanager
-def piped(path):
-    def feed():
-        with suppress(BrokenPipeError):
-            pipe.write_bytes(path.read_bytes())
-
-    pipe = path.with_suffix(".pipe")
-    os.mkfifo(pipe)
-    threading.Thread(target=feed, daemon=True).start()
-    yield pipe
-    pipe.unlink()
 
 
 @settings(derandomize=True, deadline=None, max_examples=150, database=None)
@@ -145,6 +128,14 @@ def test_non_finite_samples_take_their_channels_level(tmp_path):
     values[:, 9] = values[20] = 0
     assert np.abs(read - values).max() < 5
     assert np.array_equal(read[np.isfinite(damaged)], values[np.isfinite(damaged)].astype("f4"))
+
+
+def test_the_largest_floats_mend_to_finite_values(tmp_path):
+    values = np.full((3, 32), 3e38)
+    values[0, 0] = np.nan
+    assert (
+        whole(open_recording(write_fil(tmp_path / "a.fil", values, 32))) == np.float32(3e38)
+    ).all()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,34 @@
+"""Running the command line from tests."""
+
+import csv
+import subprocess
+import sys
+import time
+
+from tardis_host.cli import main
+
+_MAIN = "import sys; from tardis_host.cli import main; sys.exit(main())"
+
+
+def run(*words):
+    """In this process; gives the exit status."""
+    return main([str(word) for word in words])
+
+
+def start(*words, before="", **options):
+    """In a new process, which first runs the Python in `before`."""
+    command = [sys.executable, "-c", f"{before}\n{_MAIN}", *map(str, words)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not (value := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return value
+
+
+def candidates(directory):
+    with (directory / "candidates.csv").open(newline="") as stream:
+        return list(csv.DictReader(stream))
