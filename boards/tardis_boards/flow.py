@@ -8,17 +8,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from amaranth.lib import wiring
-
 from tardis_boards.ecp5 import BITSTREAM, place_and_route, synthesise
 from tardis_boards.keep_alive import KeepAlive
 from tardis_boards.targets import TARGETS
-from tardis_hw.top import AxiDedisperser
-from tardis_model.hardware.images import write_images
-from tardis_model.hardware.tables import Tables
-from tardis_model.plan import Plan
+from tardis_sim.designs import Core
 from tardis_sim.measure import measure_throughput
-from tardis_sim.verilog import blank_tables, to_verilog
+from tardis_sim.verilog import to_verilog
 
 REPORT = "report.json"
 REPORT_VERSION = 1
@@ -27,21 +22,25 @@ _KEPT = (BITSTREAM, "yosys.log", "nextpnr.log")
 
 
 def build(
-    plan: Plan, tables: Tables, board: str, directory: Path, seed: int, say: Callable[[str], None]
+    design: Core,
+    sample_s: float,
+    board: str,
+    directory: Path,
+    seed: int,
+    say: Callable[[str], None],
 ) -> dict[str, Any]:
     """Write the bitstream, the tools' logs and the report into `directory`; give the report."""
-    target, shape = TARGETS[board], tables.shape
+    target, shape = TARGETS[board], design.tables.shape
     device = target.device
     say("counting cycles in the simulated RTL")
-    throughput = measure_throughput(plan.runs, tables, plan.survey.band.sample_s, device)
+    throughput = measure_throughput(design, sample_s, device)
 
-    core: wiring.Component = AxiDedisperser(blank_tables(shape))
-    # Beside the results, since the tools cannot see the system's temporary directory by name.
+    # Beside the results: the netlists are large, and the system's temporary space may be small.
     with tempfile.TemporaryDirectory(dir=directory) as name:
         scratch = Path(name)
-        write_images(scratch, tables, plan.runs.delays)
+        design.write_images(scratch)
         say("synthesising")
-        synthesise(scratch, to_verilog(KeepAlive(core), _TOP), _TOP)
+        synthesise(scratch, to_verilog(KeepAlive(design.component()), _TOP), _TOP)
         say("placing and routing")
         routed = place_and_route(scratch, target.part, device.clock_mhz, seed)
         for kept in _KEPT:
@@ -50,6 +49,7 @@ def build(
     report = {
         "version": REPORT_VERSION,
         "board": board,
+        "design": design.module,
         "beams": shape.beams,
         "clock_mhz": device.clock_mhz,
         "fmax_mhz": round(routed.fmax_mhz, 2),

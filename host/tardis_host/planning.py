@@ -8,7 +8,6 @@ from pathlib import Path
 from tardis_host.runs_file import read_runs, write_runs
 from tardis_model.hardware.cost import DEVICES, ECP5_85F, Device, predict_cost
 from tardis_model.hardware.fit import shortfalls
-from tardis_model.hardware.images import write_images
 from tardis_model.hardware.tables import Tables
 from tardis_model.plan import Plan, make_plan
 from tardis_model.survey_file import load_survey
@@ -37,7 +36,7 @@ def chosen_plan(args: argparse.Namespace) -> Plan:
 
 
 def write_plan(directory: Path, plan: Plan, tables: Tables, device: Device) -> str:
-    """Write trials.csv, runs.csv, the ROM images, their manifest and the summary; give the last."""
+    """Write trials.csv, runs.csv and the summary, and give the summary."""
     with (directory / "trials.csv").open("w", newline="") as file:
         rows = csv.writer(file, lineterminator="\n")
         rows.writerow(("trial", "dm", "width_s", "samples", "spectral_index", "scattering_s"))
@@ -47,7 +46,6 @@ def write_plan(directory: Path, plan: Plan, tables: Tables, device: Device) -> s
                 (index, trial.dm, pulse.width_s, samples, pulse.spectral_index, pulse.scattering_s)
             )
     write_runs(directory / "runs.csv", plan.runs)
-    write_images(directory, tables, plan.runs.delays)
     summary = _summary(plan, tables, device)
     (directory / "summary.txt").write_text(summary + "\n")
     return summary

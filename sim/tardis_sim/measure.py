@@ -1,20 +1,15 @@
 """Counting the RTL's throughput and latency against the DDR3 model."""
 
-import itertools
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from tardis_hw.core import ACTIVITIES
-from tardis_model.engine import Spectra
 from tardis_model.hardware.cost import Device
 from tardis_model.hardware.framing import jobs
-from tardis_model.hardware.shape import Shape
-from tardis_model.hardware.tables import Tables
-from tardis_model.runs import RunTable
+from tardis_sim.designs import Core
 from tardis_sim.harness import Surroundings
-from tardis_sim.rtl_engine import read_counters, running_core
+from tardis_sim.rtl_engine import read_counters
 
 _LEAST_JOBS = 2
 
@@ -32,27 +27,20 @@ class Throughput:
         return clock_mhz * 1e6 / self.cycles_per_second
 
 
-def measure_throughput(
-    runs: RunTable, tables: Tables, sample_s: float, device: Device
-) -> Throughput:
+def measure_throughput(design: Core, sample_s: float, device: Device) -> Throughput:
     """Time one block of every beam, once the input has stopped running ahead of the sums."""
-    shape = tables.shape
+    shape = design.tables.shape
     warm_up, timed = shape.beams // 4 + 1, max(shape.beams, _LEAST_JOBS)
-    job_words = shape.trials * shape.block
     surroundings = Surroundings(clock_mhz=device.clock_mhz, ddr3=device.ddr3)
     job_ends: list[int] = []
     marks: list[dict[str, int]] = []
-    words = 0
-    with running_core(runs, tables, surroundings) as core:
-        for frame in _frames(shape):
-            core.feed(frame)
-            cycles = core.take_outputs()["cycle"]
-            job_ends += cycles[(-1 - words) % job_words :: job_words].tolist()
-            words += len(cycles)
+    with design.running(surroundings) as core:
+        frames, finished = design.noise(), design.finished_jobs(core)
+        while len(marks) < 2:
+            core.feed(next(frames))
+            job_ends += next(finished)
             if len(job_ends) >= warm_up + len(marks) * timed:
                 marks.append(read_counters(core) | {"bytes": core.bytes_read + core.bytes_written})
-            if len(marks) == 2:
-                break
     # The counters are read between frames, near the two jobs' ends, so they give only shares.
     spent = {name: marks[1][name] - marks[0][name] for name in marks[0]}
     job_cycles = (job_ends[warm_up + timed - 1] - job_ends[warm_up - 1]) / timed
@@ -60,14 +48,14 @@ def measure_throughput(
     return Throughput(
         cycles_per_second=cycles_per_second,
         memory_bytes_per_second=cycles_per_second * spent["bytes"] / spent["cycles"],
-        runs_per_cycle=len(runs) * shape.block / job_cycles,
+        runs_per_cycle=len(design.runs) * shape.block / job_cycles,
         activity={name: spent[name] / spent["cycles"] for name in ACTIVITIES},
     )
 
 
-def measure_latency_s(runs: RunTable, tables: Tables, sample_s: float, device: Device) -> float:
+def measure_latency_s(design: Core, sample_s: float, device: Device) -> float:
     """The longest time from the end of a sweep's last sample to its sum, with live input."""
-    shape = tables.shape
+    shape = design.tables.shape
     sample_cycles = sample_s * device.clock_mhz * 1e6
     rounds = shape.block_frames + _LEAST_JOBS
     surroundings = Surroundings(
@@ -79,8 +67,8 @@ def measure_latency_s(runs: RunTable, tables: Tables, sample_s: float, device: D
     columns = np.array([column for _, column in jobs(shape, range(rounds))])
     words = len(columns) * shape.trials * shape.block
     cycles = []
-    with running_core(runs, tables, surroundings) as core:
-        frames, taken = _frames(shape), 0
+    with design.running(surroundings) as core:
+        frames, taken = design.noise(), 0
         while taken < words:
             core.feed(next(frames))
             cycles.append(core.take_outputs()["cycle"].copy())
@@ -88,11 +76,3 @@ def measure_latency_s(runs: RunTable, tables: Tables, sample_s: float, device: D
     # A job's last packet starts with its oldest column, which has waited longest.
     sent = np.concatenate(cycles)[:words].reshape(-1, shape.trials, shape.block)[:, -1, 0]
     return float((sent / sample_cycles - (columns + 1)).max() * sample_s)
-
-
-def _frames(shape: Shape) -> Iterator[Spectra]:
-    """Noise, a frame at a time. The timing does not depend on the values."""
-    size = shape.frame * shape.channels
-    return itertools.repeat(
-        np.random.default_rng(0).integers(0, 1 << shape.sample_bits, size, np.uint8)
-    )

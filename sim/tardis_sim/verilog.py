@@ -20,6 +20,8 @@ _ZERO_CONTENTS = re.compile(
     r"  cell \$meminit_v2 \S+\n(?:    (?:parameter|connect \\ADDR).*\n)*"
     r"    connect \\DATA \d+'0+\n(?:    .*\n)*  end\n"
 )
+# A signal of no bits, such as the beam number of one beam. It is declared but never used.
+_EMPTY_WIRE = re.compile(r"^  wire \[-1:0\] .*\n", re.MULTILINE)
 _TABLE = re.compile(r"^  reg (?:\[\d+:0\] )?(table_\w+) \[\d+:0\];\n", re.MULTILINE)
 
 
@@ -64,4 +66,5 @@ def to_verilog(component: wiring.Component, name: str) -> str:
     )
     if yosys.returncode:
         raise TardisError(f"Yosys could not write the Verilog: {yosys.stderr.strip()[-500:]}")
-    return _TABLE.sub(r'\g<0>  initial $readmemh("\1.hex", \1);\n', yosys.stdout)
+    verilog = _EMPTY_WIRE.sub("", yosys.stdout)
+    return _TABLE.sub(r'\g<0>  initial $readmemh("\1.hex", \1);\n', verilog)

@@ -37,17 +37,21 @@ def test_plan_packs_a_users_own_runs(surveys, tmp_path):
     assert unpack(*read_images(out)).rows.tolist() == [[0, 31, 7, 2], [2, 5, 0, 3], [2, 5, 9, 1]]
 
 
-def test_exported_verilog_stands_alone(surveys, tmp_path):
+@pytest.mark.parametrize(
+    ("flags", "name", "tables"), [([], "tardis_core.v", 4), (["--detect"], "tardis_chain.v", 6)]
+)
+def test_exported_verilog_stands_alone(surveys, tmp_path, flags, name, tables):
     survey = tmp_path / "survey.toml"
     survey.write_text((surveys / "small.toml").read_text() + '[engine]\nhistory = "axi"\n')
     out = tmp_path / "out"
-    assert run("verilog", survey, "-o", out) == 0
-    verilog = (out / "tardis_core.v").read_text()
+    assert run("verilog", survey, *flags, "-o", out) == 0
+    verilog = (out / name).read_text()
     images = re.findall(r'\$readmemh\("(.*?)"', verilog)
-    assert sorted(images) == sorted(path.name for path in out.glob("*.hex")) and len(images) == 4
+    assert sorted(images) == sorted(path.name for path in out.glob("*.hex"))
+    assert len(images) == tables
     for port in ("input aclk", "output s_axis_tready", "output m_axi_arvalid", "input m_axi_rlast"):
         assert f"{port};" in verilog
-    lint = ["verilator_bin", "--lint-only", "-Wno-WIDTH", "-Wno-CASEINCOMPLETE", "tardis_core.v"]
+    lint = ["verilator_bin", "--lint-only", "-Wno-WIDTH", "-Wno-CASEINCOMPLETE", name]
     subprocess.run(lint, cwd=out, env=verilator_environment("-O0"), check=True)
 
 

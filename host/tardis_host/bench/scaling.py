@@ -11,6 +11,7 @@ from tardis_model.hardware.tables import pack
 from tardis_model.plan import make_plan
 from tardis_model.survey import Survey
 from tardis_model.trials import TrialGrid
+from tardis_sim.designs import Core
 from tardis_sim.measure import measure_throughput
 
 _FACTOR = 10
@@ -40,7 +41,7 @@ def scaling_report(survey: Survey, device: Device) -> Iterator[str]:
     for name, variant in surveys.items():
         runs = make_plan(variant).runs
         tables = pack(runs, replace(sizes, history="axi"))
-        now = measure_throughput(runs, tables, band.sample_s, device)
+        now = measure_throughput(Core(runs, tables), band.sample_s, device)
         first = first or now
         rows.append(
             (

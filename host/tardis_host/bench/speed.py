@@ -14,6 +14,7 @@ from tardis_model.hardware.cost import Device, predict_cost
 from tardis_model.hardware.fit import choose_tables
 from tardis_model.plan import Plan, make_plan
 from tardis_model.survey import Survey
+from tardis_sim.designs import Core
 from tardis_sim.measure import measure_latency_s, measure_throughput
 from tardis_sim.rtl_engine import open_rtl_engine
 
@@ -29,7 +30,7 @@ def speed_report(survey: Survey, device: Device) -> Iterator[str]:
     cost = predict_cost(tables, band.sample_s, device)
     yield f"Planning took {time.perf_counter() - began:.2f} s."
 
-    fpga = measure_throughput(plan.runs, tables, band.sample_s, device)
+    fpga = measure_throughput(Core(plan.runs, tables), band.sample_s, device)
     factor = fpga.realtime_factor(device.clock_mhz)
     beams = {f"{device.name} at {device.clock_mhz:g} MHz, simulated": factor * band.beams}
     beams |= _cpu_beams(plan)
@@ -55,7 +56,7 @@ def speed_report(survey: Survey, device: Device) -> Iterator[str]:
         ("memory, MB/s", f"{fpga.memory_bytes_per_second / 1e6:.0f}", f"{cost.memory_mb_s:.0f}"),
     ]
     if factor >= 1:
-        latency_s = measure_latency_s(plan.runs, tables, band.sample_s, device)
+        latency_s = measure_latency_s(Core(plan.runs, tables), band.sample_s, device)
         rows.append(("latency, s", f"{latency_s:.4f}", f"{cost.latency_s:.4f}"))
     rows.append(("runs a cycle", f"{fpga.runs_per_cycle:.1f}", ""))
     rows += [(name.replace("_", " "), f"{share:.1%}", "") for name, share in fpga.activity.items()]

@@ -6,6 +6,7 @@ from tardis_host.outputs import whole_directory
 from tardis_host.planning import add_device, add_plan_arguments, chosen_plan, write_plan
 from tardis_model.hardware.cost import DEVICES
 from tardis_model.hardware.fit import choose_tables
+from tardis_model.hardware.images import write_images
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,4 +19,5 @@ def run(args: argparse.Namespace) -> None:
     tables = choose_tables(plan, plan.survey.band.beams, device)
     with whole_directory(args.output) as scratch:
         summary = write_plan(scratch, plan, tables, device)
+        write_images(scratch, tables, plan.runs.delays)
     print(f"{summary}\nWrote the trials, runs and ROM images to {args.output}.")
