@@ -52,7 +52,10 @@ class DmChoice:
             return replace(grid, dm_min=least, dm_max=most)
         if dms := tuple(dm for dm in grid.dms or () if least <= dm <= most):
             return replace(grid, dms=dms)
-        raise TardisError(f"no trial lies from DM {least:g} up to {most:g}: widen the range")
+        raise TardisError(
+            f"no trial lies from DM {least:g} up to {most:g}: give both a lowest and a highest DM "
+            "that take some in"
+        )
 
 
 def survey_for(recording: Recording, survey: Survey | None, dms: DmChoice) -> Survey:

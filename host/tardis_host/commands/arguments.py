@@ -46,8 +46,14 @@ def add_engine(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_reading(parser: argparse.ArgumentParser) -> None:
-    """The options behind `chosen_reading`."""
+def add_recordings(parser: argparse.ArgumentParser) -> None:
+    """The files, and the options behind `chosen_reading`."""
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="SIGPROC filterbank, PSRFITS or .npy; - is standard input",
+    )
     group = parser.add_argument_group("reading the recording")
     group.add_argument(
         "--start", type=zero_or_more, default=0.0, metavar="SECONDS", help="skip this much"

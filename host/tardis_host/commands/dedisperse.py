@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tardis_host.commands.arguments import add_engine, add_reading, chosen_reading
+from tardis_host.commands.arguments import add_engine, add_recordings, chosen_reading
 from tardis_host.dedispersion import Dedispersion
 from tardis_host.engines import open_engine
 from tardis_host.long_runs import advise
@@ -29,12 +29,6 @@ log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "files",
-        nargs="+",
-        metavar="FILE",
-        help="a filterbank, PSRFITS or .npy recording, or the parts of one; - is standard input",
-    )
     parser.add_argument("--survey", type=Path, required=True, help="the survey file")
     parser.add_argument(
         "-o",
@@ -55,7 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE.json",
         help="write what the engine counted; the RTL counts cycles",
     )
-    add_reading(parser)
+    add_recordings(parser)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -11,7 +11,7 @@ from tardis_host.batch.running import run_jobs
 from tardis_host.commands.arguments import (
     above_zero,
     add_engine,
-    add_reading,
+    add_recordings,
     chosen_reading,
     whole_number,
     zero_or_more,
@@ -30,17 +30,11 @@ log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "files",
-        nargs="+",
-        metavar="FILE",
-        help="filterbank, PSRFITS or .npy recordings; - is standard input",
-    )
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     add_engine(parser)
     _add_trials(parser)
     _add_detection(parser)
-    add_reading(parser)
+    add_recordings(parser)
     _add_many_files(parser)
 
 

@@ -15,7 +15,7 @@ from tardis_host.recordings.sources import FileSource, PipeSource
 from tardis_model.errors import TardisError
 
 _FILTERBANK_TYPES = (0, 1)  # 1 is the standard; `your` writes 0
-_PROBE_BYTES = 1 << 18
+_PROBE_BYTES, _PROBE_SPECTRA = 1 << 18, 8
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ class Filterbank(Recording):
         self._shape: tuple[int, int] = (values.get("nifs") or 1, values["nchans"])
         self._spectrum_bits: int = math.prod(self._shape) * self._depth
 
-        probe = stream.read(max(_PROBE_BYTES, self._spectrum_bits // 8 + 1))
+        probe = stream.read(max(_PROBE_BYTES, _PROBE_SPECTRA * self._spectrum_bits // 8))
         if 8 * len(probe) < self._spectrum_bits:
             raise TardisError("it holds a header but no whole spectrum")
         self._source = FileSource(path, header.size) if path else PipeSource(stream, probe)
@@ -78,12 +78,15 @@ class Filterbank(Recording):
             return True
         # The tools disagree on what is left, so ask the samples: read the wrong way, noise that
         # crosses the wrap-around jumps by the whole range.
-        size = self._depth // 8
-        signed, unsigned = (
-            np.frombuffer(probe, self._packing.byte_order + kind, len(probe) // size).std()
-            for kind in (f"i{size}", f"u{size}")
-        )
-        return bool(signed < 0.99 * unsigned)
+        size, width = self._depth // 8, math.prod(self._shape)
+
+        def jumps(kind: str) -> float:
+            values = np.frombuffer(
+                probe, f"{self._packing.byte_order}{kind}{size}", len(probe) // size
+            )
+            return float(np.abs(values[width:].astype(np.int64) - values[:-width]).sum())
+
+        return jumps("i") < jumps("u")
 
     def _load(self, start: int, count: int) -> Samples:
         size = math.prod(self._shape)

@@ -67,6 +67,14 @@ def test_signed_samples_keep_their_values(tmp_path, bits, flag, mean, zero):
     assert np.array_equal(whole(recording), values + zero)
 
 
+def test_dead_channels_do_not_make_unsigned_samples_look_signed(tmp_path):
+    values = np.rint(np.random.default_rng(0).normal(200, 10, (200, 32)))
+    values[:, :8] = 0
+    assert np.array_equal(
+        whole(open_recording(write_fil(tmp_path / "a.fil", values, signed=1))), values
+    )
+
+
 def test_four_products_warn_until_they_are_named(tmp_path, caplog):
     values = noise(20, 4 * 32).reshape(20, 4, 32)
     path = write_fil(tmp_path / "a.fil", values)
