@@ -1,6 +1,7 @@
 """What the `dedisperse` and `search` commands do, with arrays and objects in place of files."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -61,6 +62,7 @@ def search(
         plan = make_plan(survey_for(recording, plan, DmChoice(dm_min, dm_max)))
     elif (dm_min, dm_max) != (None, None):
         raise TardisError("a plan's DMs are fixed: pass its survey to change them")
+    options = replace(options or SearchOptions(), plots=0)  # nothing is drawn here
     return list(search_recording(recording, plan, engine, options).candidates)
 
 

@@ -39,6 +39,7 @@ def test_the_librarys_examples_run(beside_surveys):
     names = {}
     exec(examples("library.md", "python"), names)
     assert names["best"].snr > 8
+    assert len(repr(names["best"])) < 500  # fit to print
 
 
 def test_the_commands_examples_find_their_burst(beside_surveys):
