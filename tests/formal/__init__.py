@@ -1,0 +1,1 @@
+"""The engine's formal properties, and running SymbiYosys on them."""
