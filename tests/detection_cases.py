@@ -14,6 +14,7 @@ def troubled_spectra(rng, spectra, channels, level=100, sigma=10, full_scale=255
     sky[at[3] : at[3] + 3, 2:4] += 1000
     sky[at[6] : at[6] + 5, 4] = -1000
     sky[at[7] : at[7] + 20, : channels // 2] += 5
+    sky[at[7] + 10 : at[7] + 25, channels // 2 :] += 5
     sky[:, -1] *= np.where(np.arange(spectra) < at[4], 1, 0.1)
     gains = np.linspace(1, 0.6, channels)
     raw = np.clip(np.rint((sky * sigma + level) * gains), 0, full_scale).astype(np.uint16)

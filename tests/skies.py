@@ -5,7 +5,14 @@ import numpy as np
 from tardis_host.recordings import ArrayRecording
 from tardis_host.search import SearchOptions, search_recording
 from tardis_host.simulation import Burst
+from tardis_model.band import Band
+from tardis_model.plan import make_plan
 from tardis_model.pulse import Pulse
+from tardis_model.survey import Survey
+from tardis_model.trials import TrialGrid
+
+CRAFT = Band(700.0, 1004.0, 304, 0.001)
+COARSE = Band(700.0, 1004.0, 64, 0.001)  # quick to search
 
 
 def noise(band, spectra, seed=0):
@@ -54,3 +61,7 @@ def search(samples, plan, engine="model", name="array", **options):
 
 def unflagged(result):
     return [one for one in result.candidates if not one.flag]
+
+
+def plan_for(band, **grid):
+    return make_plan(Survey(band, TrialGrid(**grid)))

@@ -32,8 +32,8 @@ class SearchOptions:
             )
         if len(set(self.mask)) == band.channels:
             raise TardisError("the mask lists every channel: leave some to search")
-        # Only a burst wider than half its sweep lights the whole band. So at this DM or more,
-        # blanking a quarter of the sweep takes at most a third of any burst.
+        # Only a burst wider than half its sweep can be taken for an impulse. So at this DM or
+        # more, blanking a quarter of the sweep takes at most a third of any burst.
         sweep = float(band.delay_s(_SAFE_DM, band.low_mhz)) / band.sample_s
         longest = min(max(round(sweep / 4), 1), MOST_CLIP_SPECTRA)
         return Conditioning(band.channels, longest * self.clip, self.zero_dm, tuple(self.mask))

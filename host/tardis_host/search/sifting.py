@@ -21,7 +21,7 @@ _NOISE_ALLOWANCE = 5.0  # what noise may add to the signal that leaks into anoth
 _PATCHINESS = 4.0  # a burst may have all of its signal in a quarter of the band
 _SHAPE_ALLOWANCE = 1.3
 # A bright burst also disturbs the running levels, by this share of its S/N for this many samples.
-_HALO_SHARE, _HALO_SAMPLES = 0.02, 512
+_HALO_SHARE, _HALO_SAMPLES = 0.01, 512
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,8 @@ def sift(found: Detections, plan: Plan, offset_s: float) -> tuple[list[Candidate
         others = sweeps.near(burst, first + np.flatnonzero(free[first:end]))
         # A burst that fills the widest boxcars may be far wider than they are.
         tail = width[burst] * (4 if boxcar[burst] >= WIDTHS[-2] else 1)
-        share = sweeps.leak(burst, others, tail) + _HALO_SHARE
+        # The running levels take more from a wide boxcar's S/N than from a narrow one's.
+        share = sweeps.leak(burst, others, tail) * (1 + boxcar[burst] / WIDTHS[-1]) + _HALO_SHARE
         allowance = min(_NOISE_ALLOWANCE, 0.7 * snr[burst])
         claimed = others[snr[others] <= share * snr[burst] + allowance]
         members = np.union1d(claimed, [burst])

@@ -97,8 +97,8 @@ class Conditioner(wiring.Component):
         self._write_states(m, states.write_port())
 
         strong = delayed(m, delayed(m, quotient * boost) > self._constants.impulse_threshold)
-        lit = delayed(m, strong & broad & recorded)
-        clips = delayed(m, lit & delayed(m, beam.lit_run < self.clip_spectra))
+        lit = delayed(m, strong & recorded & delayed(m, beam.live >= twin.LEAST_CHANNELS_TO_CLIP))
+        clips = delayed(m, lit & broad & delayed(m, beam.lit_run < self.clip_spectra))
         slope = delayed(m, saturated(delayed(m, beam.slope + quotient), twin.SLOPE_BITS))
         moved = delayed(m, beam.common + quotient.shift_left(twin.COMMON_SHIFT))
         common = saturated(delayed(m, moved + slope), twin.COMMON_BITS)
@@ -140,7 +140,7 @@ class Conditioner(wiring.Component):
             with m.State("judge"), m.If(settled):
                 m.d.sync += kept.eq(recorded & ~clips), restart.eq(1)
                 m.d.sync += self.dropped.eq(~recorded), self.clipped.eq(clips)
-                m.d.sync += beam.lit_run.eq(Mux(lit, beam.lit_run + clips, 0))
+                m.d.sync += beam.lit_run.eq(Mux(clips, beam.lit_run + 1, Mux(lit, -1, 0)))
                 m.next = "send"
             with m.State("send"), m.If(has_room):
                 walk(sends, "sent")
@@ -225,7 +225,6 @@ class Conditioner(wiring.Component):
             m.d.sync += total.eq(0), quarter.eq(0), recorded.eq(0)
             m.d.sync += least.eq((1 << self._sum_shape.width - 1) - 1)
         broad = delayed(m, least.shift_left(4) > total)
-        broad &= delayed(m, live >= twin.LEAST_CHANNELS_TO_CLIP)
         return _finished(m, pipe.valid & pipe.last), total, recorded, broad
 
     def _send(

@@ -171,7 +171,8 @@ class Conditioner:
     ) -> NDArray[np.bool_]:
         """Which spectra to blank: the first few in a row that are lit across the whole band.
 
-        A dispersed burst, however bright, lights only a part of the band at a time.
+        A dispersed burst, however bright or wide, comes in at the top of the band first. After
+        such a start nothing is blanked until the band is quiet again.
         """
         clipped = np.zeros(len(signal), np.bool_)
         live = np.flatnonzero(self.live)
@@ -181,10 +182,9 @@ class Conditioner:
         quarters = np.add.reduceat(signal[:, live], -(-len(live) * np.arange(4) // 4), axis=1)
         lit = strong & (16 * quarters.min(axis=1) > quarters.sum(axis=1))
         for index in range(len(signal)):
-            if after_gap[index] or not lit[index]:
-                self._lit_run = 0
-            clipped[index] = lit[index] and self._lit_run < self._settings.clip_spectra
-            self._lit_run += int(clipped[index])
+            run = 0 if after_gap[index] else self._lit_run
+            clipped[index] = lit[index] and run < self._settings.clip_spectra
+            self._lit_run = run + 1 if clipped[index] else MOST_CLIP_SPECTRA * int(strong[index])
         return clipped
 
     def _end_epoch(self) -> None:
