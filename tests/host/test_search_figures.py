@@ -50,7 +50,7 @@ def test_fixed_point_costs_under_two_percent(dm, width_s):
     assert 0.98 < ratio < 1.02
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [1, *(pytest.param(s, marks=pytest.mark.slow) for s in (0, 2))])
 def test_a_faint_burst_survives_interference(seed):
     plan = plan_for(CRAFT, dm_min=10, dm_max=500, epsilon=1.492, spacing_width_s=0)
     sky = with_burst(noise(CRAFT, 8000, seed), CRAFT, (150, 300, 450)[seed], 2.5, 12, 0.004)

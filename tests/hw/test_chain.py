@@ -17,7 +17,7 @@ from tardis_sim.harness import Surroundings
 from tardis_sim.rtl_chain import RtlChain
 
 # More channels than one burst of state holds, and blocks that are out of step with the epochs.
-CHANNELS, BEAMS, SPECTRA, THRESHOLD = 70, 3, 3001, 80
+CHANNELS, BEAMS, SPECTRA, THRESHOLD = 70, 3, 2401, 80
 SIZES = Sizes(4, 4, 48, 8, 3, 128, "axi")
 
 

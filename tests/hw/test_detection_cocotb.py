@@ -3,7 +3,6 @@
 import pickle
 
 import numpy as np
-import pytest
 
 from detection_cases import sort_events, troubled_spectra
 from engine_cases import random_runs
@@ -93,8 +92,8 @@ def detect(sums, threshold, directory, **how):
     return outcome, found, np.concatenate(expected), limit
 
 
-@pytest.mark.parametrize("loudness", [1, 3])
-def test_events_equal_the_twins_despite_stalls_and_a_reset(loudness, tmp_path):
+def test_events_equal_the_twins_despite_stalls_and_a_reset(tmp_path):
+    loudness = np.array([1, 3])[:, None, None]
     outcome, found, expected, limit = detect(
         make_sums(1680, loudness), 80, tmp_path, pause_chance=0.02
     )

@@ -39,16 +39,15 @@ class Boxcar:
         pipe.step()
         scaled = rounded_shift(state.sum, twin.BOXCAR_SHIFTS[self._lane])
         pipe.step(scaled=scaled[: twin.SNR_BITS].as_signed())
-        pipe.step(snr=(pipe.scaled * delayed(m, gain)).shift_right(twin.GAIN_SHIFT))
+        pipe.multiply("snr", pipe.scaled, gain, twin.GAIN_SHIFT)
         pipe.step(snr=saturated(pipe.snr, twin.SNR_BITS))
         pipe.step(size=abs(pipe.snr), positive=Mux(pipe.snr < 0, 0, pipe.snr[:SNR_BITS]))
         cap = state.level[twin.CAP_SHIFT :]
-        pipe.step(
-            size=Mux(pipe.size < cap, pipe.size[: len(cap)], cap),
-            snr=(pipe.positive * delayed(m, state.trim))[twin.GAIN_SHIFT :][:SNR_BITS],
-        )
-        with m.If(pipe.valid):
-            m.d.sync += state.sizes.eq(state.sizes + pipe.size)
+        size = delayed(m, Mux(pipe.size < cap, pipe.size[: len(cap)], cap))
+        with m.If(delayed(m, pipe.valid, reset=True)):
+            m.d.sync += state.sizes.eq(state.sizes + size)
+        pipe.multiply("snr", pipe.positive, state.trim, twin.GAIN_SHIFT)
+        pipe.join(snr=pipe.snr[:SNR_BITS])
         return pipe
 
     def next_level(self, m: Module) -> Any:

@@ -46,7 +46,7 @@ def normalise(m: Module, pipe: Pipeline, common: Value) -> None:
     pipe.join(gain=gain)
     pipe.shift_right("scaled", pipe.octave)
     pipe.step(scaled=saturated(pipe.scaled, 18))
-    pipe.step(product=(pipe.scaled * pipe.gain).shift_right(12))
+    pipe.multiply("product", pipe.scaled, pipe.gain, 12)
     pipe.step(normal=pipe.product - common)
     pipe.step(normal=saturated(pipe.normal, twin.NORMAL_BITS))
 
@@ -54,7 +54,7 @@ def normalise(m: Module, pipe: Pipeline, common: Value) -> None:
 def gather(m: Module, pipe: Pipeline) -> Any:
     """From `raw`, `normal` and `state`, the state with one more sample in its sums."""
     pipe.step(coarse=pipe.normal.shift_right(twin.COARSE_SHIFT), same=pipe.raw == pipe.state.last)
-    pipe.step(square=(pipe.coarse * pipe.coarse).as_unsigned()[twin.POWER_SHIFT :])
+    pipe.multiply("square", pipe.coarse, pipe.coarse, twin.POWER_SHIFT)
     old, new = pipe.state, Signal(CHANNEL, reset_less=True)
     m.d.sync += [
         new.eq(old),

@@ -15,15 +15,15 @@ from tardis_hw.detection.channel import (
     gather,
     normalise,
 )
-from tardis_hw.detection.pipeline import FloorDivider, Pipeline, clamped, saturated
+from tardis_hw.detection.pipeline import FloorDivider, Pipeline, clamped, product, saturated
 from tardis_hw.detection.records import RecordPort
 from tardis_hw.parts import READ_LATENCY, Queue, add_memory, count_up, delayed, read_memory
 from tardis_model.detection import conditioner as twin
 from tardis_model.hardware.shape import bits_for
 
 _SAMPLE = data.StructLayout({"raw": RAW_BITS, "normal": signed(twin.NORMAL_BITS), "usable": 1})
-_SETTLE_CYCLES = 5  # for a chain of plain registers to take up a new value
-_OUTPUT_STAGES = 8
+_SETTLE_CYCLES = 7  # for a chain of plain registers to take up a new value
+_OUTPUT_STAGES = 9
 
 
 class Conditioner(wiring.Component):
@@ -96,7 +96,7 @@ class Conditioner(wiring.Component):
         saved = self._save(m, saves)
         self._write_states(m, states.write_port())
 
-        strong = delayed(m, delayed(m, quotient * boost) > self._constants.impulse_threshold)
+        strong = delayed(m, product(m, quotient, boost) > self._constants.impulse_threshold)
         lit = delayed(m, strong & recorded & delayed(m, beam.live >= twin.LEAST_CHANNELS_TO_CLIP))
         clips = delayed(m, lit & broad & delayed(m, beam.lit_run < self.clip_spectra))
         slope = delayed(m, saturated(delayed(m, beam.slope + quotient), twin.SLOPE_BITS))
@@ -246,7 +246,7 @@ class Conditioner(wiring.Component):
         taken_off = delayed(m, Mux(self.zero_dm, mean, 0))
         pipe.step(signal=sample.normal - taken_off, usable=sample.usable & kept)
         pipe.step(signal=Mux(pipe.usable, pipe.signal, 0))
-        pipe.step(product=pipe.signal * delayed(m, boost))
+        pipe.multiply("product", pipe.signal, boost)
         bias = Cat(Const(0, twin.OUTPUT_SHIFT - 6), pipe.dither, Const(twin.BASELINE))
         pipe.step(level=(pipe.product + bias).shift_right(twin.OUTPUT_SHIFT))
         pipe.step(level=clamped(pipe.level, 8))

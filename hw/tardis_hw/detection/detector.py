@@ -18,8 +18,8 @@ from tardis_model.detection.images import EVENT_FIELDS, calibration_fields
 from tardis_model.hardware.shape import Shape, bits_for
 
 _EVENT_DEPTH = 256
-_DRAIN_CYCLES = 21  # from a sum's entry until it has moved every part of the record
-_LEVEL_CYCLES = 17  # and until the next levels are ready
+_DRAIN_CYCLES = 25  # from a sum's entry until it has moved every part of the record
+_LEVEL_CYCLES = 19  # and until the next levels are ready
 _SETTLE_CYCLES = 3  # for a chain of plain registers to take up a new record or mean
 
 
@@ -28,7 +28,7 @@ class Detector(wiring.Component):
 
     `i` takes the core's packets. All that one beam and trial remembers is one record, which is
     fetched from `store` ahead of its packet, shifted into the registers, and shifted out after it.
-    Sums then go in at one a cycle, with a pause after every 64: 1.8 cycles a sum in packets of 512.
+    Sums go in at one a cycle, with a pause of 34 after every 64 and of about 70 between packets.
 
     `o` never holds up `i`: see `Strongest`. `calibration` is the table's words, and `threshold` is
     in 1/32 of S/N. `finished` pulses at the end of each packet.

@@ -8,6 +8,8 @@ from amaranth.lib.wiring import In, Out
 
 from tardis_hw.parts import delayed
 
+MULTIPLY_CYCLES = 3
+
 
 class Pipeline:
     """Named values that move on one stage a cycle and never stall.
@@ -39,11 +41,24 @@ class Pipeline:
         """Add values that are already in step with the newest stage."""
         self._values |= {name: (value, self.stage) for name, value in values.items()}
 
+    def multiply(self, name: str, one: Value, other: Value, shift: int = 0) -> None:
+        """Add `name`, which is `one * other >> shift`, MULTIPLY_CYCLES stages on."""
+        self.wait(MULTIPLY_CYCLES)
+        self.join(**{name: product(self._m, one, other, shift)})
+
     def shift_right(self, name: str, amount: Value) -> None:
         """Shift by 0 to 15 places, in two stages."""
         self.join(coarse_shift=amount[2:])
         self.step(**{name: getattr(self, name) >> amount[:2]})
         self.step(**{name: getattr(self, name) >> Cat(0, 0, self.coarse_shift)})
+
+
+def product(m: Module, one: Value, other: Value, shift: int = 0) -> Any:
+    """`one * other >> shift`, of two registers, MULTIPLY_CYCLES later.
+
+    Multipliers lie in rows of their own, far from most logic, so each way takes a cycle too.
+    """
+    return delayed(m, (delayed(m, one) * delayed(m, other)).shift_right(shift), 2)
 
 
 def saturated(value: Value, bits: int) -> Value:
