@@ -26,7 +26,7 @@ def synthesise(directory: Path, verilog: str, top: str) -> Counter[str]:
     """Write `netlist.json` and count its cells by type. Table images must be in `directory`."""
     (directory / "design.v").write_text(verilog)
     script = f"read_verilog design.v; synth_ecp5 -top {top} -json netlist.json"
-    run_tool("yosys", directory, "-p", script)
+    run_tool("yosys", directory, "-q", "-l", "yosys.log", "-p", script)
     cells = json.loads((directory / "netlist.json").read_text())["modules"][top]["cells"]
     return Counter(cell["type"] for cell in cells.values())
 
@@ -37,6 +37,7 @@ def place_and_route(directory: Path, part: tuple[str, ...], clock_mhz: float, se
         "nextpnr_ecp5",
         directory,
         *part,
+        *("--quiet", "--log", "nextpnr.log"),
         *("--json", "netlist.json", "--textcfg", "routed.config", "--report", "routed.json"),
         *("--freq", str(clock_mhz), "--seed", str(seed)),
         *("--timing-allow-fail", "--lpf-allow-unconstrained"),

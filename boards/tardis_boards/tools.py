@@ -24,17 +24,17 @@ def require_tools() -> None:
 
 
 def run_tool(tool: str, directory: Path, *arguments: str) -> None:
-    """Run `tool` in `directory`, logging to `<tool>.log` there. Paths must be relative to it."""
+    """Run `tool` in `directory`. Paths must be relative to it."""
     launcher = f"import sys, {_PACKAGES[tool]} as p; sys.exit(p.run_{tool}(sys.argv[1:]))"
-    log = directory / f"{tool.split('_')[0]}.log"
-    with log.open("w") as output:
-        done = subprocess.run(
-            [sys.executable, "-c", launcher, *arguments],
-            cwd=directory,
-            stdout=output,
-            stderr=subprocess.STDOUT,
-            check=False,
-        )
+    done = subprocess.run(
+        [sys.executable, "-c", launcher, *arguments],
+        cwd=directory,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+        check=False,
+    )
     if done.returncode:
-        ending = "\n".join(log.read_text().splitlines()[-8:])
-        raise TardisError(f"{log.stem} failed. Its log ends:\n{ending}")
+        ending = "\n".join(done.stdout.splitlines()[-8:])
+        raise TardisError(f"{tool} failed, ending with:\n{ending}")

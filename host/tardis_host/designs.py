@@ -1,6 +1,7 @@
 """Which design `verilog` and `build` make: the bare core, or the whole search."""
 
 import argparse
+from dataclasses import replace
 
 from tardis_host.search.options import SearchOptions
 from tardis_model.errors import TardisError
@@ -8,6 +9,9 @@ from tardis_model.hardware.cost import Device
 from tardis_model.hardware.fit import choose_tables
 from tardis_model.plan import Plan
 from tardis_sim.designs import Core, Search
+
+# With the two stages beside it the core gives these up too, or the chip is too full to route.
+_SEARCH_BLOCK_RAMS = 15
 
 
 def add_design(parser: argparse.ArgumentParser) -> None:
@@ -21,12 +25,13 @@ def add_design(parser: argparse.ArgumentParser) -> None:
 
 def chosen_design(args: argparse.Namespace, plan: Plan, device: Device) -> Core:
     survey = plan.survey
-    if args.detect and survey.engine.sample_bits != 8:
+    if not args.detect:
+        return Core(plan.runs, choose_tables(plan, survey.band.beams, device))
+    if survey.engine.sample_bits != 8:
         raise TardisError(
             "with --detect the conditioner gives the core 8-bit samples: "
             "remove [engine] sample_bits"
         )
+    device = replace(device, kept_block_rams=device.kept_block_rams + _SEARCH_BLOCK_RAMS)
     tables = choose_tables(plan, survey.band.beams, device)
-    if args.detect:
-        return Search(plan.runs, tables, SearchOptions().conditioning(survey.band))
-    return Core(plan.runs, tables)
+    return Search(plan.runs, tables, SearchOptions().conditioning(survey.band))
