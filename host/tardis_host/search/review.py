@@ -68,7 +68,7 @@ class Review:
         likely = sorted(range(len(candidates)), key=lambda index: candidates[index].rank())
         pictures = {
             index: self._cutout(candidates[index], self._bin(candidates[index]), WATERFALL_BINS)
-            for index in likely[: 4 * plots]
+            for index in likely[: 2 * plots]
         }
         self._gather([*spectra, *pictures.values()], watch)
         flagged = [
