@@ -119,6 +119,4 @@ def test_variance_from_the_first_samples_to_the_last():
             starts.append(variance[:512].mean())
             ends.append((variance[-900:] / share)[share > 0.1].mean())
     print(f"start {min(starts):.3f} to {max(starts):.3f}; end {min(ends):.3f} to {max(ends):.3f}")
-    # The baseline has seen the first samples in the lead-in, which takes a little of their noise.
-    assert min(starts) > 0.94 and max(starts) < 1.05
-    assert np.abs(np.array(ends) - 1).max() < 0.05
+    assert np.abs(np.array(starts + ends) - 1).max() < 0.05

@@ -12,7 +12,7 @@ from tardis_host.recordings.base import chunk_spectra
 from tardis_model.detection.conditioner import SETTLING_SPECTRA, Raw
 
 # The lead-in stops short of the first spectra, or the baseline would already hold a part of them.
-_HELD_BACK = 128
+_HELD_BACK = 256
 _TREND_SPECTRA = 1024
 _FLOAT_LEVEL, _FLOAT_SIGMA = 24_576, 64  # in 16 bits this spans -384 σ to +640 σ
 
