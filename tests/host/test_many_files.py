@@ -1,4 +1,5 @@
 import contextlib
+import csv
 import os
 import signal
 import socket
@@ -51,6 +52,10 @@ def test_a_bad_file_is_reported_and_the_rest_go_on(tmp_path, files, capsys):
     Path(files[1]).write_text("not a recording")
     assert run("search", *files, *FLAGS, "--jobs", 2, "-o", tmp_path / "out") == 1
     assert bursts(tmp_path / "out") == [("0.fil", 0.5), ("2.fil", 1.5)]
+    assert sorted(path.stem for path in tmp_path.glob("out/*.cand")) == ["beam-00", "beam-02"]
+    assert "Beam 2: " in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    rows = csv.DictReader((tmp_path / "out" / "candidates.csv").read_text().splitlines())
+    assert sorted((row["beam"], row["beams"]) for row in rows) == [("0", "0"), ("2", "2")]
     errors = capsys.readouterr().err
     assert "1.fil: it is not a SIGPROC" in errors and "1 of 3 could not be searched" in errors
 

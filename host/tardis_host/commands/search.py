@@ -113,10 +113,10 @@ def run(args: argparse.Namespace) -> int:
     jobs = make_jobs(args.files, request)
     each = run_jobs(jobs, args.output, args.jobs or usable_cores(), args.scheduler, args.fresh)
     if results := [result for result in each if result]:
-        _summarise(write_results(results, args.output, not args.separate), results, args.output)
+        _summarise(write_results(each, args.output, not args.separate), results, args.output)
     if len(results) < len(each) > 1:
         log.error(
-            "%d of %d could not be searched; beam numbers count only the rest",
+            "%d of %d could not be searched",
             len(each) - len(results),
             len(each),
         )

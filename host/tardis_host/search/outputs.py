@@ -18,28 +18,34 @@ def plot_name(row_number: int) -> str:
 
 
 def write_results(
-    results: Sequence[SearchResult], directory: Path, match: bool = True
+    each: Sequence[SearchResult | None], directory: Path, match: bool = True
 ) -> list[Row]:
     """Write candidates.csv, report.html, the plots and other tools' lists, whole or not at all.
 
-    A result's place in `results` is its beam number. With `match`, recordings that cover the same
-    time are beams of one observation. Returns the rows of candidates.csv.
+    A result's place in `each` is its beam number, and None is a recording that failed. With
+    `match`, recordings that cover the same time are beams of one observation. Returns the rows of
+    candidates.csv.
     """
     # Imported here so that a worker that only searches does not wait for Matplotlib to load.
     from tardis_host.search.plots import candidate_plot
     from tardis_host.search.report import render_report
 
-    rows = match_beams(results, match)
+    results = {beam: result for beam, result in enumerate(each) if result}
+    beams = list(results)
+    rows = [
+        Row(row.candidate, beams[row.beam], tuple(beams[place] for place in row.beams))
+        for row in match_beams(list(results.values()), match)
+    ]
     pictured = [(number, row) for number, row in enumerate(rows, 1) if row.candidate.waterfall]
     pictured.sort(key=lambda pair: pair[1].candidate.rank())
     plots = {
         number: candidate_plot(row.candidate, results[row.beam])
-        for number, row in pictured[: max((result.plots for result in results), default=0)]
+        for number, row in pictured[: max((result.plots for result in results.values()), default=0)]
     }
     with whole_directory(directory) as scratch:
         tables.write_candidates(scratch / "candidates.csv", rows, results)
         tables.write_fetch(scratch / "fetch.csv", rows, results)
-        for beam, result in enumerate(results):
+        for beam, result in results.items():
             tables.write_heimdall(scratch / f"beam-{beam:02d}.cand", result)
             tables.write_presto(scratch / f"beam-{beam:02d}.singlepulse", result)
         for number, png in plots.items():

@@ -14,9 +14,10 @@ _MOST_ROWS, _MOST_MASKS = 500, 36
 
 
 def render_report(
-    rows: Sequence[Row], results: Sequence[SearchResult], plots: Mapping[int, bytes]
+    rows: Sequence[Row], results: Mapping[int, SearchResult], plots: Mapping[int, bytes]
 ) -> str:
-    """`plots` holds PNGs by row number, counted from 1, in the order to show them."""
+    """`results` is by beam. `plots` holds PNGs by row number, from 1, in the order to show them."""
+    searched = list(results.values())
     environment = Environment(
         loader=PackageLoader(__package__, "."),
         autoescape=True,
@@ -34,11 +35,12 @@ def render_report(
         if number <= _MOST_ROWS or number in plots
     }
     return environment.get_template("report.html.jinja").render(
-        results=results,
+        results=searched,
+        beams=list(results),
         total=len(rows),
         flagged=sum(bool(row.candidate.flag) for row in rows),
         listed=listed,
         plots=plots,
-        overview=overview_plot(rows, results),
-        masks=[mask_plot(result) for result in results[:_MOST_MASKS]],
+        overview=overview_plot(rows, searched),
+        masks=[mask_plot(result) for result in searched[:_MOST_MASKS]],
     )

@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from tardis_host.recordings.base import DAY_S
@@ -23,12 +23,12 @@ def row_fields(row: Row, result: SearchResult) -> dict[str, str]:
     return dict(zip(COLUMNS, values, strict=True))
 
 
-def write_candidates(path: Path, rows: Sequence[Row], results: Sequence[SearchResult]) -> None:
+def write_candidates(path: Path, rows: Sequence[Row], results: Mapping[int, SearchResult]) -> None:
     lines = (map(_inert, row_fields(row, results[row.beam]).values()) for row in rows)
     _write_csv(path, COLUMNS, lines)
 
 
-def write_fetch(path: Path, rows: Sequence[Row], results: Sequence[SearchResult]) -> None:
+def write_fetch(path: Path, rows: Sequence[Row], results: Mapping[int, SearchResult]) -> None:
     """For `your_candmaker.py`. Flagged rows are in it too: telling them apart is FETCH's job."""
     header = ("file", "snr", "stime", "width", "dm", "label", "chan_mask_path", "num_files")
     lines = []
