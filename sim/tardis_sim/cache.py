@@ -6,35 +6,27 @@ import shutil
 import tempfile
 from collections.abc import Callable
 from importlib.metadata import version
-from importlib.util import find_spec
 from pathlib import Path
 
 from filelock import FileLock
 from platformdirs import user_cache_path
 
 from tardis_model.errors import TardisError
+from tardis_model.sources import source_digest
 
 _SOURCE_PACKAGES = ("tardis_hw", "tardis_model", "tardis_sim")
 
 
-def package_directory(name: str) -> Path:
-    spec = find_spec(name)
-    assert spec is not None and spec.origin is not None
-    return Path(spec.origin).parent
-
-
 def cached_verilog(description: str, generate: Callable[[], str]) -> str:
     """What `generate` gives. `description` must tell apart all that it can give."""
-    digest = hashlib.sha256()
-    for package in _SOURCE_PACKAGES:
-        for path in sorted(package_directory(package).rglob("*.py")):
-            digest.update(path.read_bytes())
 
     def write(scratch: Path) -> Path:
         (scratch / "design.v").write_text(generate())
         return scratch / "design.v"
 
-    return cached_build(f"verilog {description} {digest.hexdigest()}", write).read_text()
+    return cached_build(
+        f"verilog {description} {source_digest(*_SOURCE_PACKAGES)}", write
+    ).read_text()
 
 
 def cached_build(inputs: str, build: Callable[[Path], Path]) -> Path:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from tardis_model.errors import TardisError
-from tardis_sim.cache import package_directory
+from tardis_model.sources import package_directory
 
 # Amaranth's output relies on Verilog's width rules. Memories start as noise, as in a real chip.
 VERILATOR_FLAGS = ("-Wno-fatal", "-Wno-lint", "-Wno-style", "--x-initial", "unique")

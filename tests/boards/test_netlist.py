@@ -16,8 +16,8 @@ from tardis_model.hardware.cost import block_rams
 from tardis_model.hardware.images import write_images
 from tardis_model.hardware.shape import Sizes
 from tardis_model.hardware.tables import pack
+from tardis_model.sources import package_directory
 from tardis_sim import rtl_engine, verilator
-from tardis_sim.cache import package_directory
 from tardis_sim.harness import build_harness
 from tardis_sim.verilog import CORE_MODULE, core_verilog
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from amaranth import Cat, Signal
 
 from formal.checks import TOP, UNRESET
-from tardis_sim.cache import package_directory
+from tardis_model.sources import package_directory
 
 _TIMEOUT_S = 1800
 # -s picks the faster SAT solver. It does not work with sby's own -l, which a second one undoes.

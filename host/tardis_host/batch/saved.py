@@ -1,15 +1,16 @@
 """Each finished job's result on disk, so that a rerun can skip it."""
 
 import hashlib
-from importlib.metadata import version
 from pathlib import Path
 
 from tardis_host.batch.jobs import Job
 from tardis_host.outputs import whole_file
 from tardis_host.search import SearchResult
 from tardis_model.errors import TardisError
+from tardis_model.sources import source_digest
 
 FOLDER = "results"
+_PACKAGES = ("tardis_host", "tardis_hw", "tardis_model", "tardis_sim")
 
 
 class SavedResult:
@@ -21,7 +22,7 @@ class SavedResult:
             request = job.request
             facts = (job.recording.name, job.survey, request.reading, request.engine)
             facts_of_files = [_identity(file) for file in job.files]
-            text = ascii((version("tardis-fpga"), facts, request.options, facts_of_files))
+            text = ascii((source_digest(*_PACKAGES), facts, request.options, facts_of_files))
             digest = hashlib.sha256(text.encode()).hexdigest()[:32]
             self._path = directory / FOLDER / f"{digest}.json"
 

@@ -1,0 +1,22 @@
+"""Telling one copy of the program from another, for whatever is kept between runs."""
+
+import hashlib
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+
+def package_directory(name: str) -> Path:
+    spec = find_spec(name)
+    assert spec is not None and spec.origin is not None
+    return Path(spec.origin).parent
+
+
+@cache
+def source_digest(*packages: str) -> str:
+    """Changes with any of these packages' code, even when the version number does not."""
+    digest = hashlib.sha256()
+    for package in packages:
+        for path in sorted(package_directory(package).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
