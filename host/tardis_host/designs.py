@@ -10,7 +10,7 @@ from tardis_model.hardware.fit import choose_tables
 from tardis_model.plan import Plan
 from tardis_sim.designs import Core, Search
 
-# With the two stages beside it the core gives these up too, or the chip is too full to route.
+# The core gives these up to the two stages, so the controller and the network keep their room.
 _SEARCH_BLOCK_RAMS = 15
 
 

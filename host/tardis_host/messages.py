@@ -30,8 +30,14 @@ class _Printer(logging.Handler):
 
 @contextmanager
 def printing_log() -> Iterator[None]:
-    """Print what this package logs, from notes up, clear of any progress bar."""
-    logger = logging.getLogger("tardis_host")
+    """Print what the host and the simulator log, from notes up, clear of any progress bar."""
+    with _printing("tardis_host"), _printing("tardis_sim"):
+        yield
+
+
+@contextmanager
+def _printing(name: str) -> Iterator[None]:
+    logger = logging.getLogger(name)
     handlers, level, propagate = logger.handlers, logger.level, logger.propagate
     logger.handlers, logger.propagate = [_Printer()], False
     logger.setLevel(logging.INFO)

@@ -1,5 +1,6 @@
 """Building simulators with Verilator."""
 
+import logging
 import os
 import shutil
 import subprocess
@@ -11,6 +12,8 @@ from tardis_model.sources import package_directory
 
 # Amaranth's output relies on Verilog's width rules. Memories start as noise, as in a real chip.
 VERILATOR_FLAGS = ("-Wno-fatal", "-Wno-lint", "-Wno-style", "--x-initial", "unique")
+
+log = logging.getLogger(__name__)
 
 
 def verilator_environment(optimisation: str) -> dict[str, str]:
@@ -40,6 +43,7 @@ def verilator_environment(optimisation: str) -> dict[str, str]:
 def compile_simulator(directory: Path, top: str, sources: Mapping[str, str]) -> Path:
     """Build an executable from Verilog and C++ `sources`, given by file name."""
     environment = verilator_environment("-O2")
+    log.info("compiling the RTL simulator, once for these sizes; this can take a minute")
     for name, text in sources.items():
         (directory / name).write_text(text)
     command = [
