@@ -19,7 +19,7 @@ from tardis_sim.measure import measure_latency_s, measure_throughput
 from tardis_sim.rtl_engine import open_rtl_engine
 
 _SPECTRA = 32_768
-_RTL_SPECTRA = 8192
+_RTL_BLOCKS = 16
 _REPEATS = 3
 
 
@@ -73,9 +73,10 @@ def _cpu_beams(plan: Plan) -> dict[str, float]:
     def through(engine: Engine, chunk: Spectra) -> Work:
         return lambda: sum(block.shape[2] for block in engine.run([chunk]))
 
+    rtl = open_rtl_engine(plan)
     work = {
         "NumPy model": through(ModelEngine(plan.runs), spectra),
-        "RTL under Verilator": through(open_rtl_engine(plan), spectra[:_RTL_SPECTRA]),
+        "RTL under Verilator": through(rtl, spectra[: _RTL_BLOCKS * rtl.tables.shape.block]),
     } | available_peers(plan, spectra[:, 0])
     rates: dict[str, list[float]] = {name: [] for name in work}
     for _ in range(_REPEATS):
