@@ -68,3 +68,8 @@ def test_too_many_beams_are_split_over_boards(craft_plan):
 def test_a_history_too_large_for_the_chip_says_what_to_relax(craft_plan):
     _, _, problems = fitted(craft_plan, history="bram")
     assert 'set [engine] history = "axi"' in problems[0]
+
+
+def test_advice_blames_the_survey_when_no_smaller_engine_would_fit(craft_plan):
+    _, _, problems = fitted(craft_plan, beams=36, device=DEVICES["ecp5-25f"])
+    assert "for the tables: use fewer trials" in problems[0]

@@ -14,6 +14,7 @@ MARGIN = 1.25  # the real-time factor that an observatory wants
 _AMPLE_BEAMS = 64  # an engine this fast is not worth growing, even for replaying files
 _LONGEST_BLOCK_S = 0.55  # keeps the latency under 0.6 s
 _ON_CHIP_HISTORY_SHARE = 0.25
+_SET_BY_THE_SURVEY = ("tables", "last sums")  # block RAM that a smaller engine needs too
 
 
 class _Rung(NamedTuple):
@@ -73,9 +74,8 @@ def choose_tables(plan: Plan, beams: int, device: Device = ECP5_85F) -> Tables:
     for sizes in reversed(ladder):
         if fits(tables := attempt(sizes)):
             return tables
-        needs = block_rams(tables.shape)
-        if needs["tables"] + needs["last sums"] > device.usable_block_rams:
-            break  # a smaller engine would need these too
+        if _beyond_any_engine(block_rams(tables.shape), device):
+            break
     return tables
 
 
@@ -84,7 +84,8 @@ def shortfalls(tables: Tables, cost: Cost, device: Device) -> list[str]:
     shape, found = tables.shape, []
     if cost.block_rams > device.usable_block_rams:
         needs = block_rams(shape)
-        largest = max(needs, key=lambda name: needs[name])
+        causes = _SET_BY_THE_SURVEY if _beyond_any_engine(needs, device) else tuple(needs)
+        largest = max(causes, key=lambda name: needs[name])
         relax = {
             "windows": "lower [engine] lanes or window",
             "accumulators": "lower [engine] tile or block",
@@ -119,6 +120,10 @@ def shortfalls(tables: Tables, cost: Cost, device: Device) -> list[str]:
             f"{cost.limit}: {split}{relax[cost.limit]}, or lengthen sample_s"
         )
     return found
+
+
+def _beyond_any_engine(needs: dict[str, int], device: Device) -> bool:
+    return sum(needs[name] for name in _SET_BY_THE_SURVEY) > device.usable_block_rams
 
 
 def _sizes(rung: _Rung, plan: Plan) -> Sizes:
