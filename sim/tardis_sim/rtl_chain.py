@@ -18,7 +18,7 @@ from tardis_model.detection.detector import Events
 from tardis_model.detection.images import unpack_events, write_search_images
 from tardis_model.errors import TardisError
 from tardis_model.hardware.fit import choose_tables
-from tardis_model.hardware.framing import jobs, rounds_to_finish, to_frames
+from tardis_model.hardware.framing import packet_count, rounds_to_finish, to_frames
 from tardis_model.hardware.images import write_images
 from tardis_model.hardware.shape import Shape
 from tardis_model.hardware.tables import Tables
@@ -101,7 +101,7 @@ class RtlChain:
             rounds = rounds_to_finish(shape, spectra + FLUSH_SPECTRA)
             padding = ((0, rounds * shape.frame - spectra), (0, 0), (0, 0))
             chain.feed(to_frames(np.pad(waiting, padding), shape))
-            self._finish(chain, sum(1 for _ in jobs(shape, range(rounds))) * shape.trials)
+            self._finish(chain, packet_count(shape, rounds))
             yield events()
             self._stats = {
                 "dropped_events": chain.read_register(SEARCH_REGISTERS["dropped_events"]),

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tardis_hw.registers import COUNTERS, REGISTERS
 from tardis_model.engine import Spectra, Sums, check_spectra, regroup, sum_dtype
 from tardis_model.hardware.fit import choose_tables
-from tardis_model.hardware.framing import jobs, rounds_to_finish, to_frames
+from tardis_model.hardware.framing import packet_count, rounds_to_finish, to_frames
 from tardis_model.hardware.images import write_images
 from tardis_model.hardware.shape import Shape
 from tardis_model.hardware.tables import Tables
@@ -88,7 +88,7 @@ class RtlEngine:
             for _ in range(rounds, last_round):
                 core.feed(np.zeros(shape.frame * shape.beams * shape.channels, np.uint8))
                 yield from blocks.add(core.take_outputs(), spectra)
-            words = len(list(jobs(shape, range(last_round)))) * shape.trials * shape.block
+            words = packet_count(shape, last_round) * shape.block
             while blocks.words < words:
                 core.collect(min(words, blocks.words + _FEED_VALUES))
                 yield from blocks.add(core.take_outputs(), spectra)

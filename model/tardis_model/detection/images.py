@@ -1,6 +1,5 @@
 """The chain's two tables and its events, as words."""
 
-import hashlib
 import json
 from dataclasses import asdict
 from pathlib import Path
@@ -20,7 +19,7 @@ from tardis_model.detection.detector import (
     Calibration,
     Events,
 )
-from tardis_model.hardware.images import image_name
+from tardis_model.hardware.images import image_name, write_image
 from tardis_model.runs import MAX_DELAY
 
 SEARCH_VERSION = 1
@@ -67,10 +66,7 @@ def write_search_images(
         ("calibration", calibration_fields(sum_bits), calibration_words(calibration, sum_bits)),
         ("mask", {"barred": 1}, mask_words(settings)),
     ):
-        digits = -(-sum(fields.values()) // 4)
-        image = "".join(f"{word:0{digits}x}\n" for word in words).encode()
-        (directory / image_name(name)).write_bytes(image)
-        checksum = hashlib.sha256(image).hexdigest()
+        checksum = write_image(directory, name, words, sum(fields.values()))
         images[name] = {"file": image_name(name), "fields": fields, "sha256": checksum}
     manifest = {
         "version": SEARCH_VERSION,

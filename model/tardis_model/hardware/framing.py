@@ -25,6 +25,11 @@ def jobs(shape: Shape, rounds: Iterable[int]) -> Iterator[tuple[int, int]]:
             yield beam, (round_ + 1) * shape.frame - shape.block
 
 
+def packet_count(shape: Shape, rounds: int) -> int:
+    """How many packets the first `rounds` rounds of frames give."""
+    return shape.trials * sum(len(closing_beams(shape, round_)) for round_ in range(rounds))
+
+
 def rounds_to_finish(shape: Shape, spectra: int) -> int:
     """How many rounds of frames it takes for every beam to put out `spectra` columns."""
     leads = np.array([shape.lead(beam) for beam in range(shape.beams)])

@@ -20,18 +20,24 @@ def image_name(table: str) -> str:
     return f"table_{table}.hex"
 
 
+def write_image(directory: Path, table: str, words: list[int], bits: int) -> str:
+    """Write one image, a word a line as `$readmemh` takes it, and give its checksum."""
+    digits = -(-bits // 4)
+    image = "".join(f"{word:0{digits}x}\n" for word in words).encode()
+    (directory / image_name(table)).write_bytes(image)
+    return hashlib.sha256(image).hexdigest()
+
+
 def write_images(directory: Path, tables: Tables, delays: Ints) -> None:
-    """Write the images, a word a line as `$readmemh` takes them, and their manifest."""
+    """Write the core's images and their manifest."""
     shape, images = tables.shape, {}
     for name in tables.words:
-        digits = -(-shape.rom_size(name)[0] // 4)
-        image = "".join(f"{word:0{digits}x}\n" for word in tables.rom(name)).encode()
-        (directory / image_name(name)).write_bytes(image)
+        checksum = write_image(directory, name, tables.rom(name), shape.rom_size(name)[0])
         images[name] = {
             "file": image_name(name),
             "fields": shape.table_fields[name],
             "entries_a_word": shape.entries_a_word(name),
-            "sha256": hashlib.sha256(image).hexdigest(),
+            "sha256": checksum,
         }
     manifest = {
         "version": TABLES_VERSION,
