@@ -16,7 +16,10 @@ MAX_RUNS_BYTES = 1 << 29  # about 30 million runs
 
 
 def write_runs(path: Path, runs: RunTable) -> None:
-    np.savetxt(path, runs.rows, fmt="%d", delimiter=",", header=",".join(COLUMNS), comments="")
+    with path.open("w") as file:
+        print(*COLUMNS, sep=",", file=file)
+        for part in runs.parts():
+            np.savetxt(file, np.column_stack(part), fmt="%d", delimiter=",")
 
 
 def read_runs(path: Path, survey: Survey) -> Plan:

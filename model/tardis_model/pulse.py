@@ -30,6 +30,7 @@ _MOST_SLICES = 128  # reached only by a channel wider than 13% of its frequency
 # Integrals are differenced across the smear, so a smear or a width that is a smaller share of
 # the pulse's extent than this would drown in rounding. It is raised to this share.
 _LEAST_SHARE = 1e-6
+_CACHED_CELLS = 8192  # integrated at a time, so that the temporaries stay in cache
 
 
 @dataclass(frozen=True)
@@ -173,11 +174,15 @@ def pulse_cells(band: Band, pulse: Pulse, dm: float, start_s: float = 0.0) -> Ce
 
     arrived = np.zeros(len(channel))
     for index in range(slices):
-        shape = _ScatteredProfile(pulse.shares, span, tails[:, index], channel)
+        shape = _ScatteredProfile(pulse.shares, span, tails[:, index])
         smear = np.maximum(arrival[:, index + 1] - arrival[:, index], least)
-        elapsed = sample - arrival[channel, index]
-        swept = shape.integral(elapsed) - shape.integral(elapsed - smear[channel])
-        arrived += swept * (weights[:, index] / smear)[channel]
+        power = weights[:, index] / smear
+        for first_cell in range(0, len(channel), _CACHED_CELLS):
+            part = slice(first_cell, first_cell + _CACHED_CELLS)
+            own = channel[part]
+            elapsed = sample[part] - arrival[:, index][own]
+            swept = shape.integral(elapsed, own) - shape.integral(elapsed - smear[own], own)
+            arrived[part] += swept * power[own]
 
     is_cell = channel[:-1] == channel[1:]
     energy = np.maximum(np.diff(arrived), 0)
@@ -187,35 +192,32 @@ def pulse_cells(band: Band, pulse: Pulse, dm: float, start_s: float = 0.0) -> Ce
 class _ScatteredProfile:
     """A binned profile convolved with each channel's exponential tail. Times are in samples."""
 
-    def __init__(
-        self, shares: Floats, span: float, tails: Floats, channel: NDArray[np.int64]
-    ) -> None:
+    def __init__(self, shares: Floats, span: float, tails: Floats) -> None:
         self._bin = span / len(shares)
-        self._channel = channel
-        self._tails = tails
+        self._tails, self._is_scattered = tails, bool(tails.all())
         # Values at the start of each bin; one more bin of zero height runs on for ever.
         self._height = np.append(shares / self._bin, 0)
         self._arrived = np.append(0, np.cumsum(shares))
         self._integral = np.append(0, np.cumsum(self._arrived[:-1] + shares / 2) * self._bin)
         self._scattered = np.zeros((len(self._height), len(tails)))
-        if tails.all():
+        if self._is_scattered:
             rise = -np.expm1(-self._bin / tails)
             for index, height in enumerate(self._height[:-1]):
                 before = self._scattered[index]
                 self._scattered[index + 1] = before + (height - before) * rise
 
-    def integral(self, elapsed: Floats) -> Floats:
+    def integral(self, elapsed: Floats, channel: NDArray[np.int64]) -> Floats:
         """The time integral of the share of the energy that has arrived by `elapsed`."""
         elapsed = np.maximum(elapsed, 0)
         index = np.minimum(elapsed / self._bin, len(self._height) - 1).astype(np.int64)
         into = elapsed - index * self._bin
         height, before = self._height[index], self._arrived[index]
         integral: Floats = self._integral[index] + (before + height * into / 2) * into
-        if self._tails.all():
+        if self._is_scattered:
             # An exponential filter obeys f = g + τ g', so each integral of its output g is the
             # same integral of its input f, less τ times the one before.
-            tail = self._tails[self._channel]
-            power = self._scattered[index, self._channel]
+            tail = self._tails[channel]
+            power = self._scattered[index, channel]
             power -= (height - power) * np.expm1(-into / tail)
             integral -= tail * (before + height * into - tail * power)
         return integral

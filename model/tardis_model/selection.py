@@ -12,8 +12,11 @@ def select_samples(energy: Floats) -> NDArray[np.bool_]:
     Cells are taken strongest first, as in the paper. The paper stops at the first cell that does
     not help; this looks on to the end, because a long faint tail can repay that first loss.
     """
-    strongest_first = np.argsort(-energy, kind="stable")
-    snr = np.cumsum(energy[strongest_first]) / np.sqrt(np.arange(1, len(energy) + 1))
-    chosen = np.zeros(len(energy), dtype=np.bool_)
-    chosen[strongest_first[: np.argmax(snr) + 1]] = True
+    strongest_first = np.sort(energy)[::-1]  # several times faster than a stable argsort
+    snr = np.cumsum(strongest_first) / np.sqrt(np.arange(1, len(energy) + 1))
+    count = int(np.argmax(snr)) + 1
+    weakest = strongest_first[count - 1]
+    chosen: NDArray[np.bool_] = energy > weakest
+    # Of cells that tie for the last places, the earliest win.
+    chosen[np.flatnonzero(energy == weakest)[: count - np.count_nonzero(chosen)]] = True
     return chosen

@@ -26,9 +26,8 @@ def calibrate(runs: RunTable, zero_dm: bool) -> Calibration:
     variance = np.empty((len(WIDTHS), runs.trials))
     correlated = np.empty(runs.trials)
     for trial in range(runs.trials):
-        part = runs.of_trial(trial)
-        start, length = runs.start[part], runs.length[part]
-        own = _own_autocorrelation(runs.channel[part], start, length)
+        _, channel, start, length = runs.part(runs.of_trial(trial))
+        own = _own_autocorrelation(channel, start, length)
         unfiltered = own_kernels @ own
         common = common_kernels @ _band_autocorrelation(start, length) / runs.channels
         variance[:, trial] = np.maximum(unfiltered + common, _LEAST_SHARE * unfiltered)
@@ -54,13 +53,13 @@ def calibrate(runs: RunTable, zero_dm: bool) -> Calibration:
 
 def recorded_share(runs: RunTable, trial: int, width: int, recorded: int) -> float:
     """The share of a boxcar's variance that lies in the first `recorded` spectra of its sweep."""
-    part = runs.of_trial(trial)
-    spans = runs.length[part] + width - 1
+    _, _, start, length = runs.part(runs.of_trial(trial))
+    spans = length + width - 1
     run = np.repeat(np.arange(len(spans)), spans)
     step = np.arange(len(run)) - (np.cumsum(spans) - spans)[run]
-    plateau = np.minimum(runs.length[part], width)[run]
+    plateau = np.minimum(length, width)[run]
     squares = np.minimum(np.minimum(step + 1, spans[run] - step), plateau) ** 2
-    return float(squares[runs.start[part][run] + step < recorded].sum() / max(squares.sum(), 1))
+    return float(squares[start[run] + step < recorded].sum() / max(squares.sum(), 1))
 
 
 def _own_autocorrelation(channel: Ints, start: Ints, length: Ints) -> Floats:
