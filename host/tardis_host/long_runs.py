@@ -17,7 +17,9 @@ from tardis_model.trials import trial_dms
 
 _LONG_ADDITIONS = 1e11  # runs times spectra
 _LARGE_RUNS = 4e6
-_BYTES_A_RUN = 130  # at the peak, while the plan is made and the model engine sorts it
+_FIXED_BYTES = 5e8  # the libraries, and the model engine's blocks
+_BYTES_A_RUN = 13  # in the table and in that engine's list of additions
+_HISTORY_SHARE = 0.7  # of the longest sweep, that the mean channel keeps
 _USUAL_WIDTH_S = 1e-3
 _FACTORS = [1 << power for power in range(9)]
 
@@ -33,6 +35,11 @@ class _Work:
     def additions(self, spectra: float) -> float:
         return self.runs * (spectra + self.sweep)
 
+    @property
+    def memory_bytes(self) -> float:
+        history = _HISTORY_SHARE * self.sweep * self.runs / self.trials
+        return _FIXED_BYTES + _BYTES_A_RUN * self.runs + history
+
     def is_long(self, spectra: float) -> bool:
         return self.runs > _LARGE_RUNS or self.additions(spectra) > _LONG_ADDITIONS
 
@@ -45,7 +52,7 @@ def advise(recording: Recording, survey: Survey, reading: Reading) -> None:
     lines = [
         f"this will be a long run: {work.trials:,} trials of {survey.band.channels:,} channels, "
         f"with sweeps of up to {work.sweep:,.0f} spectra, in about "
-        f"{0.1 + work.runs * _BYTES_A_RUN / 1e9:.1f} GB of memory.",
+        f"{work.memory_bytes / 1e9:.1f} GB of memory.",
         *resolution_advice(survey),
     ]
     if work.is_long(0):  # otherwise the recording is merely long

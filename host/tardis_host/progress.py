@@ -1,10 +1,13 @@
 """Progress bars. They show only on a terminal, so logs stay clean."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from tqdm import tqdm
 
 from tardis_host.recordings import Samples
+from tardis_model.plan import Trial
+
+_QUIET_S = 1.0  # most plans are made sooner, and need no bar
 
 
 def with_progress(chunks: Iterable[Samples], label: str, spectra: int | None) -> Iterator[Samples]:
@@ -15,3 +18,11 @@ def with_progress(chunks: Iterable[Samples], label: str, spectra: int | None) ->
         for chunk in chunks:
             yield chunk
             bar.update(len(chunk))
+
+
+def planning_progress(trials: Sequence[Trial]) -> Iterator[Trial]:
+    """The `watch` of `make_plan`."""
+    with tqdm(
+        trials, desc="planning", unit=" trials", delay=_QUIET_S, disable=None, leave=False
+    ) as bar:
+        yield from bar

@@ -1,6 +1,6 @@
 """A survey's trials and the runs that each one sums."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,11 +44,11 @@ def survey_trials(survey: Survey) -> tuple[Trial, ...]:
     )
 
 
-def make_plan(survey: Survey) -> Plan:
-    """Select the samples of every trial."""
+def make_plan(survey: Survey, watch: Callable[[Sequence[Trial]], Iterable[Trial]] = iter) -> Plan:
+    """Select the samples of every trial. `watch` passes the trials on, and may show progress."""
     trials = survey_trials(survey)
     _check_cost(survey, trials)
-    sets = (trial_samples(survey.band, trial, survey.selection) for trial in trials)
+    sets = (trial_samples(survey.band, trial, survey.selection) for trial in watch(trials))
     return Plan(survey, trials, RunTable.from_samples(survey.band.channels, sets))
 
 

@@ -98,7 +98,8 @@ class RunTable:
         """The columns of successive runs, made without the whole columns."""
         first, end, _ = runs.indices(len(self))
         low, high = np.searchsorted(self._firsts, [first, end - 1], side="right")
-        counts: Ints = np.diff(np.clip(self._firsts[low - 1 : high + 1], first, end))
+        edges: Ints = self._firsts[low - 1 : high + 1].clip(first, end)
+        counts = np.diff(edges)
         stored = (self._channel, self._start, self._length)
         return Columns(
             np.repeat(np.arange(low - 1, low - 1 + len(counts)), counts),
