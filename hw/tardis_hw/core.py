@@ -5,6 +5,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from tardis_hw.accumulate import Accumulators
+from tardis_hw.contents import Contents
 from tardis_hw.decoder import Decoder
 from tardis_hw.drain import Drain
 from tardis_hw.fetch import Receiver, Requester
@@ -29,8 +30,9 @@ class Dedisperser(wiring.Component):
     `-shape.lead(beam)`. Either stream may stall at any time. Connect `history` to a store.
     """
 
-    def __init__(self, tables: Tables) -> None:
+    def __init__(self, tables: Tables, *, _contents: Contents | None = None) -> None:
         self._tables, shape = tables, tables.shape
+        self._contents = _contents or Contents(shape)
         super().__init__(
             {
                 "i": In(stream.Signature(shape.sample_bits)),
@@ -41,16 +43,16 @@ class Dedisperser(wiring.Component):
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, shape = Module(), self._tables.shape
-        m.submodules.ingest = ingest = Ingest(shape)
-        m.submodules.requester = requester = Requester(self._tables)
+        m, shape, contents = Module(), self._tables.shape, self._contents
+        m.submodules.ingest = ingest = Ingest(shape, contents)
+        m.submodules.requester = requester = Requester(self._tables, contents)
         m.submodules.receiver = receiver = Receiver(shape)
         m.submodules.tags = tags = Queue(tag_layout(shape), _JOBS_IN_FLIGHT)
-        m.submodules.decoder = decoder = Decoder(self._tables)
+        m.submodules.decoder = decoder = Decoder(self._tables, contents)
         m.submodules.sequencer = sequencer = Sequencer(shape)
         m.submodules.lanes = lanes = Lanes(shape)
         m.submodules.accumulators = accumulators = Accumulators(shape)
-        m.submodules.drain = drain = Drain(shape)
+        m.submodules.drain = drain = Drain(shape, contents)
 
         for source, sink in (
             (wiring.flipped(self.i), ingest.i),

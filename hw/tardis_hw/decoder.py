@@ -4,8 +4,9 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from tardis_hw.contents import Contents
 from tardis_hw.layouts import read_rom, read_table, row_layout
-from tardis_hw.parts import READ_LATENCY, add_memory, count_up, delayed, read_memory
+from tardis_hw.parts import READ_LATENCY, add_memory, count_to, count_up, delayed, read_memory
 from tardis_model.hardware.shape import bits_for
 from tardis_model.hardware.tables import Tables
 
@@ -17,22 +18,23 @@ class CodeReader(wiring.Component):
 
     latency = READ_LATENCY + 2
 
-    def __init__(self, tables: Tables) -> None:
-        self._tables = tables
+    def __init__(self, tables: Tables, contents: Contents) -> None:
+        self._tables, self._contents = tables, contents
         code = Out(tables.shape.code_bits)
         super().__init__({"next": In(1), "valid": Out(1), "code": code, "last": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m, shape = Module(), self._tables.shape
-        last_word, last_place = divmod(shape.code_count - 1, shape.codes_a_word)
-        address, place = Signal(range(last_word + 1)), Signal(range(shape.codes_a_word))
+        last_word, last_place = (self._contents.last[name] for name in ("code_word", "code_place"))
+        address = Signal(range(shape.rom_size("codes")[1]))
+        place = Signal(range(shape.codes_a_word))
         is_last = self.next & (address == last_word) & (place == last_place)
         with m.If(is_last):
             m.d.sync += address.eq(0), place.eq(0)
         with m.Elif(self.next), m.If(count_up(m, place, shape.codes_a_word)):
             m.d.sync += address.eq(address + 1)
 
-        word, bits = read_rom(m, self._tables, "codes", address), shape.code_bits
+        word, bits = read_rom(m, self._tables, self._contents, "codes", address), shape.code_bits
         place = delayed(m, place, READ_LATENCY)
         picks = Cat(
             word[first:][: bits << _GROUP_BITS].word_select(place[:_GROUP_BITS], bits)
@@ -53,8 +55,8 @@ class Decoder(wiring.Component):
     Runs are decoded one a cycle: the next row is valid `lanes + 10` cycles after one is taken.
     """
 
-    def __init__(self, tables: Tables) -> None:
-        self._tables = tables
+    def __init__(self, tables: Tables, contents: Contents) -> None:
+        self._tables, self._contents = tables, contents
         super().__init__({"o": Out(stream.Signature(row_layout(tables.shape)))})
 
     def elaborate(self, platform: object) -> Module:
@@ -62,7 +64,7 @@ class Decoder(wiring.Component):
         out = self.o.payload
 
         tile_index = Signal(range(shape.tile_count))
-        tile = read_table(m, self._tables, "tiles", tile_index)
+        tile = read_table(m, self._tables, self._contents, "tiles", tile_index)
         row, pass_ = Signal.like(tile.last_row), Signal.like(tile.last_pass)
         m.d.sync += [
             out.first_row.eq(row == 0),
@@ -79,9 +81,9 @@ class Decoder(wiring.Component):
             with m.If(out.last_row):
                 m.d.sync += pass_.eq(Mux(out.last_pass, 0, pass_ + 1))
                 with m.If(out.last_pass):
-                    count_up(m, tile_index, shape.tile_count)
+                    count_to(m, tile_index, self._contents.last["tile"])
 
-        m.submodules.codes = codes = CodeReader(self._tables)
+        m.submodules.codes = codes = CodeReader(self._tables, self._contents)
         m.d.comb += codes.next.eq(decoding)
         code, has_code = codes.code, codes.valid
         listed = Signal(range(shape.move_count + 1), init=shape.escape)
@@ -90,7 +92,7 @@ class Decoder(wiring.Component):
         with m.Elif(has_code & (code == shape.escape)):
             m.d.sync += listed.eq(listed + 1)
         move_index = delayed(m, Mux(code == shape.escape, listed, code))
-        move = read_table(m, self._tables, "moves", move_index)
+        move = read_table(m, self._tables, self._contents, "moves", move_index)
         has_move = delayed(m, has_code, 1 + READ_LATENCY, reset=True)
         has_slope = delayed(m, has_move, reset=True)
         has_run = delayed(m, has_slope, reset=True)

@@ -5,8 +5,17 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from tardis_hw.accumulate import Accumulators, bank_signature
+from tardis_hw.contents import Contents
 from tardis_hw.layouts import sum_layout, tag_layout
-from tardis_hw.parts import READ_LATENCY, Queue, add_memory, count_up, delayed, read_memory
+from tardis_hw.parts import (
+    READ_LATENCY,
+    Queue,
+    add_memory,
+    count_to,
+    count_up,
+    delayed,
+    read_memory,
+)
 from tardis_model.hardware.shape import Shape
 
 
@@ -17,8 +26,8 @@ class Drain(wiring.Component):
     zero instead, so reset need not clear any memory.
     """
 
-    def __init__(self, shape: Shape) -> None:
-        self._shape = shape
+    def __init__(self, shape: Shape, contents: Contents) -> None:
+        self._shape, self._last_trial = shape, contents.last["trial"]
         super().__init__(
             {
                 "tags": In(stream.Signature(tag_layout(shape))),
@@ -56,7 +65,7 @@ class Drain(wiring.Component):
                 with m.If(step.all()):
                     m.d.sync += bank.address.eq(bank.address + 1)
                 with m.If(ends_row):
-                    count_up(m, trial, shape.trials)
+                    count_to(m, trial, self._last_trial)
                     m.d.sync += series.eq(series + shape.beams)
                     with m.If(bank.address == last_address):
                         m.d.comb += ends_tile.eq(1)

@@ -4,6 +4,7 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from tardis_hw.contents import Contents
 from tardis_hw.layouts import (
     history_signature,
     job_layout,
@@ -11,7 +12,7 @@ from tardis_hw.layouts import (
     tag_layout,
     window_write_layout,
 )
-from tardis_hw.parts import Queue, count_up, delayed
+from tardis_hw.parts import Queue, count_to, count_up, delayed
 from tardis_model.hardware.shape import Shape, bits_for
 from tardis_model.hardware.tables import Tables
 
@@ -36,8 +37,8 @@ class Requester(wiring.Component):
     2 cycles and each of its bursts 2 more. Any number of reads may be outstanding.
     """
 
-    def __init__(self, tables: Tables) -> None:
-        self._tables, shape = tables, tables.shape
+    def __init__(self, tables: Tables, contents: Contents) -> None:
+        self._tables, self._contents, shape = tables, contents, tables.shape
         super().__init__(
             {
                 "jobs": In(stream.Signature(job_layout(shape))),
@@ -51,7 +52,7 @@ class Requester(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, shape = Module(), self._tables.shape
         index, lane = Signal(range(shape.fetch_count)), Signal(range(shape.lanes))
-        fetch = read_table(m, self._tables, "fetches", index)
+        fetch = read_table(m, self._tables, self._contents, "fetches", index)
         job = Signal(job_layout(shape), reset_less=True)
         free_halves, claims = Signal(range(3), init=2), Signal()
         m.d.sync += free_halves.eq(free_halves + self.released - claims)
@@ -82,7 +83,7 @@ class Requester(wiring.Component):
                 m.next = "locate"
             with m.State("locate"):
                 count_up(m, lane, shape.lanes)
-                is_last = count_up(m, index, shape.fetch_count)
+                is_last = count_to(m, index, self._contents.last["fetch"])
                 m.d.sync += [
                     ring.eq(job.first_ring + fetch.channel),
                     word.eq(start),

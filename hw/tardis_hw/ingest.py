@@ -4,8 +4,17 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from tardis_hw.contents import Contents
 from tardis_hw.layouts import history_signature, job_layout
-from tardis_hw.parts import READ_LATENCY, Queue, add_memory, count_up, delayed, read_memory
+from tardis_hw.parts import (
+    READ_LATENCY,
+    Queue,
+    add_memory,
+    count_to,
+    count_up,
+    delayed,
+    read_memory,
+)
 from tardis_model.hardware.shape import Shape, bits_for
 
 
@@ -63,8 +72,8 @@ class Ingest(wiring.Component):
     gets a whole block ahead of a job of its beam; the rings are sized for exactly that.
     """
 
-    def __init__(self, shape: Shape) -> None:
-        self._shape = shape
+    def __init__(self, shape: Shape, contents: Contents) -> None:
+        self._shape, self._last_beam = shape, contents.last["beam"]
         history = history_signature(shape).members
         super().__init__(
             {
@@ -102,7 +111,7 @@ class Ingest(wiring.Component):
         sending = Signal()
         with m.FSM():
             with m.State("wait"):
-                with m.If(turn.full & ~(closes_block & (open_jobs == shape.beams))):
+                with m.If(turn.full & ~(closes_block & (open_jobs == self._last_beam + 1))):
                     m.next = "send"
             with m.State("send"), m.If(words.has_room):
                 m.d.comb += sending.eq(1)
@@ -115,7 +124,7 @@ class Ingest(wiring.Component):
                 m.d.comb += turn.done.eq(1), jobs.i.valid.eq(closes_block)
                 m.d.sync += written.eq(0), first_ring.eq(first_ring + shape.channels)
                 count_up(m, phase, shape.block_frames)
-                with m.If(count_up(m, beam, shape.beams)):
+                with m.If(count_to(m, beam, self._last_beam)):
                     round_wraps = count_up(m, round_phase, shape.block_frames)
                     ring_wraps = count_up(m, ring_frame, shape.ring // shape.frame)
                     m.d.sync += [

@@ -22,7 +22,12 @@ def delayed(m: Module, value: Any, cycles: int = 1, *, reset: bool = False) -> A
 
 def count_up(m: Module, counter: Signal, modulus: int) -> Value:
     """Step `counter` under the enclosing condition; the result is true when it wraps to 0."""
-    wraps = counter == modulus - 1
+    return count_to(m, counter, modulus - 1)
+
+
+def count_to(m: Module, counter: Signal, last: int | Value) -> Value:
+    """`count_up`, for a counter whose `last` value may be set at run time."""
+    wraps = counter == last
     m.d.sync += counter.eq(Mux(wraps, 0, counter + 1))
     return wraps
 

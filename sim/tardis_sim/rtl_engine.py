@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tardis_hw.registers import COUNTERS, REGISTERS
 from tardis_model.engine import Spectra, Sums, check_spectra, regroup, sum_dtype
 from tardis_model.hardware.fit import choose_tables
-from tardis_model.hardware.framing import packet_count, rounds_to_finish, to_frames
+from tardis_model.hardware.framing import BeamColumns, packet_count, rounds_to_finish, to_frames
 from tardis_model.hardware.images import write_images
 from tardis_model.hardware.shape import Shape
 from tardis_model.hardware.tables import Tables
@@ -106,15 +106,12 @@ class RtlEngine:
 
 
 class _Blocks:
-    """Lines up the beams' staggered packets into columns that every beam has."""
+    """Gathers the core's output words into columns that every beam has."""
 
     def __init__(self, shape: Shape, dtype: type[np.signedinteger]) -> None:
         self.words = 0
-        self._shape, self._dtype = shape, dtype
+        self._shape, self._columns = shape, BeamColumns(shape, dtype)
         self._partial: list[NDArray[np.void]] = []
-        self._waiting = [np.zeros((shape.trials, 0), dtype)] * shape.beams
-        self._early = [shape.lead(beam) for beam in range(shape.beams)]
-        self._columns = 0
 
     def add(self, outputs: NDArray[np.void], spectra: int) -> Iterator[Sums]:
         shape = self._shape
@@ -127,14 +124,6 @@ class _Blocks:
         whole = len(words) // job_words * job_words
         self._partial = [words[whole:].copy()]
         packets = words[:whole].reshape(-1, shape.trials, shape.block)
-        for beam in np.unique(packets["id"][:, 0, 0]).tolist():
-            sums = packets["data"][packets["id"][:, 0, 0] == beam].astype(self._dtype)
-            self._waiting[beam] = np.hstack([self._waiting[beam], *sums])[:, self._early[beam] :]
-            self._early[beam] = 0
-
-        ready = min(spectra - self._columns, *(sums.shape[1] for sums in self._waiting))
-        if ready:
-            block = np.stack([sums[:, :ready] for sums in self._waiting])
-            self._waiting = [sums[:, ready:] for sums in self._waiting]
-            self._columns += ready
-            yield block
+        for job in packets:
+            self._columns.add(int(job["id"][0, 0]), job["data"])
+        yield from self._columns.take(spectra)

@@ -34,11 +34,16 @@ def core_verilog(shape: Shape) -> str:
     return to_verilog(AxiDedisperser(blank_tables(shape)), CORE_MODULE)
 
 
-def to_verilog(component: wiring.Component, name: str) -> str:
+def without_zero_contents(design: str) -> str:
+    """RTLIL in which a memory with no contents of its own is left uninitialised."""
+    return _ZERO_CONTENTS.sub("", design)
+
+
+def to_verilog(component: wiring.Component, name: str, images: bool = True) -> str:
     """Module `name`, with `aclk`, `aresetn` and ports named as AXI tools expect (`s_axis_tdata`).
 
-    A memory called `table_x` is loaded from `table_x.hex`. Memories with no contents of their own
-    are left uninitialised, so the logic must not read a word that it has not written.
+    With `images`, a memory called `table_x` is loaded from `table_x.hex`. Memories with no contents
+    of their own are left uninitialised, so the logic must not read a word that it has not written.
     """
     m = Module()
     m.domains.sync = domain = ClockDomain()
@@ -54,7 +59,7 @@ def to_verilog(component: wiring.Component, name: str) -> str:
             signal = driven
         ports.append(("_".join(path), signal, None))
 
-    design = _ZERO_CONTENTS.sub("", rtlil.convert(m, name=name, ports=ports, emit_src=False))
+    design = without_zero_contents(rtlil.convert(m, name=name, ports=ports, emit_src=False))
     script = f"read_rtlil <<end_of_design\n{design}\nend_of_design\n"
     script += "proc -nomux -norom; memory_collect; write_verilog -norename\n"
     yosys = subprocess.run(
@@ -67,4 +72,4 @@ def to_verilog(component: wiring.Component, name: str) -> str:
     if yosys.returncode:
         raise TardisError(f"Yosys could not write the Verilog: {yosys.stderr.strip()[-500:]}")
     verilog = _EMPTY_WIRE.sub("", yosys.stdout)
-    return _TABLE.sub(r'\g<0>  initial $readmemh("\1.hex", \1);\n', verilog)
+    return _TABLE.sub(r'\g<0>  initial $readmemh("\1.hex", \1);\n', verilog) if images else verilog

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Cat, Const, Module, Mux, Signal, signed
+from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -17,7 +17,15 @@ from tardis_hw.detection.channel import (
 )
 from tardis_hw.detection.pipeline import FloorDivider, Pipeline, clamped, product, saturated
 from tardis_hw.detection.records import RecordPort
-from tardis_hw.parts import READ_LATENCY, Queue, add_memory, count_up, delayed, read_memory
+from tardis_hw.parts import (
+    READ_LATENCY,
+    Queue,
+    add_memory,
+    count_to,
+    count_up,
+    delayed,
+    read_memory,
+)
 from tardis_model.detection import conditioner as twin
 from tardis_model.hardware.shape import bits_for
 
@@ -35,9 +43,18 @@ class Conditioner(wiring.Component):
 
     `mask` holds a 1 for each channel that the user leaves out. A pulse on `bar.valid` changes one
     entry, from each beam's next epoch. `dropped` and `clipped` pulse once for each such spectrum.
+    `last_beam` lets a run use fewer than `beams`; it must hold still from reset on.
     """
 
-    def __init__(self, channels: int, beams: int, frame: int, mask: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        channels: int,
+        beams: int,
+        frame: int,
+        mask: Sequence[int] = (),
+        last_beam: Value | None = None,
+    ) -> None:
+        self._last_beam = beams - 1 if last_beam is None else last_beam
         self._channels, self._beams, self._frame, self._mask = channels, beams, frame, mask
         self._constants = twin.Conditioning(channels)
         self._sum_shape = signed(twin.NORMAL_BITS + bits_for(channels))
@@ -171,7 +188,7 @@ class Conditioner(wiring.Component):
             with m.State("save"), m.If(port.has_room):
                 walk(saves, "saved")
             with m.State("saved"), m.If(saved):
-                with m.If(count_up(m, index, self._beams)):
+                with m.If(count_to(m, index, self._last_beam)):
                     m.d.sync += started.eq(1)
                 m.next = "idle"
         return m

@@ -7,12 +7,21 @@ from amaranth import Array, Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from tardis_hw.contents import Contents
 from tardis_hw.detection.boxcar import PHASE_BITS, SNR_BITS, Boxcar, Peaks
 from tardis_hw.detection.pipeline import Pipeline, saturated
 from tardis_hw.detection.records import WORD_BITS, RecordPort
 from tardis_hw.detection.strongest import Strongest
 from tardis_hw.layouts import sum_layout
-from tardis_hw.parts import READ_LATENCY, Queue, add_memory, count_up, delayed, read_memory
+from tardis_hw.parts import (
+    READ_LATENCY,
+    Queue,
+    add_memory,
+    count_to,
+    count_up,
+    delayed,
+    read_memory,
+)
 from tardis_model.detection import detector as twin
 from tardis_model.detection.images import EVENT_FIELDS, calibration_fields
 from tardis_model.hardware.shape import Shape, bits_for
@@ -34,7 +43,10 @@ class Detector(wiring.Component):
     in 1/32 of S/N. `finished` pulses at the end of each packet.
     """
 
-    def __init__(self, shape: Shape, calibration: Sequence[int] = ()) -> None:
+    def __init__(
+        self, shape: Shape, calibration: Sequence[int] = (), contents: Contents | None = None
+    ) -> None:
+        self._contents = contents or Contents(shape)
         self._shape, self._calibration = shape, calibration
         self._table = data.StructLayout(calibration_fields(shape.sum_bits))
         self._boxcars = [Boxcar(lane) for lane in range(len(twin.WIDTHS))]
@@ -73,6 +85,7 @@ class Detector(wiring.Component):
         wiring.connect(m, port.store, wiring.flipped(self.store))
         beam, trial = Signal(range(shape.beams)), Signal(range(shape.trials))
         rom = add_memory(m, "table_calibration", self._table.size, shape.trials, self._calibration)
+        self._contents.attach(m, "calibration", rom)
         table = self._table(read_memory(m, rom, trial))
 
         enters, ends_epoch, loads, saves = (Signal() for _ in range(4))
@@ -89,7 +102,7 @@ class Detector(wiring.Component):
         lead = delayed(m, Value.cast(leads[beam]))
         settled = delayed(m, ~loads, _SETTLE_CYCLES)
         early, skips = Signal(range(shape.block)), Signal()
-        is_last_trial = delayed(m, trial == shape.trials - 1)
+        is_last_trial = delayed(m, trial == self._contents.last["trial"])
         ended = Signal()
         drained = delayed(m, self.i.valid & self.i.ready & self.i.p.last, _DRAIN_CYCLES, reset=True)
 
@@ -140,7 +153,7 @@ class Detector(wiring.Component):
                 m.d.comb += saves.eq(1)
                 with m.If(count_up(m, word, self._words)):
                     m.d.sync += self.finished.eq(1)
-                    with m.If(count_up(m, trial, shape.trials)):
+                    with m.If(count_to(m, trial, self._contents.last["trial"])):
                         m.d.sync += seen.bit_select(beam, 1).eq(1)
                         m.next = "job"
                     with m.Else():

@@ -1,6 +1,6 @@
 """The whole search as one stream: raw spectra in, events out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from tardis_model.detection.calibration import calibrate
 from tardis_model.detection.conditioner import Conditioner, Conditioning, Raw
 from tardis_model.detection.detector import EPOCH, Detector, Events
-from tardis_model.engine import Spectra
+from tardis_model.engine import Spectra, Sums
 from tardis_model.golden import ModelEngine
 from tardis_model.runs import RunTable
 
@@ -33,14 +33,20 @@ class ModelChain:
     """The twins of the conditioner and the detector around the golden dedisperser."""
 
     def __init__(self, runs: RunTable, settings: Conditioning, beams: int = 1) -> None:
-        self._settings, self._beams = settings, beams
-        self._engine = ModelEngine(runs, beams)
+        self._runs, self._settings, self._beams = runs, settings, beams
         self._calibration = calibrate(runs, settings.zero_dm)
         self._spectra = 0
 
-    def run(self, chunks: Iterable[Raw], threshold: int) -> Iterator[Events]:
+    def run(
+        self,
+        chunks: Iterable[Raw],
+        threshold: int,
+        dedisperse: Callable[[Iterable[Spectra]], Iterator[Sums]] | None = None,
+    ) -> Iterator[Events]:
+        """`dedisperse` puts another engine's `run` in place of the golden one's."""
+        dedisperse = dedisperse or ModelEngine(self._runs, self._beams).run
         detectors = [Detector(self._calibration, threshold) for _ in range(self._beams)]
-        for sums in self._engine.run(self._conditioned(chunks)):
+        for sums in dedisperse(self._conditioned(chunks)):
             for beam, detector in enumerate(detectors):
                 events = detector.process(sums[beam])
                 events["beam"] = beam

@@ -7,21 +7,16 @@ from typing import Any
 import numpy as np
 
 from tardis_model.band import Floats
+from tardis_model.hardware.block_ram import ECP5_BLOCK_RAM, BlockRam, block_rams
 from tardis_model.hardware.framing import closing_beams
 from tardis_model.hardware.memory import Ddr3
-from tardis_model.hardware.shape import Shape, bits_for
 from tardis_model.hardware.tables import Tables
 from tardis_model.hardware.timing import row_cycles
-
-# An ECP5 block RAM as (bits, words).
-_BLOCK_RAM_FORMS = ((1, 16384), (2, 8192), (4, 4096), (9, 2048), (18, 1024), (36, 512))
-_BYTE_BITS = 9  # the narrowest part of a wide block RAM that can be written on its own
-_LUT_RAM_BELOW_BITS = 2048  # Yosys uses no block RAM that would hold less
 
 
 @dataclass(frozen=True)
 class Device:
-    """An ECP5 and its memory, as far as planning cares."""
+    """An FPGA and its memory, as far as planning cares."""
 
     name: str
     block_rams: int
@@ -29,6 +24,8 @@ class Device:
     clock_mhz: float
     memory_bytes: int = 512 << 20
     ddr3: Ddr3 = field(default_factory=Ddr3)
+    block_ram: BlockRam = ECP5_BLOCK_RAM
+    ample_beams: int = 64  # an engine this fast is not worth growing, even for replaying files
 
     @property
     def usable_block_rams(self) -> int:
@@ -70,7 +67,7 @@ def predict_cost(tables: Tables, sample_s: float, device: Device) -> Cost:
         sample_cycles = sample_s * device.clock_mhz * 1e6
         latency_s = _latency(tables, job_cycles, frame_cycles, sample_cycles) * sample_s
     return Cost(
-        block_rams=sum(block_rams(shape).values()),
+        block_rams=sum(block_rams(shape, device.block_ram).values()),
         history_bytes=shape.history_words * shape.steps * external,
         memory_mb_s=float(job_bytes * shape.beams / block_s / 1e6 * external),
         realtime_factor=live_beams / shape.beams,
@@ -78,35 +75,6 @@ def predict_cost(tables: Tables, sample_s: float, device: Device) -> Cost:
         latency_s=latency_s,
         limit=limit,
     )
-
-
-def block_rams(shape: Shape) -> dict[str, int]:
-    """ECP5 block RAMs, by what they hold."""
-    word_bits = shape.steps * shape.sample_bits
-    line_bits = 2 * bits_for(shape.window) + shape.length_bits
-    bank = _blocks(shape.steps * shape.change_bits, shape.tile * shape.block_words)
-    frame_words = 2 * shape.channels * shape.frame_words
-    return {
-        "windows": 2 * shape.lanes * _blocks(word_bits, 2 * shape.window_words),
-        "accumulators": 2 * bank,
-        "tables": _blocks(line_bits, shape.tile)
-        + sum(_blocks(*shape.rom_size(name), grain=1) for name in shape.table_depths),
-        "last sums": _blocks(shape.sum_bits, shape.trials * shape.beams),
-        "frames": _blocks(word_bits, frame_words, separate_parts=shape.steps),
-        "history": _blocks(word_bits, shape.history_words) if shape.history == "bram" else 0,
-    }
-
-
-def _blocks(bits: int, words: int, grain: int = _BYTE_BITS, separate_parts: int = 1) -> int:
-    """Fewest block RAMs for a memory. Stretches of it can share one, `grain` bits at a time."""
-
-    def count(width: int, depth: int) -> int:
-        unit = min(grain, width)
-        padded = separate_parts * unit * -(-bits // separate_parts // unit)
-        return -(-padded * -(-words // depth) // width)
-
-    fewest = min(count(*form) for form in _BLOCK_RAM_FORMS)
-    return fewest if bits * words > fewest * _LUT_RAM_BELOW_BITS else 0
 
 
 def _memory_cycles(tables: Tables, device: Device) -> tuple[Floats, float, float]:

@@ -5,13 +5,13 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
-from tardis_model.hardware.cost import ECP5_85F, Cost, Device, block_rams, predict_cost
+from tardis_model.hardware.block_ram import block_rams
+from tardis_model.hardware.cost import ECP5_85F, Cost, Device, predict_cost
 from tardis_model.hardware.shape import Sizes, bits_for
 from tardis_model.hardware.tables import Tables, pack
 from tardis_model.plan import Plan
 
 MARGIN = 1.25  # the real-time factor that an observatory wants
-_AMPLE_BEAMS = 64  # an engine this fast is not worth growing, even for replaying files
 _LONGEST_BLOCK_S = 0.55  # keeps the latency under 0.6 s
 _ON_CHIP_HISTORY_SHARE = 0.25
 _SET_BY_THE_SURVEY = ("tables", "last sums")  # block RAM that a smaller engine needs too
@@ -55,15 +55,18 @@ def choose_tables(plan: Plan, beams: int, device: Device = ECP5_85F) -> Tables:
     def attempt(sizes: Sizes) -> Tables:
         tables = pack(plan.runs, sizes, beams)
         on_chip = replace(tables.shape, history="bram")
-        small = block_rams(on_chip)["history"] <= _ON_CHIP_HISTORY_SHARE * device.usable_block_rams
+        small = (
+            block_rams(on_chip, device.block_ram)["history"]
+            <= _ON_CHIP_HISTORY_SHARE * device.usable_block_rams
+        )
         return (
             replace(tables, shape=on_chip) if small and not plan.survey.engine.history else tables
         )
 
     def fits(tables: Tables) -> bool:
-        return sum(block_rams(tables.shape).values()) <= device.usable_block_rams
+        return sum(block_rams(tables.shape, device.block_ram).values()) <= device.usable_block_rams
 
-    wanted = max(MARGIN * beams, _AMPLE_BEAMS)
+    wanted = max(MARGIN * beams, device.ample_beams)
     runs_a_cycle = wanted * len(plan.runs) / sample_s / (device.clock_mhz * 1e6)
     for sizes in ladder:
         if sizes.lanes * sizes.steps < runs_a_cycle:
@@ -74,7 +77,7 @@ def choose_tables(plan: Plan, beams: int, device: Device = ECP5_85F) -> Tables:
     for sizes in reversed(ladder):
         if fits(tables := attempt(sizes)):
             return tables
-        if _beyond_any_engine(block_rams(tables.shape), device):
+        if _beyond_any_engine(block_rams(tables.shape, device.block_ram), device):
             break
     return tables
 
@@ -83,7 +86,7 @@ def shortfalls(tables: Tables, cost: Cost, device: Device) -> list[str]:
     """Why this engine cannot run its survey live on the device, each with what to relax."""
     shape, found = tables.shape, []
     if cost.block_rams > device.usable_block_rams:
-        needs = block_rams(shape)
+        needs = block_rams(shape, device.block_ram)
         causes = _SET_BY_THE_SURVEY if _beyond_any_engine(needs, device) else tuple(needs)
         largest = max(causes, key=lambda name: needs[name])
         relax = {

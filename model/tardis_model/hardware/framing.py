@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tardis_model.engine import Spectra
+from tardis_model.engine import Spectra, Sums
 from tardis_model.hardware.shape import Shape
 
 
@@ -35,3 +36,26 @@ def rounds_to_finish(shape: Shape, spectra: int) -> int:
     leads = np.array([shape.lead(beam) for beam in range(shape.beams)])
     ends = -(-(spectra + leads) // shape.block) * shape.block - leads
     return int(ends.max()) // shape.frame if spectra else 0
+
+
+class BeamColumns:
+    """Lines up the beams' staggered blocks into columns that every beam has."""
+
+    def __init__(self, shape: Shape, dtype: type[np.signedinteger]) -> None:
+        self._dtype, self.taken = dtype, 0
+        self._waiting: list[list[Sums]] = [[] for _ in range(shape.beams)]
+        self._early = [shape.lead(beam) for beam in range(shape.beams)]
+
+    def add(self, beam: int, sums: NDArray[np.integer]) -> None:
+        """A beam's next block, as (trial, column)."""
+        self._waiting[beam].append(sums[:, self._early[beam] :].astype(self._dtype))
+        self._early[beam] = 0
+
+    def take(self, spectra: int) -> Iterator[Sums]:
+        """The new columns before column `spectra`, if there are any."""
+        held = (sum(part.shape[1] for part in parts) for parts in self._waiting)
+        if ready := min(spectra - self.taken, *held):
+            joined = [np.hstack(parts) for parts in self._waiting]
+            self._waiting = [[sums[:, ready:]] for sums in joined]
+            self.taken += ready
+            yield np.stack([sums[:, :ready] for sums in joined])

@@ -20,8 +20,29 @@ class Ddr3:
     write_recovery_cycles: int = 1
     turnaround_cycles: int = 6
     refresh_interval_cycles: int = 586
-    refresh_cycles: int = 112
+    refresh_cycles: int = 29
 
     @property
     def peak_mb_s(self) -> float:
         return self.clock_mhz * self.word_bytes / self.word_cycles
+
+
+# The other boards' memories, in the same terms.
+SDRAM = Ddr3(
+    clock_mhz=50.0,
+    word_bytes=16,
+    word_cycles=9,
+    row_bytes=1024,
+    latency_cycles=20,
+    refresh_interval_cycles=391,
+    refresh_cycles=14,
+)
+SPRAM = Ddr3(
+    clock_mhz=24.0,
+    word_bytes=1,
+    word_cycles=1,
+    latency_cycles=4,
+    row_miss_cycles=4,
+    write_recovery_cycles=0,
+    refresh_cycles=0,
+)

@@ -5,15 +5,32 @@ length is nearly constant. A *move* is the change in that line's slope and in th
 of moves cover almost every run, so each run stores a short code; the rest escape to a list.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from tardis_model.errors import TardisError
 from tardis_model.hardware.schedule import Tile, make_schedule
 from tardis_model.hardware.shape import Shape, Sizes, bits_for
 from tardis_model.runs import Ints, RunTable
 
 _CODE_BITS = range(1, 9)
+_FEWER_TRIALS = "lower the highest DM or raise epsilon"
+_SHORTER_RUNS = "lower the highest DM or the pulse's width"
+_ROOM = {
+    "trials": ("trials", _FEWER_TRIALS),
+    "ring": ("samples of history", "lower the highest DM"),
+    "sum_bits": ("bits in a sum", _SHORTER_RUNS),
+    "change_bits": ("bits in the change of a sum", "use fewer runs in a trial"),
+    "length_bits": ("bits in a run's length", _SHORTER_RUNS),
+    "most_passes": ("passes in a tile", "use fewer runs in a trial"),
+    "tile_count": ("tiles", _FEWER_TRIALS),
+    "fetch_count": ("fetches", _FEWER_TRIALS),
+    "code_count": ("runs", _FEWER_TRIALS),
+    "move_count": ("listed moves", _FEWER_TRIALS),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,35 +66,69 @@ class Tables:
 def pack(runs: RunTable, sizes: Sizes, beams: int = 1) -> Tables:
     """Schedule `runs` and code them. `tile` and `window` shrink to what the schedule uses."""
     tiles = make_schedule(runs, sizes)
-    age, words = np.concatenate([tile.windows(sizes) for tile in tiles], axis=1)
-    window = max(int(words.max()), sizes.block_words + 1) * sizes.steps
+    words = max(int(tile.windows(sizes)[1].max()) for tile in tiles)
+    window = max(words, sizes.block_words + 1) * sizes.steps
     sizes = replace(sizes, tile=max(tile.rows for tile in tiles), window=1 << bits_for(window))
-    # Ingest may run one block ahead of a block that is still being fetched.
-    ring = 1 << bits_for(int(age.max()) * sizes.steps + sizes.block)
-
-    length_bits = max(int(tile.length.max()) for tile in tiles).bit_length() or 1
-    moves = np.concatenate([_moves(tile, sizes, length_bits) for tile in tiles])
-    code_bits, codes, moves = _code(moves, bits_for(sizes.window) + length_bits)
-    passes = np.array([len(tile.channel) // sizes.lanes for tile in tiles])
-    full_scale = (1 << sizes.sample_bits) - 1
-    most_runs = int(np.bincount(runs.trial, minlength=1).max())
+    needs = _needs(runs, tiles, sizes)
+    moves = np.concatenate([_moves(tile, sizes, needs["length_bits"]) for tile in tiles])
+    code_bits, codes, moves = _code(moves, bits_for(sizes.window) + needs["length_bits"])
     shape = Shape(
         **vars(sizes),
+        **needs,
         channels=runs.channels,
-        trials=runs.trials,
         beams=beams,
-        ring=ring,
-        sum_bits=(full_scale * int(runs.samples.max())).bit_length() or 1,
-        change_bits=(full_scale * most_runs).bit_length() + 1,
-        length_bits=length_bits,
         code_bits=code_bits,
-        most_passes=int(passes.max()),
-        tile_count=len(tiles),
-        fetch_count=len(age),
-        code_count=len(codes),
         move_count=len(moves),
     )
+    return _tables(shape, tiles, codes, moves)
+
+
+def pack_into(runs: RunTable, shape: Shape) -> Tables:
+    """Tables for an engine that is already built. They may be shorter than `shape` allows."""
+    if runs.channels != shape.channels:
+        raise TardisError(f"it has {runs.channels} channels and the engine has {shape.channels}")
+    _check_room({"trials": runs.trials}, shape)
+    tiles = make_schedule(runs, shape)
+    _check_room(_needs(runs, tiles, shape), shape)
+    moves = np.concatenate([_moves(tile, shape, shape.length_bits) for tile in tiles])
+    _, codes, moves = _code(moves, shape.table_bits("moves"), [shape.code_bits])
+    _check_room({"move_count": len(moves)}, shape)
+    return _tables(shape, tiles, codes, moves)
+
+
+def _needs(runs: RunTable, tiles: list[Tile], sizes: Sizes) -> dict[str, Any]:
+    """The least that these fields of a shape can be."""
+    age = max(int(tile.windows(sizes)[0].max()) for tile in tiles)
+    full_scale = (1 << sizes.sample_bits) - 1
+    most_runs = int(np.bincount(runs.trial, minlength=1).max())
+    return {
+        "trials": runs.trials,
+        # Ingest may run one block ahead of a block that is still being fetched.
+        "ring": 1 << bits_for(age * sizes.steps + sizes.block),
+        "sum_bits": (full_scale * int(runs.samples.max())).bit_length() or 1,
+        "change_bits": (full_scale * most_runs).bit_length() + 1,
+        "length_bits": max(int(tile.length.max()) for tile in tiles).bit_length() or 1,
+        "most_passes": max(len(tile.channel) for tile in tiles) // sizes.lanes,
+        "tile_count": len(tiles),
+        "fetch_count": sum(len(tile.channel) for tile in tiles),
+        "code_count": sum(tile.lag.size for tile in tiles),
+    }
+
+
+def _check_room(needs: dict[str, int], shape: Shape) -> None:
+    for name, needed in needs.items():
+        if needed > getattr(shape, name):
+            what, remedy = _ROOM[name]
+            raise TardisError(
+                f"it needs {needed:,} {what} and the engine has room for "
+                f"{getattr(shape, name):,}: {remedy}"
+            )
+
+
+def _tables(shape: Shape, tiles: list[Tile], codes: Ints, moves: Ints) -> Tables:
+    age, words = np.concatenate([tile.windows(shape) for tile in tiles], axis=1)
     rows = np.array([tile.rows for tile in tiles])
+    passes = np.array([len(tile.channel) // shape.lanes for tile in tiles])
     channel = np.concatenate([tile.channel for tile in tiles])
     return Tables(
         shape,
@@ -115,7 +166,7 @@ def unpack(tables: Tables, delays: Ints) -> RunTable:
         found.append(np.column_stack([trial, fetches["channel"][fetch], start, length]))
         first_trial, first_slot = first_trial + rows, first_slot + slots
         first_code += rows * slots
-    return RunTable.from_rows(shape.trials, shape.channels, np.concatenate(found))
+    return RunTable.from_rows(int(first_trial), shape.channels, np.concatenate(found))
 
 
 def _moves(tile: Tile, sizes: Sizes, length_bits: int) -> Ints:
@@ -127,7 +178,9 @@ def _moves(tile: Tile, sizes: Sizes, length_bits: int) -> Ints:
     return words.reshape(tile.rows, -1, sizes.lanes).transpose(1, 0, 2).ravel()
 
 
-def _code(moves: Ints, move_bits: int) -> tuple[int, Ints, Ints]:
+def _code(
+    moves: Ints, move_bits: int, widths: Sequence[int] = _CODE_BITS
+) -> tuple[int, Ints, Ints]:
     """The code width that takes fewest bits in all, the codes, and the move table."""
     distinct, which, counts = np.unique(moves, return_inverse=True, return_counts=True)
     commonest = np.argsort(-counts, kind="stable")
@@ -136,7 +189,7 @@ def _code(moves: Ints, move_bits: int) -> tuple[int, Ints, Ints]:
         common = (1 << code_bits) - 1
         return len(moves) * code_bits + (common + int(counts[commonest[common:]].sum())) * move_bits
 
-    code_bits = min(_CODE_BITS, key=total_bits)
+    code_bits = min(widths, key=total_bits)
     escape = (1 << code_bits) - 1
     codes = np.minimum(np.argsort(commonest)[which], escape)
     common = np.resize(distinct[commonest[:escape]], escape)

@@ -1,0 +1,54 @@
+"""Finding the moment at which the tables may change."""
+
+from amaranth import Cat, Module, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from tardis_hw.parts import count_to, count_up
+from tardis_model.hardware.shape import Shape
+
+
+class BlockGate(wiring.Component):
+    """Passes samples to the core, but while `closing` stops them at the next block boundary.
+
+    `drained` says that it has stopped there and that every block before is `finished`. `blocks`
+    counts the boundaries passed.
+    """
+
+    def __init__(self, shape: Shape, last_beam: Value) -> None:
+        self._shape, self._last_beam = shape, last_beam
+        samples = stream.Signature(shape.sample_bits)
+        super().__init__(
+            {
+                "i": In(samples),
+                "o": Out(samples),
+                "closing": In(1),
+                "finished": In(1),
+                "drained": Out(1),
+                "blocks": Out(32),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m, shape = Module(), self._shape
+        sample = Signal(range(shape.frame * shape.channels))
+        beam, round_ = Signal(range(shape.beams)), Signal(range(shape.block_frames))
+        at_boundary, opens = Signal(init=1), Signal()
+        is_shut = self.closing & at_boundary
+        m.d.comb += [
+            self.o.payload.eq(self.i.payload),
+            self.o.valid.eq(self.i.valid & ~is_shut),
+            self.i.ready.eq(self.o.ready & ~is_shut),
+        ]
+        m.d.sync += opens.eq(0)
+        with m.If(self.i.valid & self.i.ready):
+            # Each beam closes one block between two boundaries, however they are staggered.
+            m.d.sync += at_boundary.eq(0), opens.eq(Cat(sample, round_) == 0)
+            with m.If(count_up(m, sample, shape.frame * shape.channels)):
+                with m.If(count_to(m, beam, self._last_beam)):
+                    with m.If(count_up(m, round_, shape.block_frames)):
+                        m.d.sync += at_boundary.eq(1), self.blocks.eq(self.blocks + 1)
+        unfinished = Signal(range(3 * shape.beams + 16))
+        m.d.sync += unfinished.eq(unfinished + opens - self.finished)
+        m.d.sync += self.drained.eq(is_shut & (unfinished == 0) & ~opens)
+        return m

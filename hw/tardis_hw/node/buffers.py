@@ -1,0 +1,104 @@
+"""Where data waits between the link and the search."""
+
+from amaranth import Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from tardis_hw.parts import add_memory
+from tardis_model.hardware.shape import bits_for
+from tardis_model.link.packets import STREAM_BITS
+
+
+class InputBuffer(wiring.Component):
+    """A FIFO of words, which `o` sees only once their packet has been judged good.
+
+    `keep` passes on all but the last word since the previous verdict; `discard` forgets them.
+    `overflowed` says that some of them did not fit. `clear` drops all that has been kept.
+    """
+
+    def __init__(self, words: int) -> None:
+        self._words = words
+        super().__init__(
+            {
+                "i": In(stream.Signature(32, always_ready=True)),
+                "keep": In(1),
+                "discard": In(1),
+                "clear": In(1),
+                "overflowed": Out(1),
+                "free_words": Out(range(words + 1)),
+                "o": Out(stream.Signature(32)),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        memory = add_memory(m, "words", 32, self._words)
+        head, kept, tail = (Signal(bits_for(self._words) + 1) for _ in range(3))
+        is_full = (head ^ tail) == self._words
+        write = memory.write_port()
+        m.d.comb += write.addr.eq(head), write.data.eq(self.i.payload)
+        m.d.comb += write.en.eq(self.i.valid & ~is_full)
+        with m.If(self.i.valid):
+            m.d.sync += head.eq(head + ~is_full), self.overflowed.eq(self.overflowed | is_full)
+        with m.If(self.keep):
+            m.d.sync += kept.eq(head - 1), head.eq(head - 1)
+        with m.If(self.discard):
+            m.d.sync += head.eq(kept), self.overflowed.eq(0)
+        m.d.sync += self.free_words.eq((tail ^ self._words) - kept)
+
+        read = memory.read_port()
+        m.d.comb += read.addr.eq(tail), read.en.eq(~self.o.valid), self.o.payload.eq(read.data)
+        with m.If(self.clear):
+            m.d.sync += tail.eq(kept), self.o.valid.eq(0)
+        with m.Elif(self.o.valid):
+            m.d.sync += self.o.valid.eq(~self.o.ready)
+        with m.Elif(tail != kept):
+            m.d.sync += self.o.valid.eq(1), tail.eq(tail + 1)
+        return m
+
+
+def results_signature(words: int) -> wiring.Signature:
+    """The results that the host has not yet acknowledged, as their reader sees them.
+
+    A pulse on `acknowledge` frees those before the `received`th of the run, unless that count is
+    stale; `waiting` is right 3 cycles later. `word` is the one at `offset`, a cycle later.
+    """
+    return wiring.Signature(
+        {
+            "acknowledge": Out(1),
+            "received": Out(STREAM_BITS),
+            "waiting": In(range(words + 1)),
+            "offset": Out(range(words)),
+            "word": In(32),
+        }
+    )
+
+
+class ResultBuffer(wiring.Component):
+    """Keeps result words until the host says that it has them, so a lost reply loses nothing."""
+
+    def __init__(self, words: int) -> None:
+        self._words = words
+        super().__init__({"i": In(stream.Signature(32)), "results": In(results_signature(words))})
+
+    def elaborate(self, platform: object) -> Module:
+        m, results = Module(), self.results
+        memory = add_memory(m, "words", 32, self._words)
+        head, freed = Signal(bits_for(self._words) + 1), Signal(STREAM_BITS)
+        write, read = memory.write_port(), memory.read_port()
+        m.d.comb += [
+            self.i.ready.eq((head ^ freed[: len(head)]) != self._words),
+            write.addr.eq(head),
+            write.data.eq(self.i.payload),
+            write.en.eq(self.i.valid & self.i.ready),
+            read.addr.eq(freed + results.offset),
+            results.word.eq(read.data),
+        ]
+        m.d.sync += head.eq(head + write.en), results.waiting.eq(head - freed)
+
+        frees = Signal()
+        is_fresh = (results.received - freed)[:STREAM_BITS] <= results.waiting
+        m.d.sync += frees.eq(results.acknowledge & is_fresh)
+        with m.If(frees):
+            m.d.sync += freed.eq(results.received)
+        return m

@@ -1,0 +1,140 @@
+"""New tables: stored aside, checked, and only then copied over the old ones."""
+
+from amaranth import Array, Cat, Const, Module, Signal, Value
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from tardis_hw.contents import LoadedContents
+from tardis_hw.node.checksum import seeded
+from tardis_hw.parts import count_to, count_up
+from tardis_hw.store import store_signature
+from tardis_model.hardware.shape import Shape
+from tardis_model.link.registers import TablesState
+from tardis_model.link.table_image import checksum_seed, image_size, sections
+
+
+class TableLoader(wiring.Component):
+    """Takes a table image a byte at a time. A `first` byte abandons any image not yet in use.
+
+    The checksum is taken of what `store` gives back, so it covers the memory too. A good image is
+    `pending` until `may_copy`. Hold the engine in reset while `copying`.
+    """
+
+    def __init__(
+        self, shape: Shape, detects: bool, contents: LoadedContents, first_hash: int
+    ) -> None:
+        self._contents, self._sections = contents, sections(shape, detects)
+        self._seed, self._word_bytes = checksum_seed(shape, detects), shape.steps
+        self.store_words = image_size(shape, detects) // shape.steps
+        self._hash = Signal(32, init=first_hash, reset_less=True)
+        super().__init__(
+            {
+                "i": In(stream.Signature(data.StructLayout({"byte": 8, "first": 1}))),
+                "store": Out(store_signature(self.store_words, 8 * shape.steps)),
+                "pending": Out(1),
+                "may_copy": In(1),
+                "copying": Out(1),
+                "state": Out(2),
+                "checked": Out(8),
+                "switches": Out(8),
+                "hash": Out(32),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m, read, write = Module(), self.store.read, self.store.write
+        word = Signal(8 * self._word_bytes, reset_less=True)
+        byte, address = Signal(range(self._word_bytes)), Signal(range(self.store_words))
+        m.submodules.checksum = checksum = seeded(self._seed)(8).create()
+        m.d.comb += [
+            write.p.address.eq(address),
+            write.p.data.eq(word),
+            write.p.first.eq(1),
+            write.p.last.eq(1),
+            read.p.address.eq(address),
+            checksum.data.eq(word[:8]),
+            self.hash.eq(self._hash),
+            self.pending.eq(self.state == TablesState.WAITING),
+        ]
+        self._copy(m, checksum.valid & self.copying, word[:8])
+
+        begins = self.i.valid & self.i.p.first
+        with m.FSM():
+            with m.State("idle"):
+                m.d.comb += self.i.ready.eq(~self.i.p.first), checksum.start.eq(1)
+                m.d.sync += byte.eq(0), address.eq(0)
+                with m.If(self.pending & self.may_copy):
+                    m.d.sync += self.state.eq(TablesState.BUSY), self.copying.eq(1)
+                    m.next = "ask"
+                with m.Elif(begins):
+                    m.d.sync += self.state.eq(TablesState.BUSY)
+                    m.next = "gather"
+            with m.State("gather"):
+                with m.If(begins & Cat(byte, address).any()):
+                    m.next = "idle"
+                with m.Elif(self.i.valid):
+                    m.d.comb += self.i.ready.eq(1)
+                    m.d.sync += word.eq(Cat(word[8:], self.i.p.byte))
+                    with m.If(count_up(m, byte, self._word_bytes)):
+                        m.next = "write"
+            with m.State("write"):
+                m.d.comb += write.valid.eq(1)
+                with m.If(write.ready):
+                    m.next = "written"
+            with m.State("written"), m.If(self.store.written):
+                m.next = "gather"
+                with m.If(count_up(m, address, self.store_words)):
+                    m.next = "ask"
+            with m.State("ask"):
+                m.d.comb += read.valid.eq(1)
+                with m.If(read.ready):
+                    m.next = "fetch"
+            with m.State("fetch"), m.If(self.store.data.valid):
+                m.d.sync += word.eq(self.store.data.payload)
+                m.next = "spell"
+            with m.State("spell"):
+                m.d.comb += checksum.valid.eq(1)
+                m.d.sync += word.eq(Cat(word[8:], self.i.p.byte))
+                with m.If(count_up(m, byte, self._word_bytes)):
+                    m.next = "ask"
+                    with m.If(count_up(m, address, self.store_words)):
+                        m.next = "end"
+            with m.State("end"):
+                m.next = "idle"
+                with m.If(self.copying):
+                    m.d.sync += self.state.eq(TablesState.IN_USE), self.copying.eq(0)
+                    m.d.sync += self.switches.eq(self.switches + 1)
+                with m.Else():
+                    m.d.sync += (
+                        self.state.eq(TablesState.REFUSED),
+                        self.checked.eq(self.checked + 1),
+                    )
+                    with m.If(checksum.match_detected):
+                        m.d.sync += self.state.eq(TablesState.WAITING)
+        return m
+
+    def _copy(self, m: Module, valid: Value, byte: Value) -> None:
+        """Walk the image's sections, and write each word as its last byte comes."""
+        contents, parts = self._contents, list(self._sections.values())
+        section, address = (
+            Signal(range(len(parts))),
+            Signal.like(contents.address, reset_less=False),
+        )
+        place = Signal(range(max(part.word_bytes for part in parts)))
+        last_place = Value.cast(Array(Const(part.word_bytes - 1) for part in parts)[section])
+        last_address = Value.cast(Array(Const(part.words - 1) for part in parts)[section])
+        ends_word = Signal()
+        with m.If(valid):
+            m.d.sync += contents.word.eq(Cat(byte, contents.word))
+            with m.If(count_to(m, place, last_place)):
+                m.d.comb += ends_word.eq(1)
+                with m.If(count_to(m, address, last_address)):
+                    count_up(m, section, len(parts))
+        m.d.sync += contents.address.eq(address)
+        for index, strobe in enumerate(contents.writes.values()):
+            m.d.sync += strobe.eq(ends_word & (section == index))
+
+        with m.If(contents.writes["extents"]):
+            m.d.sync += contents.extents.eq(contents.word)
+        with m.If(contents.writes["checksum"]):
+            m.d.sync += self._hash.eq(Cat(contents.word.word_select(n, 8) for n in (3, 2, 1, 0)))

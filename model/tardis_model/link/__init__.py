@@ -1,0 +1,1 @@
+"""What a host and a board agree on: packets, registers and the table image."""

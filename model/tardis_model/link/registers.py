@@ -1,0 +1,117 @@
+"""A board's registers. The hardware, the driver and the manual all take them from here."""
+
+from enum import IntEnum, IntFlag
+from typing import NamedTuple
+
+BOARD_IDENTITY = 0x54524442  # "TRDB"
+BEAMS_SHIFT = 8  # in `run`
+
+
+class Status(IntFlag):
+    MEMORY_READY = 1
+    MEMORY_FAILED = 2
+    RESTARTING = 4
+
+
+class TablesState(IntEnum):
+    IN_USE = 0
+    BUSY = 1
+    WAITING = 2
+    REFUSED = 3
+
+
+class Register(NamedTuple):
+    address: int
+    meaning: str
+    writable: bool = False
+    detection: bool = False  # only a board that detects has it
+
+
+# The fields of `Shape` that a host needs to pack tables for a board.
+SIZES = {
+    "channels": "in a spectrum",
+    "beams": "the most in a run",
+    "trials": "the most in a plan",
+    "lanes": "runs summed side by side",
+    "steps": "samples in a history word",
+    "block": "columns made at a time",
+    "frame": "spectra of one beam that arrive together",
+    "tile": "the most trials in a tile",
+    "window": "samples that a lane holds",
+    "ring": "samples of history for each beam and channel",
+    "sum_bits": "width of a sum",
+    "change_bits": "width of the change between sums",
+    "length_bits": "width of a run's length",
+    "code_bits": "width of a run's code",
+    "most_passes": "in a tile",
+    "tile_count": "entries that the tile table can hold",
+    "fetch_count": "entries that the fetch table can hold",
+    "code_count": "entries that the code table can hold",
+    "move_count": "entries that the move table can hold",
+}
+LINK_COUNTERS = {
+    "damaged_packets": "packets with a bad checksum, version or length",
+    "misplaced_packets": "data that was repeated, late, early for a replay, or of another run",
+    "overflowed_packets": "data that found the input buffer full",
+    "gaps": "times that live samples were missing",
+    "filled_samples": "samples put into those gaps",
+    "blocks": "blocks finished, over all beams, modulo 2¹⁶",
+}
+DETECTION_COUNTERS = {
+    "dropped_events": "the weakest events, when too many waited",
+    "dropped_spectra": "blank spectra, over all beams",
+    "clipped_spectra": "spectra blanked as impulses, over all beams",
+}
+
+BOARD_REGISTERS = {
+    "identity": Register(0x00, f"0x{BOARD_IDENTITY:08X}"),
+    "detects": Register(0x01, "1 if results are events, 0 if they are sums"),
+    "clock_hz": Register(0x02, "the search's clock"),
+    "input_bytes": Register(0x03, "the size of the input buffer"),
+    "status": Register(0x04, "bit 0: the memory is ready; 1: it failed its test; 2: restarting"),
+    "memory_training": Register(
+        0x05, "for each DDR3 byte lane, 16 bits: its read delay (3), bitslip (2) and window (4)"
+    ),
+    "run": Register(
+        0x08,
+        "bits 0–7: the run's number; from bit 8: its beams, where 0 means all. "
+        "A write starts a new run",
+        writable=True,
+    ),
+    "wait_for_host": Register(
+        0x09, "1 pauses the search while results wait, so that no event is dropped", True, True
+    ),
+    "threshold": Register(0x0A, "the least S/N of an event, in 1/32", True, True),
+    "clip_spectra": Register(0x0B, "the most spectra blanked in a row; 0 is none", True, True),
+    "zero_dm": Register(
+        0x0C, "1 subtracts each spectrum's mean; the tables must be made for it", True, True
+    ),
+    "tables_hash": Register(0x10, "the checksum of the image in use"),
+    "tables_state": Register(
+        0x11,
+        "the last image is 0: in use; 1: arriving or being checked; "
+        "2: waiting for a block boundary; 3: refused",
+    ),
+    "tables_checked": Register(0x12, "images checked since power-up, modulo 256"),
+    "tables_received": Register(0x13, "table bytes accepted in this run, modulo 2²⁴"),
+    "tables_origin": Register(0x14, "the block of this run on which the tables in use began"),
+    **{name: Register(0x20 + at, text) for at, (name, text) in enumerate(LINK_COUNTERS.items())},
+    **{
+        name: Register(0x30 + at, text, detection=True)
+        for at, (name, text) in enumerate(DETECTION_COUNTERS.items())
+    },
+    **{name: Register(0x40 + at, text) for at, (name, text) in enumerate(SIZES.items())},
+    "mask": Register(0x8000, "plus a channel's number: 1 leaves that channel out", True, True),
+}
+
+
+def register_table() -> str:
+    """The map, as Markdown."""
+    rows = ["| address | name | access | meaning |", "| --- | --- | --- | --- |"]
+    for name, register in BOARD_REGISTERS.items():
+        access = "read, write" if register.writable else "read"
+        mark = "\\*" * register.detection
+        rows.append(
+            f"| 0x{register.address:02X} | `{name}`{mark} | {access} | {register.meaning} |"
+        )
+    return "\n".join(rows) + "\n"

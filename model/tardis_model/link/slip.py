@@ -1,0 +1,31 @@
+"""Marking packets off on a serial line, as in RFC 1055."""
+
+END, ESCAPE, ESCAPED_END, ESCAPED_ESCAPE = 0xC0, 0xDB, 0xDC, 0xDD
+BAUD = 3_000_000  # the fastest that an FT231X offers
+_LONGEST = 1 << 13  # bytes of a line that never gives an END
+
+_END = bytes([END])
+_ESCAPES = (
+    (bytes([ESCAPE]), bytes([ESCAPE, ESCAPED_ESCAPE])),
+    (_END, bytes([ESCAPE, ESCAPED_END])),
+)
+
+
+def frame(packet: bytes) -> bytes:
+    """The first END cuts off any noise that came before."""
+    for plain, escaped in _ESCAPES:
+        packet = packet.replace(plain, escaped)
+    return _END + packet + _END
+
+
+class Deframer:
+    def __init__(self) -> None:
+        self._unfinished = b""
+
+    def feed(self, received: bytes) -> list[bytes]:
+        """The packets that these bytes complete."""
+        *packets, unfinished = (self._unfinished + received).split(_END)
+        self._unfinished = unfinished[-_LONGEST:]
+        for plain, escaped in reversed(_ESCAPES):
+            packets = [packet.replace(escaped, plain) for packet in packets]
+        return [packet for packet in packets if packet]
