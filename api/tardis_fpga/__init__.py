@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tardis_fpga.functions import dedisperse, search
+    from tardis_fpga.functions import dedisperse, search, search_beams
     from tardis_host.recordings import ArrayRecording, Reading, Recording, open_recording
     from tardis_host.search import Candidate, SearchOptions
     from tardis_hw.core import Dedisperser
@@ -38,11 +38,12 @@ __all__ = [
     "make_plan",
     "open_recording",
     "search",
+    "search_beams",
 ]
 
 # A name is imported on first use, so that planning does not wait for Amaranth to load.
 _HOMES = {
-    "tardis_fpga.functions": ("dedisperse", "search"),
+    "tardis_fpga.functions": ("dedisperse", "search", "search_beams"),
     "tardis_host.recordings": ("ArrayRecording", "Reading", "Recording", "open_recording"),
     "tardis_host.search": ("Candidate", "SearchOptions"),
     "tardis_hw.core": ("Dedisperser",),

@@ -1,6 +1,7 @@
 """What the `dedisperse` and `search` commands do, with arrays and objects in place of files."""
 
 import os
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -9,9 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tardis_host.dedispersion import Dedispersion
-from tardis_host.engines import ENGINES, open_engine
+from tardis_host.engines import ENGINES, SEARCH_ENGINES, open_engine
 from tardis_host.recordings import ArrayRecording, Recording, open_recording
 from tardis_host.search import Candidate, SearchOptions, search_recording
+from tardis_host.search.live_sifting import stream_candidates
+from tardis_host.search.options import BoardLink
 from tardis_host.surveying import DmChoice, check_band, survey_for
 from tardis_model.engine import sum_dtype
 from tardis_model.errors import TardisError
@@ -49,21 +52,42 @@ def search(
     *,
     dm_min: float | None = None,
     dm_max: float | None = None,
-    engine: EngineName = "model",
+    engine: EngineName | Literal["board"] = "model",
+    device: str | None = None,
     options: SearchOptions | None = None,
 ) -> list[Candidate]:
     """One beam's candidates, strongest first.
 
     With no plan or survey the band comes from the file's header, and the DMs run from 0 to 1000.
+    `device` says where the board is, as `--device` does.
     """
-    _check_engine(engine)
+    _check_engine(engine, SEARCH_ENGINES)
+    if device and engine != "board":
+        raise TardisError('a device is for a board: pass engine="board"')
     recording = _recording(source, plan)
     if not isinstance(plan, Plan):
         plan = make_plan(survey_for(recording, plan, DmChoice(dm_min, dm_max)))
     elif (dm_min, dm_max) != (None, None):
         raise TardisError("a plan's DMs are fixed: pass its survey to change them")
     options = replace(options or SearchOptions(), plots=0)  # nothing is drawn here
-    return list(search_recording(recording, plan, engine, options).candidates)
+    link = BoardLink(device, resend=True)
+    return list(search_recording(recording, plan, engine, options, link=link).candidates)
+
+
+def search_beams(
+    chunks: Iterable[NDArray[Any]],
+    plan: Plan | Survey,
+    *,
+    device: str | None = None,
+    options: SearchOptions | None = None,
+) -> Iterator[tuple[int, Candidate]]:
+    """Each candidate with its beam, as a board finds it in a stream of all the survey's beams.
+
+    A chunk is (time, beam, channel) of uint8 or uint16, and may be empty. Nothing is found in the
+    first 1536 spectra, and the S/N is calibrated after 4096.
+    """
+    plan = make_plan(plan) if isinstance(plan, Survey) else plan
+    return stream_candidates(chunks, plan, device, options or SearchOptions())
 
 
 def _recording(source: Source, plan: Plan | Survey | None) -> Recording:
@@ -82,6 +106,6 @@ def _recording(source: Source, plan: Plan | Survey | None) -> Recording:
     return source
 
 
-def _check_engine(name: str) -> None:
-    if name not in ENGINES:
-        raise TardisError(f"the engine must be one of {ENGINES}, got {name!r}")
+def _check_engine(name: str, engines: tuple[str, ...] = ENGINES) -> None:
+    if name not in engines:
+        raise TardisError(f"the engine must be one of {engines}, got {name!r}")

@@ -1,64 +1,92 @@
 """From tables to a routed design and its report."""
 
-import json
 import shutil
 import tempfile
-from collections.abc import Callable
-from dataclasses import asdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-from tardis_boards.ecp5 import BITSTREAM, place_and_route, synthesise
+from tardis_boards.families import ECP5, Family, part_of
 from tardis_boards.keep_alive import KeepAlive
-from tardis_boards.targets import TARGETS
+from tardis_boards.links.ethernet import Ethernet
+from tardis_boards.report import Report, write_report
+from tardis_boards.sizing import BoardDesign, predicted_block_rams
+from tardis_boards.targets import CORE_TARGETS
+from tardis_boards.top import BoardTop
+from tardis_boards.virtual.bench import measure_cycles_per_second
 from tardis_sim.designs import Core
 from tardis_sim.measure import measure_throughput
-from tardis_sim.verilog import to_verilog
+from tardis_sim.verilog import to_verilog, without_zero_contents
 
-REPORT = "report.json"
-REPORT_VERSION = 1
 _TOP = "tardis_top"
-_KEPT = (BITSTREAM, "yosys.log", "nextpnr.log")
+
+Say = Callable[[str], None]
 
 
-def build(
-    design: Core,
-    sample_s: float,
-    board: str,
-    directory: Path,
-    seed: int,
-    say: Callable[[str], None],
-) -> dict[str, Any]:
+def build_core(
+    design: Core, sample_s: float, target_name: str, directory: Path, seed: int, say: Say
+) -> Report:
     """Write the bitstream, the tools' logs and the report into `directory`; give the report."""
-    target, shape = TARGETS[board], design.tables.shape
-    device = target.device
+    target = CORE_TARGETS[target_name]
+    clock_mhz = target.device.clock_mhz
     say("counting cycles in the simulated RTL")
-    throughput = measure_throughput(design, sample_s, device)
-
-    # Beside the results: the netlists are large, and the system's temporary space may be small.
-    with tempfile.TemporaryDirectory(dir=directory) as name:
-        scratch = Path(name)
+    throughput = measure_throughput(design, sample_s, target.device)
+    with _scratch(directory, ECP5) as scratch:
         design.write_images(scratch)
         say("synthesising")
-        synthesise(scratch, to_verilog(KeepAlive(design.component()), _TOP), _TOP)
+        ECP5.synthesise(
+            scratch, {"design.v": to_verilog(KeepAlive(design.component()), _TOP)}, _TOP
+        )
         say("placing and routing")
-        routed = place_and_route(scratch, target.part, device.clock_mhz, seed)
-        for kept in _KEPT:
-            shutil.move(scratch / kept, directory)
-
-    report = {
-        "version": REPORT_VERSION,
-        "board": board,
+        flags = (*target.part, "--lpf-allow-unconstrained")
+        routed = ECP5.place_and_route(scratch, flags, clock_mhz, seed)
+    figures = {
+        "board": target_name,
         "design": design.module,
-        "beams": shape.beams,
-        "clock_mhz": device.clock_mhz,
-        "fmax_mhz": round(routed.fmax_mhz, 2),
-        "realtime_factor": round(throughput.realtime_factor(device.clock_mhz), 4),
+        "realtime_factor": round(throughput.realtime_factor(clock_mhz), 4),
         "cycles_per_second": round(throughput.cycles_per_second),
         "memory_mb_s": round(throughput.memory_bytes_per_second / 1e6, 1),
-        "resources": routed.resources,
-        "seed": seed,
-        "shape": asdict(shape),
     }
-    (directory / REPORT).write_text(json.dumps(report, indent=2) + "\n")
-    return report
+    return write_report(directory, figures, design.tables.shape, clock_mhz, routed, seed)
+
+
+def build_board(design: BoardDesign, directory: Path, seed: int, say: Say) -> Report:
+    """As `build_core`, for a bitstream that can be flashed."""
+    board, shape = design.board, design.tables.shape
+    say("counting cycles on the virtual board")
+    cycles_per_second = measure_cycles_per_second(design)
+    platform, top = board.platform(), BoardTop(board, design.node())
+    family, flags = part_of(platform)
+    files, pins = platform.prepare(top, _TOP).files, f"{_TOP}.{family.pins_format}"
+    sources = top.sources | {
+        "design.il": without_zero_contents(files[f"{_TOP}.il"]),
+        pins: files[pins],
+    }
+    with _scratch(directory, family) as scratch:
+        say("synthesising")
+        family.synthesise(scratch, sources, _TOP)
+        say("placing and routing")
+        flags += [f"--{family.pins_format}", pins]
+        routed = family.place_and_route(scratch, flags, board.device.clock_mhz, seed)
+    engine_factor = board.clock_hz / cycles_per_second
+    figures = {
+        "board": board.name,
+        "design": "tardis_board",
+        "bitstream": family.bitstream,
+        "address": str(board.link.address) if isinstance(board.link, Ethernet) else None,
+        "realtime_factor": round(min(engine_factor, design.link_factor), 4),
+        "engine_factor": round(engine_factor, 4),
+        "link_factor": round(design.link_factor, 4),
+        "cycles_per_second": round(cycles_per_second),
+        "predicted_block_rams": predicted_block_rams(board, shape),
+    }
+    return write_report(directory, figures, shape, board.device.clock_mhz, routed, seed)
+
+
+@contextmanager
+def _scratch(directory: Path, family: Family) -> Iterator[Path]:
+    # Beside the results: the netlists are large, and the system's temporary space may be small.
+    with tempfile.TemporaryDirectory(dir=directory) as name:
+        yield Path(name)
+        for kept in (family.bitstream, "yosys.log", "nextpnr.log"):
+            shutil.move(Path(name, kept), directory)

@@ -1,4 +1,4 @@
-"""What `build` can build for."""
+"""The bare chips that `build` can time the core on."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ class Target:
     part: tuple[str, ...]  # nextpnr's flags for the chip
 
 
-TARGETS = {
+CORE_TARGETS = {
     # The bare LFE5U-85F-8, with no pins assigned: for timing and size, not for flashing.
     "ecp5-85f-core": Target(ECP5_85F, ("--85k", "--package", "CABGA381", "--speed", "8")),
 }

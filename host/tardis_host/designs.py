@@ -1,8 +1,12 @@
-"""Which design `verilog` and `build` make: the bare core, or the whole search."""
+"""Which design a command makes: the bare core, the whole search, or a board."""
 
 import argparse
 from dataclasses import replace
+from ipaddress import IPv4Address
 
+from tardis_boards.catalogue import find_board
+from tardis_boards.links.ethernet import Ethernet
+from tardis_boards.sizing import BoardDesign, fit_board
 from tardis_host.search.options import SearchOptions
 from tardis_model.errors import TardisError
 from tardis_model.hardware.cost import Device
@@ -35,3 +39,26 @@ def chosen_design(args: argparse.Namespace, plan: Plan, device: Device) -> Core:
     device = replace(device, kept_block_rams=device.kept_block_rams + _SEARCH_BLOCK_RAMS)
     tables = choose_tables(plan, survey.band.beams, device)
     return Search(plan.runs, tables, SearchOptions().conditioning(survey.band))
+
+
+def board_address(text: str) -> IPv4Address:
+    """Only a private address, since the link has no authentication."""
+    try:
+        address = IPv4Address(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not an address like 10.0.7.50") from None
+    is_special = address.is_loopback or address.is_reserved or address.packed[0] == 0
+    if not address.is_private or is_special or address.packed[-1] in (0, 255):
+        raise argparse.ArgumentTypeError(
+            f"{text} is not a host on a private network: choose one like 10.0.7.50"
+        )
+    return address
+
+
+def board_design(name: str, plan: Plan, address: IPv4Address | None = None) -> BoardDesign:
+    board = find_board(name)
+    if address:
+        if not isinstance(board.link, Ethernet):
+            raise TardisError(f"{name} is reached by USB serial: leave out --address")
+        board = replace(board, link=replace(board.link, address=address))
+    return fit_board(board, plan, SearchOptions().conditioning(plan.survey.band))

@@ -5,6 +5,7 @@ from tardis_model.golden import ModelEngine
 from tardis_model.plan import Plan
 
 ENGINES = ("model", "rtl")
+SEARCH_ENGINES = (*ENGINES, "board")
 
 
 def open_engine(name: str, plan: Plan, beams: int = 1) -> Engine:

@@ -5,6 +5,7 @@ import csv
 import math
 from pathlib import Path
 
+from tardis_host.progress import planning_progress
 from tardis_host.runs_file import read_runs, write_runs
 from tardis_model.hardware.cost import DEVICES, ECP5_85F, Device, predict_cost
 from tardis_model.hardware.fit import shortfalls
@@ -16,6 +17,10 @@ from tardis_model.survey_file import load_survey
 def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("survey", type=Path, help="the survey file")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    add_runs(parser)
+
+
+def add_runs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--runs", type=Path, metavar="FILE", help="pack this runs.csv instead of selecting samples"
     )
@@ -32,7 +37,7 @@ def add_device(parser: argparse.ArgumentParser) -> None:
 
 def chosen_plan(args: argparse.Namespace) -> Plan:
     survey = load_survey(args.survey)
-    return read_runs(args.runs, survey) if args.runs else make_plan(survey)
+    return read_runs(args.runs, survey) if args.runs else make_plan(survey, planning_progress)
 
 
 def write_plan(directory: Path, plan: Plan, tables: Tables, device: Device) -> str:

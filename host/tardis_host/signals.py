@@ -28,6 +28,19 @@ def stops_as_exceptions() -> AbstractContextManager[None]:
     return _handling(stop)
 
 
+def first_stop_calls(wind_up: Callable[[], None]) -> AbstractContextManager[None]:
+    """Let the first request to stop end the work in good order. A second is not kept waiting."""
+    asked: list[int] = []
+
+    def stop(number: int, _: FrameType | None) -> None:
+        if asked:
+            raise Stopped(number)
+        asked.append(number)
+        wind_up()
+
+    return _handling(stop)
+
+
 @contextmanager
 def uninterrupted() -> Iterator[None]:
     """Hold back requests to stop until a short block has ended."""

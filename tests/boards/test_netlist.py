@@ -9,10 +9,10 @@ import pytest
 from jinja2 import Template
 
 from engine_cases import joined, noise, random_runs
-from tardis_boards.ecp5 import synthesise
+from tardis_boards.families import ECP5
 from tardis_boards.tools import run_tool
 from tardis_model.golden import ModelEngine
-from tardis_model.hardware.cost import block_rams
+from tardis_model.hardware.block_ram import block_rams
 from tardis_model.hardware.images import write_images
 from tardis_model.hardware.shape import Sizes
 from tardis_model.hardware.tables import pack
@@ -29,7 +29,7 @@ def synthesised(tmp_path_factory):
     tables = pack(runs, sizes, beams=2)
     directory = tmp_path_factory.mktemp("netlist")
     write_images(directory, tables, runs.delays)
-    synthesise(directory, core_verilog(tables.shape), CORE_MODULE)
+    ECP5.synthesise(directory, {"design.v": core_verilog(tables.shape)}, CORE_MODULE)
     return runs, tables, directory
 
 

@@ -10,9 +10,11 @@ from pathlib import Path
 
 from tardis_host.list_files import read_mask
 from tardis_host.messages import EXPECTED_ERRORS, explain
+from tardis_host.progress import planning_progress
 from tardis_host.recordings import Reading, Recording, open_recording
 from tardis_host.recordings.derived import Joined, spectra_between
 from tardis_host.search import SearchOptions, SearchResult, search_recording
+from tardis_host.search.options import BoardLink
 from tardis_host.surveying import DmChoice, survey_for
 from tardis_model.plan import Plan, make_plan
 from tardis_model.survey import Survey
@@ -30,6 +32,7 @@ class Request:
     engine: str = "model"
     options: SearchOptions = field(default_factory=SearchOptions)
     mask_file: Path | None = None
+    link: BoardLink = field(default_factory=BoardLink)
 
 
 @dataclass(frozen=True)
@@ -51,15 +54,17 @@ class Job:
 
     def run(self, progress: bool = False) -> Outcome:
         try:
-            plan, request = _plan(self.survey), self.request
-            return search_recording(self.recording, plan, request.engine, request.options, progress)
+            plan, request = _plan(self.survey, progress), self.request
+            return search_recording(
+                self.recording, plan, request.engine, request.options, progress, request.link
+            )
         except EXPECTED_ERRORS as error:
             return failure(self.recording.name, error)
 
 
 @functools.lru_cache(maxsize=1)  # files in a row nearly always share a survey
-def _plan(survey: Survey) -> Plan:
-    return make_plan(survey)
+def _plan(survey: Survey, progress: bool) -> Plan:
+    return make_plan(survey, planning_progress) if progress else make_plan(survey)
 
 
 def failure(name: str, error: BaseException) -> Failure:

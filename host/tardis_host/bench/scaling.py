@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import fields, replace
 
 from tardis_host.text_table import text_table
-from tardis_model.hardware.cost import Device, block_rams
+from tardis_model.hardware.block_ram import block_rams
+from tardis_model.hardware.cost import Device
 from tardis_model.hardware.fit import choose_tables
 from tardis_model.hardware.shape import Sizes
 from tardis_model.hardware.tables import pack

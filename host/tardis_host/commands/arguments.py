@@ -2,10 +2,11 @@
 
 import argparse
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from tardis_host.engines import ENGINES
 from tardis_host.recordings.opening import POLARISATIONS, Reading
+from tardis_model.link.udp import DEFAULT_DEVICE
 
 
 def zero_or_more(text: str) -> float:
@@ -37,12 +38,20 @@ def _number(text: str, wanted: str, is_wanted: Callable[[float], bool]) -> float
     return value
 
 
-def add_engine(parser: argparse.ArgumentParser) -> None:
+def add_engine(parser: argparse.ArgumentParser, engines: Sequence[str] = ENGINES) -> None:
     parser.add_argument(
         "--engine",
-        choices=ENGINES,
+        choices=engines,
         default="model",
-        help="the NumPy model (default) or the simulated RTL; the results are the same",
+        help="the NumPy model is the default, and rtl is simulated; the results are the same",
+    )
+
+
+def add_board_device(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--device",
+        metavar="WHERE",
+        help=f"the board: udp://HOST[:PORT], or a serial port (default: {DEFAULT_DEVICE})",
     )
 
 

@@ -2,32 +2,56 @@
 
 import argparse
 import logging
+from pathlib import Path
 
-from tardis_boards.flow import REPORT, build
-from tardis_boards.targets import TARGETS
+from tardis_boards.catalogue import BOARD_NAMES
+from tardis_boards.flow import build_board, build_core
+from tardis_boards.report import REPORT, Report, missed_clocks
+from tardis_boards.targets import CORE_TARGETS
 from tardis_boards.tools import require_tools
 from tardis_host.commands.arguments import whole_number
-from tardis_host.designs import add_design, chosen_design
+from tardis_host.designs import add_design, board_address, board_design, chosen_design
 from tardis_host.outputs import whole_directory
 from tardis_host.planning import add_plan_arguments, chosen_plan, write_plan
 from tardis_model.errors import TardisError
 from tardis_model.hardware.cost import predict_cost
 from tardis_model.hardware.fit import shortfalls
+from tardis_model.link.udp import DEFAULT_ADDRESS
+from tardis_model.plan import Plan
 
 log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_plan_arguments(parser)
+    parser.add_argument("--board", choices=[*BOARD_NAMES, *CORE_TARGETS], required=True)
     add_design(parser)
-    parser.add_argument("--board", choices=TARGETS, required=True)
+    parser.add_argument(
+        "--address",
+        type=board_address,
+        metavar="IP",
+        help=f"of a board on Ethernet (default: {DEFAULT_ADDRESS})",
+    )
     parser.add_argument(
         "--seed", type=whole_number(1), default=1, help="of the placer (default: %(default)s)"
     )
 
 
 def run(args: argparse.Namespace) -> None:
-    plan, device = chosen_plan(args), TARGETS[args.board].device
+    report = (_core if args.board in CORE_TARGETS else _board)(args, chosen_plan(args))
+    for name, count in report["resources"].items():
+        print(f"{name.replace('_', ' '):<16} {count['used']:,} of {count['available']:,}")
+    for clock in report["clocks"].values():
+        print(f"{'clock':<16} {clock['clock_mhz']:g} MHz; routed for up to {clock['fmax_mhz']:g}")
+    print(f"{'realtime factor':<16} {report['realtime_factor']:g} for {report['beams']} beams")
+    print(f"Wrote {args.output / REPORT}.")
+    _check(report, args.output)
+
+
+def _core(args: argparse.Namespace, plan: Plan) -> Report:
+    if args.address:
+        raise TardisError(f"{args.board} is a bare chip with no link: leave out --address")
+    device = CORE_TARGETS[args.board].device
     design = chosen_design(args, plan, device)
     tables, sample_s = design.tables, plan.survey.band.sample_s
     if problems := shortfalls(tables, predict_cost(tables, sample_s, device), device):
@@ -36,16 +60,23 @@ def run(args: argparse.Namespace) -> None:
     with whole_directory(args.output) as scratch:
         write_plan(scratch, plan, tables, device)
         design.write_images(scratch)
-        report = build(design, sample_s, args.board, scratch, args.seed, log.info)
+        return build_core(design, sample_s, args.board, scratch, args.seed, log.info)
 
-    for name, count in report["resources"].items():
-        print(f"{name.replace('_', ' '):<16} {count['used']:,} of {count['available']:,}")
-    print(f"{'clock':<16} {report['clock_mhz']:g} MHz; routed for up to {report['fmax_mhz']:g}")
-    print(f"{'realtime factor':<16} {report['realtime_factor']:g} for {report['beams']} beams")
-    print(f"Wrote {args.output / REPORT}.")
-    if report["fmax_mhz"] < report["clock_mhz"]:
+
+def _board(args: argparse.Namespace, plan: Plan) -> Report:
+    design = board_design(args.board, plan, args.address)
+    if args.detect and not design.board.detects:
+        raise TardisError(f"{args.board} has no room to detect, so the host does: drop --detect")
+    require_tools()
+    with whole_directory(args.output) as scratch:
+        write_plan(scratch, plan, design.tables, design.device)
+        return build_board(design, scratch, args.seed, log.info)
+
+
+def _check(report: Report, directory: Path) -> None:
+    if missed := missed_clocks(report):
         raise TardisError(
-            f"timing is missed (see {args.output / 'nextpnr.log'}): "
+            f"timing is missed on {', '.join(missed)} (see {directory / 'nextpnr.log'}): "
             "try another --seed, or fewer [engine] lanes"
         )
     if report["realtime_factor"] < 1:

@@ -13,6 +13,7 @@ from tardis_host.dedispersion import Dedispersion
 from tardis_host.engines import open_engine
 from tardis_host.long_runs import advise
 from tardis_host.outputs import check_room, whole_file
+from tardis_host.progress import planning_progress
 from tardis_host.recordings import Recording, open_recording
 from tardis_host.runs_file import read_runs
 from tardis_host.series_files import write_dat, write_npy, write_tim
@@ -65,7 +66,7 @@ def run(args: argparse.Namespace) -> None:
         series = outputs.enter_context(whole_file(args.output, inputs))
         if not args.runs:
             advise(recording, survey, chosen_reading(args))
-        plan = read_runs(args.runs, survey) if args.runs else make_plan(survey)
+        plan = read_runs(args.runs, survey) if args.runs else make_plan(survey, planning_progress)
         sum_bytes = np.dtype(sum_dtype(plan.runs)).itemsize
         check_room(args.output, plan.runs.trials * (recording.length or 0) * sum_bytes)
         engine = open_engine(args.engine, plan)

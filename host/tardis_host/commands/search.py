@@ -10,18 +10,22 @@ from tardis_host.batch.processes import usable_cores
 from tardis_host.batch.running import run_jobs
 from tardis_host.commands.arguments import (
     above_zero,
+    add_board_device,
     add_engine,
     add_recordings,
     chosen_reading,
     whole_number,
     zero_or_more,
 )
+from tardis_host.engines import SEARCH_ENGINES
 from tardis_host.list_files import read_dms
 from tardis_host.outputs import check_writable
-from tardis_host.search import SearchOptions, SearchResult, write_results
+from tardis_host.search import Candidate, SearchOptions, SearchResult, write_results
 from tardis_host.search.beams import Row
+from tardis_host.search.options import BoardLink
 from tardis_host.search.outputs import plot_name
 from tardis_host.surveying import DEFAULT_DM_MAX, DmChoice
+from tardis_model.errors import TardisError
 from tardis_model.survey_file import load_survey
 
 _ROWS_SHOWN = 10
@@ -31,11 +35,22 @@ log = logging.getLogger(__name__)
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
-    add_engine(parser)
+    add_engine(parser, SEARCH_ENGINES)
+    _add_board(parser)
     _add_trials(parser)
     _add_detection(parser)
     add_recordings(parser)
     _add_many_files(parser)
+
+
+def _add_board(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("with --engine board")
+    add_board_device(group)
+    group.add_argument(
+        "--resend",
+        action="store_true",
+        help="send a live stream's lost packets again, as a file's are, instead of leaving gaps",
+    )
 
 
 def _add_trials(parser: argparse.ArgumentParser) -> None:
@@ -99,6 +114,11 @@ def _add_many_files(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    has_board = args.engine == "board"
+    if (args.device or args.resend) and not has_board:
+        raise TardisError("--device and --resend are for a board: add --engine board")
+    if has_board and (args.scheduler or (args.jobs or 1) > 1):
+        raise TardisError("a board searches one file at a time: leave out --jobs and --scheduler")
     request = Request(
         survey=args.survey and load_survey(args.survey),
         dms=DmChoice(args.dm_min, args.dm_max, args.dm_list and read_dms(args.dm_list)),
@@ -108,10 +128,12 @@ def run(args: argparse.Namespace) -> int:
             snr=args.snr, zero_dm=args.zero_dm, clip=not args.no_clip, plots=args.plots
         ),
         mask_file=args.mask,
+        link=BoardLink(args.device, args.resend, _announce),
     )
     check_writable(args.output)
     jobs = make_jobs(args.files, request)
-    each = run_jobs(jobs, args.output, args.jobs or usable_cores(), args.scheduler, args.fresh)
+    processes = 1 if has_board else args.jobs or usable_cores()
+    each = run_jobs(jobs, args.output, processes, args.scheduler, args.fresh)
     if results := [result for result in each if result]:
         _summarise(write_results(each, args.output, not args.separate), results, args.output)
     if len(results) < len(each) > 1:
@@ -121,6 +143,14 @@ def run(args: argparse.Namespace) -> int:
             len(each),
         )
     return int(len(results) < len(each))
+
+
+def _announce(one: Candidate) -> None:
+    print(
+        f"candidate time_s={one.time_s:.4f} dm={one.dm:.1f} snr={one.snr:.1f} "
+        f"width_s={one.width_s:.3g}" + (f' flag="{one.flag}"' if one.flag else ""),
+        flush=True,
+    )
 
 
 def _summarise(rows: Sequence[Row], results: Sequence[SearchResult], directory: Path) -> None:

@@ -83,10 +83,10 @@ class Recording(ABC):
     def dtype(self) -> type[np.number[Any]]:
         return np.uint8 if self.bits <= 8 else np.uint16 if self.bits <= 16 else np.float32
 
-    def chunks(self) -> Iterator[Samples]:
-        """The whole recording in order, a few megabytes at a time."""
+    def chunks(self, step: int | None = None) -> Iterator[Samples]:
+        """The whole recording in order, `step` spectra or else a few megabytes at a time."""
         levels = np.zeros(self.band.channels, np.float32)
-        step = chunk_spectra(self.band.channels)
+        step = step or chunk_spectra(self.band.channels)
         for start in itertools.count(0, step):
             if len(chunk := self.stored(start, step)):
                 yield _mend(chunk, levels)

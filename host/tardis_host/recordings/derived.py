@@ -82,8 +82,9 @@ class Averaged(Recording):
         self.bits = sum_bits(fine.bits, spectra * channels)
         self.zero = fine.zero * spectra * channels
 
-    def chunks(self) -> Iterator[Samples]:
-        return self._average(self._fine.chunks())
+    def chunks(self, step: int | None = None) -> Iterator[Samples]:
+        usual = chunk_spectra(self._fine.band.channels)
+        return self._average(self._fine.chunks(step and min(step * self._spectra, usual)))
 
     def _load(self, start: int, count: int) -> Samples:
         step, end = chunk_spectra(self._fine.band.channels), (start + count) * self._spectra

@@ -1,12 +1,29 @@
 """Where a recording's bytes come from. Plain reads, because mapped pages count as resident."""
 
+import os
+import select
+import threading
 import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from io import BufferedReader
 from pathlib import Path
 
 from tardis_model.errors import TardisError
 
 _SKIP_BYTES = 1 << 22
+_WAKE_S = 0.1
+_endings: list[threading.Event] = []
+
+
+@contextmanager
+def ending_pipes() -> Iterator[Callable[[], None]]:
+    """Gives a call that makes pipes seem to end, even under a thread that is waiting on one."""
+    _endings[:] = [ending := threading.Event()]
+    try:
+        yield ending.set
+    finally:
+        ending.set()
 
 
 class FileSource:
@@ -35,6 +52,7 @@ class PipeSource:
         self._stream = stream
         self._held = head
         self._held_from = 0
+        _endings.clear()
         weakref.finalize(self, stream.close)
 
     def read(self, offset: int, count: int) -> bytes:
@@ -54,6 +72,17 @@ class PipeSource:
     def _take(self, count: int) -> bytes:
         # Piece by piece: within one long read, Python would sit on a Ctrl-C while the pipe stalls.
         taken = bytearray()
-        while len(taken) < count and (piece := self._stream.read1(count - len(taken))):
+        while len(taken) < count and self._may_read():
+            if not (piece := self._stream.read1(count - len(taken))):
+                break
             taken += piece
         return bytes(taken)
+
+    def _may_read(self) -> bool:
+        for ending in _endings:
+            # Windows cannot wait on a pipe with a time limit.
+            while os.name == "posix" and not ending.is_set():
+                if select.select([self._stream], [], [], _WAKE_S)[0]:
+                    break
+            return not ending.is_set()
+        return True

@@ -1,20 +1,40 @@
 """A recording as the chain wants it: integers, with a lead-in before them."""
 
 import tempfile
+from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import IO
 
 import numpy as np
 
 from tardis_host.recordings import Recording, Samples
 from tardis_host.recordings.base import chunk_spectra
+from tardis_host.search.arriving import arriving
 from tardis_model.detection.conditioner import SETTLING_SPECTRA, Raw
 
 # The lead-in stops short of the first spectra, or the baseline would already hold a part of them.
 _HELD_BACK = 256
 _TREND_SPECTRA = 1024
 _FLOAT_LEVEL, _FLOAT_SIGMA = 24_576, 64  # in 16 bits this spans -384 σ to +640 σ
+
+
+class Spool:
+    """Keeps a pipe's chunks in `file` as they are first played, since a pipe cannot be rewound."""
+
+    def __init__(self, source: Iterator[Samples], file: IO[bytes]) -> None:
+        self._source, self._file = source, file
+        self._count = self.spectra = 0
+
+    def chunks(self) -> Iterator[Samples]:
+        self._file.seek(0)
+        for _ in range(self._count):
+            yield np.load(self._file)
+        for chunk in self._source:
+            if len(chunk):
+                np.save(self._file, chunk)
+                self._count, self.spectra = self._count + 1, self.spectra + len(chunk)
+            yield chunk
 
 
 class Feed:
@@ -24,17 +44,17 @@ class Feed:
     backwards so that a drifting level joins up, and the first real spectrum is searched in full.
     """
 
-    def __init__(self, recording: Recording, spool: IO[bytes] | None = None) -> None:
-        self._recording, self._spool, self._spooled = recording, spool, 0
-        self.spectra = recording.length or 0
-        if spool:
-            for chunk in recording.chunks():
-                np.save(spool, chunk)
-                self._spooled += 1
-                self.spectra += len(chunk)
+    def __init__(self, recording: Recording, spool: Spool | None = None) -> None:
+        self._recording, self._stored = recording, spool.chunks if spool else recording.chunks
+        self._spool = spool
         head = self._head()
         self._scaling = _float_scaling(head) if head.dtype.kind == "f" and len(head) else None
         self.lead_in = _lead_in(self._integers(head), follow_trend=recording.bits >= 8)
+
+    @property
+    def spectra(self) -> int:
+        """Of a live stream, those that have been played so far."""
+        return self._spool.spectra if self._spool else self._recording.length or 0
 
     def chunks(self) -> Iterator[Raw]:
         return map(self._integers, self._stored())
@@ -44,14 +64,6 @@ class Feed:
         channels = self._recording.band.channels
         for start in range(0, spectra, step := chunk_spectra(channels)):
             yield np.zeros((min(step, spectra - start), channels), np.uint8)
-
-    def _stored(self) -> Iterator[Samples]:
-        if not self._spool:
-            yield from self._recording.chunks()
-            return
-        self._spool.seek(0)
-        for _ in range(self._spooled):
-            yield np.load(self._spool)
 
     def _head(self) -> Samples:
         """The first spectra that are not dropped."""
@@ -74,12 +86,16 @@ class Feed:
 
 
 @contextmanager
-def open_feed(recording: Recording) -> Iterator[Feed]:
-    """A pipe cannot be played twice, so it is first saved to a temporary file."""
+def open_feed(recording: Recording, live: bool = False) -> Iterator[Feed]:
+    """A pipe is saved to a temporary file: first of all, or if it is `live`, as it is played."""
     if recording.length is not None:
         yield Feed(recording)
         return
-    with tempfile.TemporaryFile() as spool:
+    source = arriving(recording) if live else nullcontext(recording.chunks())
+    with tempfile.TemporaryFile() as file, source as chunks:
+        spool = Spool(chunks, file)
+        if not live:
+            deque(spool.chunks(), maxlen=0)
         yield Feed(recording, spool)
 
 

@@ -1,13 +1,24 @@
 """What a user may choose about a search."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
+from tardis_host.search.results import Candidate
 from tardis_model.band import Band
 from tardis_model.detection.conditioner import MOST_CLIP_SPECTRA, Conditioning
 from tardis_model.errors import TardisError
 
 _SNR_RANGE = (3, 1000)
 _SAFE_DM = 50.0
+
+
+@dataclass(frozen=True)
+class BoardLink:
+    """For the board engine."""
+
+    device: str | None = None
+    resend: bool = False  # send a live stream's lost packets again, like a file's
+    announce: Callable[[Candidate], None] | None = None  # hears of a live stream's candidates
 
 
 @dataclass(frozen=True)

@@ -94,6 +94,15 @@ class SearchResult:
             )
         if dropped := self.counts["dropped_events"]:
             notes.append(f"{dropped:,} of the weakest events were dropped: there were too many")
+        if filled := self.counts.get("filled_samples"):
+            notes.append(
+                f"the link lost {filled:,} samples in {self.counts['gaps']:,} gaps, which were "
+                "filled with the baseline"
+            )
+        if resent := self.counts.get("resent_packets"):
+            notes.append(f"{resent:,} packets had to be sent again, and none was lost for good")
+        if overflowed := self.counts.get("overflowed_packets"):
+            notes.append(f"{overflowed:,} packets found the board's input buffer full")
         return notes
 
     def to_json(self) -> str:

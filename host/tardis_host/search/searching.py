@@ -1,16 +1,21 @@
 """The search of one recording."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import chain
 
 import numpy as np
 
+from tardis_host.board.chain import BoardChain
+from tardis_host.board.connection import connect
+from tardis_host.engines import SEARCH_ENGINES
 from tardis_host.progress import with_progress
 from tardis_host.recordings import Recording
 from tardis_host.search.feed import Feed, open_feed
-from tardis_host.search.options import SearchOptions
-from tardis_host.search.results import Image, SearchResult
+from tardis_host.search.live_sifting import LiveSifter
+from tardis_host.search.options import BoardLink, SearchOptions
+from tardis_host.search.results import Candidate, Image, SearchResult
 from tardis_host.search.review import Review
 from tardis_host.search.sifting import Detections, sift
 from tardis_model.detection.calibration import recorded_share
@@ -33,8 +38,13 @@ def search_recording(
     engine_name: str = "model",
     options: SearchOptions | None = None,
     progress: bool = False,
+    link: BoardLink | None = None,
 ) -> SearchResult:
-    """Search one beam with a plan made for its band. `progress` shows bars on a terminal."""
+    """Search one beam with a plan made for its band. `progress` shows bars on a terminal.
+
+    With the board engine a pipe is live: it is searched as it arrives.
+    """
+    link, live = link or BoardLink(), engine_name == "board" and recording.length is None
     options, band = options or SearchOptions(), plan.survey.band
     if recording.band.channels != band.channels:
         raise TardisError(
@@ -42,20 +52,28 @@ def search_recording(
             f"{band.channels}: make the plan for this recording's band"
         )
     settings = options.conditioning(band)
-    engine = _open_chain(engine_name, plan, settings)
-    with open_feed(recording) as feed:
+    with (
+        _open_chain(engine_name, plan, settings, link, live) as engine,
+        open_feed(recording, live) as feed,
+    ):
         if not feed.spectra:
             raise TardisError(f"{recording.name} holds no spectra")
 
         def watch(chunks: Iterable[Raw], label: str, spectra: int = feed.spectra) -> Iterable[Raw]:
-            return with_progress(chunks, label, spectra) if progress else chunks
+            return with_progress(chunks, label, spectra) if progress and not live else chunks
 
         padding = int(plan.runs.delays.max()) + WIDTHS[-1]
         played = chain([feed.lead_in], feed.chunks(), feed.padding(padding))
         played_spectra = SETTLING_SPECTRA + feed.spectra + padding
         beams = (chunk[:, None] for chunk in watch(played, "searching", played_spectra))
         threshold = math.floor(options.snr * _THRESHOLD_SHARE * SNR_UNIT)
-        found, dropped = _collect(engine.run(beams, threshold), plan, feed, options.snr)
+        batches: Iterable[Events] = (
+            _within(one, plan, feed, options.snr) for one in engine.run(beams, threshold)
+        )
+        if live and link.announce and isinstance(engine, BoardChain):
+            batches = _announced(batches, engine, plan, recording.offset_s, link.announce)
+        events, dropped = _strongest(batches)
+        found = Detections.of(events, plan, SETTLING_SPECTRA)
         candidates, unsifted = sift(found, plan, recording.offset_s)
         review = Review(feed, band, settings, recording.offset_s)
         candidates = review.examine(
@@ -85,46 +103,64 @@ def search_recording(
     )
 
 
-def _open_chain(name: str, plan: Plan, settings: Conditioning) -> Chain:
+@contextmanager
+def _open_chain(
+    name: str, plan: Plan, settings: Conditioning, link: BoardLink, live: bool
+) -> Iterator[Chain]:
+    if name not in SEARCH_ENGINES:
+        raise TardisError(f"the engine must be one of {SEARCH_ENGINES}, got {name!r}")
     if name == "model":
-        return ModelChain(plan.runs, settings)
-    if name != "rtl":
-        raise TardisError(f'the engine must be "model" or "rtl", got {name!r}')
-    # Imported here so that the model engine does not wait for Amaranth to load.
-    from tardis_sim.rtl_chain import open_rtl_chain
+        yield ModelChain(plan.runs, settings)
+    elif name == "rtl":
+        # Imported here so that the model engine does not wait for Amaranth to load.
+        from tardis_sim.rtl_chain import open_rtl_chain
 
-    return open_rtl_chain(plan, settings)
+        yield open_rtl_chain(plan, settings)
+    else:
+        with connect(link.device) as board:
+            yield BoardChain(board, plan.runs, settings, live=live and not link.resend)
 
 
-def _collect(
-    batches: Iterable[Events], plan: Plan, feed: Feed, least_snr: float
-) -> tuple[Detections, int]:
-    """The strongest events within the recording, and how many more there were."""
-    runs, band = plan.runs, plan.survey.band
-    pulse_centres = np.array([trial.pulse.centre_s for trial in plan.trials]) / band.sample_s
+def _announced(
+    batches: Iterable[Events],
+    engine: BoardChain,
+    plan: Plan,
+    offset_s: float,
+    announce: Callable[[Candidate], None],
+) -> Iterator[Events]:
+    sifter = LiveSifter(plan, offset_s, SETTLING_SPECTRA)
+    for events in batches:
+        for candidate in sifter.add(events, engine.searched):
+            announce(candidate)
+        yield events
+    for candidate in sifter.finish():
+        announce(candidate)
 
-    def centres(events: Events) -> np.ndarray:
-        last = events["column"] - SETTLING_SPECTRA - runs.delays[events["trial"]]
-        return np.asarray(last - (events["width"] - 1) / 2 + pulse_centres[events["trial"]])
 
-    def strongest(parts: list[Events]) -> Events:
+def _within(events: Events, plan: Plan, feed: Feed, least_snr: float) -> Events:
+    """Those inside the recording that are strong enough, allowing for sweeps that it cuts short."""
+    runs, centres = plan.runs, Detections.of(events, plan, SETTLING_SPECTRA).centre
+    events = events[(centres >= 0) & (centres < feed.spectra)]
+    for index in np.flatnonzero(events["column"] >= SETTLING_SPECTRA + feed.spectra):
+        _, trial, column, width, snr = events[index].tolist()
+        first = column - SETTLING_SPECTRA - int(runs.delays[trial]) - width + 1
+        share = recorded_share(runs, trial, width, feed.spectra - first)
+        events["snr"][index] = round(snr / math.sqrt(max(share, _LEAST_RECORDED_SHARE)))
+    return np.asarray(events[events["snr"] >= least_snr * SNR_UNIT])
+
+
+def _strongest(batches: Iterable[Events]) -> tuple[Events, int]:
+    """The MOST_EVENTS strongest, and how many more there were."""
+
+    def cut(parts: list[Events]) -> Events:
         events = np.concatenate(parts)
         order = np.lexsort((events["width"], events["trial"], events["column"], -events["snr"]))
         return np.asarray(events[order[:MOST_EVENTS]])
 
     kept, held, total = [np.zeros(0, EVENT)], 0, 0
-    for events in batches:
-        events = events[(centres(events) >= 0) & (centres(events) < feed.spectra)]
-        for index in np.flatnonzero(events["column"] >= SETTLING_SPECTRA + feed.spectra):
-            _, trial, column, width, snr = events[index].tolist()
-            first = column - SETTLING_SPECTRA - int(runs.delays[trial]) - width + 1
-            share = recorded_share(runs, trial, width, feed.spectra - first)
-            events["snr"][index] = round(snr / math.sqrt(max(share, _LEAST_RECORDED_SHARE)))
-        if len(events := events[events["snr"] >= least_snr * SNR_UNIT]):
-            kept.append(events)
-            held, total = held + len(events), total + len(events)
+    for events in filter(len, batches):
+        kept.append(events)
+        held, total = held + len(events), total + len(events)
         if held > 2 * MOST_EVENTS:
-            kept, held = [strongest(kept)], MOST_EVENTS
-    events = strongest(kept)
-    found = Detections(centres(events), events["trial"], events["width"], events["snr"] / SNR_UNIT)
-    return found, total - len(events)
+            kept, held = [cut(kept)], MOST_EVENTS
+    return cut(kept), max(total - MOST_EVENTS, 0)

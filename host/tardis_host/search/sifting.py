@@ -5,6 +5,7 @@ that its own signal could have raised. What it cannot explain is another burst, 
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from tardis_host.search.results import LOWEST_DM, Candidate
 from tardis_model.band import Band, Floats
 from tardis_model.detection.conditioner import Ints
-from tardis_model.detection.detector import WIDTHS
+from tardis_model.detection.detector import SNR_UNIT, WIDTHS, Events
 from tardis_model.plan import Plan
 
 MOST_CANDIDATES = 5000
@@ -32,6 +33,15 @@ class Detections:
     trial: Ints
     boxcar: Ints
     snr: Floats
+
+    @classmethod
+    def of(cls, events: Events, plan: Plan, first_column: int) -> Self:
+        """`first_column` is the one that counts as time 0."""
+        trial, width = events["trial"], events["width"]
+        pulse_centre_s = np.array([plan.trials[one].pulse.centre_s for one in trial.tolist()])
+        last = events["column"] - first_column - plan.runs.delays[trial]
+        centre = last - (width - 1) / 2 + pulse_centre_s / plan.survey.band.sample_s
+        return cls(centre, trial, width, events["snr"] / SNR_UNIT)
 
 
 class _Sweeps:

@@ -1,0 +1,58 @@
+"""What describes a board."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from amaranth import Module
+from amaranth.lib import wiring
+
+from tardis_hw.node.node import Buffers
+from tardis_model.hardware.cost import Device
+
+Sources = dict[str, str]  # generated Verilog, by file name
+
+
+class Memory(Protocol):
+    @property
+    def word_bytes(self) -> int: ...
+
+    def add(self, m: Module, platform: Any, user: Any, words: int, clock_hz: int) -> Sources:
+        """Serve `user`, a `memory_signature`. With a `platform`, also make the `sync` domain."""
+        ...
+
+
+class Link(Protocol):
+    @property
+    def bytes_per_second(self) -> float:
+        """Of payload, each way, that a host can count on."""
+        ...
+
+    @property
+    def wires(self) -> dict[str, wiring.Member]:
+        """What stands for the pins in a simulation."""
+        ...
+
+    def add(self, m: Module, platform: Any, node: Any, wires: Any, clock_hz: int) -> Sources:
+        """Carry `node`'s requests and replies: on `platform`'s pins, or else on `wires`."""
+        ...
+
+
+@dataclass(frozen=True)
+class Board:
+    """`device.kept_block_rams` is for all that the board adds to the search and its buffers."""
+
+    name: str
+    platform: Callable[[], Any]  # from amaranth-boards
+    device: Device
+    memory: Memory
+    link: Link
+    buffers: Buffers
+    detects: bool
+    leds: Callable[[Any], list[Any]]  # requests them, in the order of `LIGHTS`
+    loader_name: str  # openFPGALoader's name for the board
+    held_high: Callable[[Any], list[Any]] = lambda platform: []
+
+    @property
+    def clock_hz(self) -> int:
+        return round(self.device.clock_mhz * 1e6)

@@ -1,0 +1,15 @@
+"""The boards. Each file here defines one `BOARD`, and is found by its name."""
+
+import importlib
+import pkgutil
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tardis_boards.board import Board
+
+BOARD_NAMES = tuple(module.name.replace("_", "-") for module in pkgutil.iter_modules(__path__))
+
+
+def find_board(name: str) -> "Board":
+    board: Board = importlib.import_module(f"{__name__}.{name.replace('-', '_')}").BOARD
+    return board

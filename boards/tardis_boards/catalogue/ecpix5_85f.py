@@ -1,0 +1,25 @@
+"""LambdaConcept's ECPIX-5 with an 85F: DDR3 and gigabit Ethernet."""
+
+from amaranth_boards.ecpix5 import ECPIX585Platform
+
+from tardis_boards.board import Board
+from tardis_boards.links.ethernet import Ethernet
+from tardis_boards.memories.chips import MT41K256M16, Ddr3Chip
+from tardis_boards.memories.dram import Dram
+from tardis_hw.node.node import Buffers
+from tardis_model.hardware.cost import Device
+
+BOARD = Board(
+    name="ecpix5-85f",
+    platform=ECPIX585Platform,
+    device=Device("ecpix5-85f", block_rams=208, kept_block_rams=14, clock_mhz=75.0),
+    memory=Dram(Ddr3Chip(MT41K256M16)),
+    link=Ethernet(receive_delay_s=0, pulled_up=("rx_data",)),
+    buffers=Buffers(input_words=4096, result_words=1024, fast=True),
+    detects=True,
+    leds=lambda platform: [
+        getattr(platform.request("rgb_led", index, dir="-"), colour)
+        for index, colour in enumerate("bggr")
+    ],
+    loader_name="ecpix5",
+)

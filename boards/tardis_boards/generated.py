@@ -1,0 +1,73 @@
+"""LiteX cores, which are written in Migen, as Verilog that Amaranth can instantiate."""
+
+import logging
+import re
+import sys
+from types import SimpleNamespace
+from typing import Any
+
+import litex.soc.interconnect
+import migen
+from amaranth import Instance, Module
+from litex.build.lattice.common import lattice_ecp5_trellis_special_overrides
+from litex.gen.fhdl.verilog import convert
+
+from tardis_boards.board import Sources
+
+_COMMENT = re.compile(r"^//.*\n", re.MULTILINE)  # some hold the date, which would defeat the cache
+
+# LiteX plants a stand-in here that prints and sleeps whenever anything looks through all modules.
+sys.modules.pop(f"{litex.soc.interconnect.__name__}.stream_sim", None)
+
+
+class Generated(migen.Module):
+    """A Migen module whose ports are tied to Amaranth values as they are declared."""
+
+    def __init__(self) -> None:
+        logging.getLogger("ECP5PLL").setLevel(logging.WARNING)
+        self._ports: list[tuple[str, Any, Any]] = []
+
+    def port(self, direction: str, name: str, outside: Any) -> Any:
+        """A new port. `direction` is "i", "o" or "io"."""
+        inside = migen.Signal(len(outside), name_override=name)
+        self._ports.append((direction, inside, outside))
+        return inside
+
+    def feed(self, name: str, inside: Any, outside: Any) -> None:
+        self.comb += inside.eq(self.port("i", name, outside))
+
+    def show(self, name: str, inside: Any, outside: Any) -> None:
+        self.comb += self.port("o", name, outside).eq(inside)
+
+    def pads(self, prefix: str, resource: Any, **names: str) -> SimpleNamespace:
+        """Ports for a platform resource's pins. `names` maps LiteX's names to the board's."""
+        found = {}
+        for name, theirs in names.items():
+            if pins := getattr(resource, theirs, None):
+                # For a differential pair the toolchain wants only the positive pin.
+                wires = pins.p if hasattr(pins, "p") else pins.io
+                found[name] = self.port(pins.direction.value, f"{prefix}_{name}", wires)
+        return SimpleNamespace(**found)
+
+    def domain(self, name: str, clock: Any = None, reset: Any = None) -> Any:
+        """A new clock domain, driven from outside if a `clock` is given."""
+        domain = migen.ClockDomain(name)
+        self.clock_domains += domain
+        if clock is not None:
+            self.feed(f"{name}_clock_in", domain.clk, clock)
+            self.feed(f"{name}_reset_in", domain.rst, reset)
+        return domain
+
+    def instantiate(self, m: Module, name: str, simulated: bool) -> Sources:
+        verilog = convert(
+            self,
+            {inside for _, inside, _ in self._ports},
+            name,
+            platform=SimpleNamespace(device="ECP5"),
+            special_overrides=lattice_ecp5_trellis_special_overrides,
+            attr_translate={"keep": ("keep", "true")},
+            regular_comb=not simulated,
+        )
+        ties = [(way, inside.name_override, outside) for way, inside, outside in self._ports]
+        m.submodules[name] = Instance(name, *ties)
+        return {f"{name}.v": _COMMENT.sub("", verilog.main_source), **verilog.data_files}

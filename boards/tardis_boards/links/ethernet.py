@@ -1,0 +1,127 @@
+"""Packets as UDP datagrams on gigabit Ethernet, through LiteEth."""
+
+from dataclasses import dataclass
+from ipaddress import IPv4Address
+from types import SimpleNamespace
+from typing import Any
+
+import migen
+from amaranth import ClockSignal, Module, ResetSignal, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+from liteeth.common import eth_phy_description
+from liteeth.core import LiteEthUDPIPCore
+from liteeth.phy.ecp5rgmii import LiteEthPHYRGMII
+from litex.soc.interconnect import stream
+
+from tardis_boards.board import Sources
+from tardis_boards.generated import Generated
+from tardis_model.link.udp import DEFAULT_ADDRESS, HOST_BITS, PORT
+
+WIRE_HZ = 125_000_000
+_PEER = data.StructLayout({"port": 16, "address": 32})
+_LOCAL_MAC = 0x02_00_0000_0000  # locally administered; the IP address fills the rest
+_PAYLOAD_SHARE = 0.25  # the host sends a buffer's worth and then waits for a reply
+
+
+@dataclass(frozen=True)
+class Ethernet:
+    """Answers ARP and ping, and takes datagrams only from its own /24."""
+
+    address: IPv4Address = DEFAULT_ADDRESS
+    resource: str = "eth_rgmii"
+    receive_delay_s: float = 2e-9  # 0 if the PHY chip delays its clock
+    pulled_up: tuple[str, ...] = ()  # pins that the PHY chip reads as straps
+    bytes_per_second: float = _PAYLOAD_SHARE * WIRE_HZ
+
+    @property
+    def mac(self) -> int:
+        return _LOCAL_MAC | int(self.address)
+
+    @property
+    def wires(self) -> dict[str, wiring.Member]:
+        received = {"wire_clock": In(1), "rx_valid": In(1), "rx_last": In(1), "rx_data": In(8)}
+        return received | {"tx_valid": Out(1), "tx_data": Out(8)}
+
+    def add(self, m: Module, platform: Any, node: Any, wires: Any, clock_hz: int) -> Sources:
+        core = Generated()
+        core.domain("sys", ClockSignal(), ResetSignal())
+        phy = self._rgmii(core, platform) if platform else _bare_wires(core, wires)
+        core.submodules.stack = stack = LiteEthUDPIPCore(
+            phy,
+            self.mac,
+            int(self.address),
+            clock_hz,
+            dw=32,
+            with_ip_broadcast=False,
+            with_sys_datapath=True,  # leaves little logic to run at the wire's clock
+        )
+        port = stack.udp.crossbar.get_port(PORT, dw=32)
+        self._receive(m, core, port.source, node.requests)
+        _transmit(core, port.sink, node.replies)
+        return core.instantiate(m, "liteeth", simulated=not platform)
+
+    def _rgmii(self, core: Generated, platform: Any) -> Any:
+        pins = platform.request(self.resource, dir="-")
+        platform.add_clock_constraint(pins.rx_clk.io, WIRE_HZ)
+        for name in self.pulled_up:
+            for pin in getattr(pins, name).io.metadata:
+                pin.attrs = pin.attrs | {"PULLMODE": "UP"}
+        names = {
+            "rx_ctl": "rx_ctrl",
+            "tx_ctl": "tx_ctrl",
+            "rx_data": "rx_data",
+            "tx_data": "tx_data",
+        }
+        core.submodules.phy = phy = LiteEthPHYRGMII(
+            core.pads("clock", pins, rx="rx_clk", tx="tx_clk"),
+            core.pads("rgmii", pins, rst_n="rst", **names),
+            rx_delay=self.receive_delay_s,
+            with_inband_status=False,
+        )
+        return phy
+
+    def _receive(self, m: Module, core: Generated, source: Any, requests: Any) -> None:
+        core.submodules.received = received = stream.Buffer(source.description, pipe_ready=True)
+        core.comb += source.connect(received.sink)
+        source, peer, valid = received.source, _PEER(requests.p.peer), Signal()
+        core.show("rx_valid", source.valid, valid)
+        core.show("rx_word", source.data, requests.p.word)
+        core.show("rx_last", source.last, requests.p.last)
+        core.show("rx_port", source.src_port, peer.port)
+        core.show("rx_address", source.ip_address, peer.address)
+        core.feed("rx_ready", source.ready, requests.ready)
+
+        is_inside, was_near = Signal(), Signal()
+        is_near = peer.address[HOST_BITS:] == int(self.address) >> HOST_BITS
+        admits = is_inside & was_near | ~is_inside & is_near
+        with m.If(valid & requests.ready):
+            m.d.sync += is_inside.eq(~requests.p.last), was_near.eq(admits)
+        m.d.comb += requests.valid.eq(valid & admits)
+
+
+def _transmit(core: Generated, sink: Any, replies: Any) -> None:
+    core.submodules.sent = sent = stream.Buffer(sink.description, pipe_ready=True)
+    core.comb += sent.source.connect(sink)
+    sink, peer = sent.sink, _PEER(replies.p.peer)
+    core.feed("tx_valid", sink.valid, replies.valid)
+    core.feed("tx_word", sink.data, replies.p.word)
+    core.feed("tx_last", sink.last, replies.p.last)
+    core.feed("tx_port", sink.dst_port, peer.port)
+    core.feed("tx_address", sink.ip_address, peer.address)
+    core.feed("tx_length", sink.length, replies.p.words.shift_left(2))
+    core.show("tx_ready", sink.ready, replies.ready)
+    core.comb += [sink.src_port.eq(PORT), sink.last_be.eq(migen.Cat(0, 0, 0, sink.last))]
+
+
+def _bare_wires(core: Generated, wires: Any) -> Any:
+    """A PHY that is only the bytes on each side of RGMII's I/O primitives."""
+    for name in ("eth_rx", "eth_tx"):
+        core.domain(name, wires.wire_clock, ResetSignal())
+    source, sink = (stream.Endpoint(eth_phy_description(8)) for _ in range(2))
+    for name in ("valid", "last", "data"):
+        core.feed(f"wire_rx_{name}", getattr(source, name), getattr(wires, f"rx_{name}"))
+    for name in ("valid", "data"):
+        core.show(f"wire_tx_{name}", getattr(sink, name), getattr(wires, f"tx_{name}"))
+    core.comb += sink.ready.eq(1)
+    return SimpleNamespace(dw=8, source=source, sink=sink)

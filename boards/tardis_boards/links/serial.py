@@ -1,0 +1,47 @@
+"""Packets over a UART, marked off with SLIP."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from amaranth import Module
+from amaranth.lib import io, wiring
+from amaranth.lib.wiring import In, Out
+
+from tardis_boards.board import Sources
+from tardis_hw.node.slip import SlipDecoder, SlipEncoder
+from tardis_hw.node.uart import UartReceiver, UartTransmitter
+from tardis_model.link.slip import BAUD
+
+SIMULATED_BIT_CYCLES = 2  # at the true rate a simulation would spend its time waiting for bits
+_PAYLOAD_SHARE = 0.85  # the rest is for headers, escapes, and the wait for each reply
+
+
+@dataclass(frozen=True)
+class Serial:
+    resource: str = "uart"
+    bytes_per_second: float = _PAYLOAD_SHARE * BAUD / 10
+
+    @property
+    def wires(self) -> dict[str, wiring.Member]:
+        return {"rx": In(1, init=1), "tx": Out(1)}
+
+    def add(self, m: Module, platform: Any, node: Any, wires: Any, clock_hz: int) -> Sources:
+        bit_cycles = Fraction(clock_hz, BAUD) if platform else Fraction(SIMULATED_BIT_CYCLES)
+        m.submodules.receiver = receiver = UartReceiver(bit_cycles)
+        m.submodules.transmitter = transmitter = UartTransmitter(bit_cycles)
+        m.submodules.decoder = decoder = SlipDecoder()
+        m.submodules.encoder = encoder = SlipEncoder()
+        wiring.connect(m, receiver.o, decoder.i)
+        wiring.connect(m, decoder.o, node.requests)
+        wiring.connect(m, node.replies, encoder.i)
+        wiring.connect(m, encoder.o, transmitter.i)
+        m.d.comb += receiver.line.eq(wires.rx), wires.tx.eq(transmitter.line)
+        if platform:
+            pins = platform.request(self.resource, dir="-")
+            m.submodules.rx, m.submodules.tx = rx, tx = (
+                io.Buffer("i", pins.rx),
+                io.Buffer("o", pins.tx),
+            )
+            m.d.comb += wires.rx.eq(rx.i), tx.o.eq(wires.tx)
+        return {}

@@ -1,0 +1,174 @@
+"""Bringing a DRAM up with no processor: its power-up steps, then read training and a test."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from tardis_hw.node.shared_memory import memory_signature
+from tardis_hw.parts import count_up
+
+LANES, DELAYS, BITSLIPS = 2, 8, 4
+WORD_BITS = 128
+PINS = data.StructLayout(
+    dict.fromkeys(("reset_n", "cke", "odt", "cs", "ras", "cas", "we"), 1)
+    | {"address": 16, "bank": 3}
+)
+TAPS = data.StructLayout(
+    {"select": LANES} | dict.fromkeys(("reset", "delay", "bitslip", "forget_bursts"), 1)
+)
+_SETTING = data.StructLayout({"delay": 3, "bitslip": 2})
+_STROBES = ("cs", "ras", "cas", "we")
+# Every pin toggles, and no beat repeats, so that a slipped beat shows.
+_PATTERNS = (
+    0x55AA_AA55_0FF0_F00F_33CC_CC33_FF00_00FF,
+    0x9E37_79B9_7F4A_7C15_F39C_C060_5CED_C834,
+    0x0180_0240_0420_0810_1008_2004_4002_8001,
+    0xFE7F_FDBF_FBDF_F7EF_EFF7_DFFB_BFFD_7FFE,
+)
+
+
+class Step(NamedTuple):
+    pins: dict[str, int]  # of `PINS`; a command lasts one cycle, and the rest hold
+    cycles: int
+
+
+class PowerUp(wiring.Component):
+    """Plays `steps` on `pins` once, and is then `done`."""
+
+    def __init__(self, steps: Sequence[Step]) -> None:
+        self._steps = steps
+        super().__init__({"pins": Out(PINS), "done": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m, steps = Module(), self._steps
+        index, left = Signal(range(len(steps) + 1)), Signal(range(max(s.cycles for s in steps)))
+        m.d.sync += [self.pins[name].eq(0) for name in _STROBES]
+        with m.If(left != 0):
+            m.d.sync += left.eq(left - 1)
+        with m.Else(), m.Switch(index):
+            for number, step in enumerate(steps):
+                with m.Case(number):
+                    m.d.sync += self.pins.eq(PINS.const(step.pins)), left.eq(step.cycles - 1)
+                    m.d.sync += index.eq(number + 1)
+            with m.Default():
+                m.d.sync += self.done.eq(1)
+        return m
+
+
+class Trainer(wiring.Component):
+    """Once `powered`, finds each byte lane's read timing, tests the memory and lets `user` in.
+
+    It writes a few words, and reads them back at every delay and bitslip. A lane gets the middle of
+    its longest run of good delays. Without `has_taps` there is only the test. If that fails,
+    `user.failed` rises and no command is taken. `bursts_seen` comes from the strobes' detectors.
+    """
+
+    def __init__(self, words: int, has_taps: bool) -> None:
+        self._has_taps = has_taps
+        port = memory_signature(words, WORD_BITS)
+        super().__init__(
+            {
+                "user": In(port),
+                "commands": port.members["commands"],
+                "words": port.members["words"],
+                "powered": In(1),
+                "taps": Out(TAPS),
+                "bursts_seen": In(LANES, init=(1 << LANES) - 1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m, user, commands = Module(), self.user, self.commands
+        sent, checked = Signal(range(len(_PATTERNS))), Signal(range(len(_PATTERNS)))
+        patterns = Array(Const(pattern, WORD_BITS) for pattern in _PATTERNS)
+        tried, is_last_try = Signal(_SETTING), Signal(init=not self._has_taps)
+        best = [Signal(_SETTING, name="best") for _ in range(LANES)]
+        widest = [Signal(range(DELAYS + 1), name="widest") for _ in range(LANES)]
+        wrong, adjusting = Signal(LANES), Signal()
+        adjusted = self._adjust(m, adjusting, [Mux(is_last_try, one, tried) for one in best])
+        passes = ~wrong & self.bursts_seen
+
+        m.d.comb += commands.payload.eq(user.commands.payload), user.words.p.eq(self.words.p)
+        m.d.comb += [user.training[16 * n :][:16].eq(Cat(best[n], widest[n])) for n in range(LANES)]
+
+        def send(write: int, then: str) -> None:
+            m.d.comb += commands.valid.eq(1), commands.p.write.eq(write)
+            m.d.comb += commands.p.address.eq(sent), commands.p.word.eq(patterns[sent])
+            with m.If(commands.ready), m.If(count_up(m, sent, len(_PATTERNS))):
+                m.next = then
+
+        all_checked, errors = Signal(), self.words.payload ^ patterns[checked]
+        with m.If(self.words.valid & ~user.ready):
+            by_lane = (
+                Cat(errors[8 * lane + bit :: 8 * LANES] for bit in range(8))
+                for lane in range(LANES)
+            )
+            m.d.sync += wrong.eq(wrong | Cat(bits.any() for bits in by_lane))
+            m.d.sync += all_checked.eq(count_up(m, checked, len(_PATTERNS)))
+
+        with m.FSM():
+            with m.State("off"), m.If(self.powered):
+                m.next = "write"
+            with m.State("write"):
+                send(1, "flush")
+            # The taps pause the strobes, so the writes must be over first. A read waits for them.
+            with m.State("flush"):
+                send(0, "flushed")
+            with m.State("flushed"), m.If(all_checked):
+                m.next = "adjust"
+            with m.State("adjust"):
+                m.d.comb += adjusting.eq(1)
+                m.d.sync += wrong.eq(0), all_checked.eq(0)
+                with m.If(adjusted):
+                    m.next = "read"
+            with m.State("read"):
+                send(0, "check")
+            with m.State("check"), m.If(all_checked):
+                with m.If(is_last_try):
+                    m.d.sync += user.ready.eq(passes.all()), user.failed.eq(~passes.all())
+                    m.next = "done"
+                with m.Else():
+                    for lane in range(LANES):
+                        _keep_widest(m, passes[lane], tried, best[lane], widest[lane])
+                    m.d.sync += is_last_try.eq(count_up(m, tried.as_value(), DELAYS * BITSLIPS))
+                    m.next = "adjust"
+            with m.State("done"):
+                pass
+        with m.If(user.ready):
+            m.d.comb += commands.valid.eq(user.commands.valid)
+            m.d.comb += (
+                user.commands.ready.eq(commands.ready),
+                user.words.valid.eq(self.words.valid),
+            )
+        return m
+
+    def _adjust(self, m: Module, adjusting: Signal, settings: Sequence[Value]) -> Value:
+        """Give each lane its setting, slowly. The PHY can only reset a tap, or step it."""
+        timer = Signal(data.StructLayout({"tick": 4, "phase": 4, "lane": 1}))
+        m.d.sync += timer.eq(Mux(adjusting, timer.as_value() + 1, 0)), self.taps.eq(0)
+        setting = _SETTING(Mux(timer.lane, settings[1], settings[0]))
+        with m.If(adjusting):
+            with m.If(timer.phase <= DELAYS):
+                m.d.sync += self.taps.select.eq(1 << timer.lane)
+                with m.If(timer.tick == 8):
+                    m.d.sync += self.taps.reset.eq(timer.phase == 0)
+                    for name in ("delay", "bitslip"):
+                        steps = (timer.phase > 0) & (timer.phase <= setting[name])
+                        m.d.sync += self.taps[name].eq(steps)
+            # Pausing both lanes at once lines their strobes up again.
+            with m.If(timer.phase == DELAYS + 2):
+                m.d.sync += self.taps.select.eq(-1)
+            m.d.sync += self.taps.forget_bursts.eq(timer.phase.all())
+        return timer.as_value().all()
+
+
+def _keep_widest(m: Module, passes: Value, tried: Any, best: Any, widest: Signal) -> None:
+    run = Signal.like(widest)
+    longer = (Mux(tried.delay == 0, 0, run) + 1)[: len(run)]
+    m.d.sync += run.eq(Mux(passes, longer, 0))
+    with m.If(passes & (longer > widest)):
+        m.d.sync += widest.eq(longer), best.bitslip.eq(tried.bitslip)
+        m.d.sync += best.delay.eq(tried.delay - longer[1:])

@@ -1,0 +1,1 @@
+"""A board under Verilator, behind a loopback port or a pseudo-terminal."""

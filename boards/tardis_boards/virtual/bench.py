@@ -1,0 +1,72 @@
+"""A virtual board on a cable that loses nothing, driven in step with its own time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from tardis_boards.sizing import BoardDesign
+from tardis_boards.virtual.cables import Cable, cable_for
+from tardis_boards.virtual.simulator import Simulator, build_simulator
+from tardis_model.errors import TardisError
+from tardis_model.link.packets import Kind, Reply, Request, decode_reply
+from tardis_model.link.registers import BOARD_REGISTERS
+
+_SLICE_CYCLES = 250
+_PATIENCE_CYCLES = 100_000
+_HOST_PORT = 50_000
+_LEAST_BLOCKS = 2
+
+
+class Bench:
+    """What happens on it does not depend on the speed of this computer."""
+
+    def __init__(self, simulator: Simulator, cable: Cable) -> None:
+        self.simulator, self.cable = simulator, cable
+        self._unsent = b""
+
+    def send(self, packet: bytes) -> None:
+        self._unsent += self.cable.wrap(packet, _HOST_PORT)
+
+    def run(self, cycles: int = _SLICE_CYCLES) -> list[bytes]:
+        """The packets that the board sends in this time."""
+        packets, self._unsent = self.cable.unwrap(self.simulator.run(cycles, self._unsent))
+        return [packet for packet, _ in packets]
+
+    def ask(self, request: Request) -> Reply:
+        self.send(request.encode())
+        waited = 0
+        while waited < _PATIENCE_CYCLES:
+            for packet in self.run():
+                if (reply := decode_reply(packet)) and reply.tag == request.tag:
+                    return reply
+            waited += _SLICE_CYCLES * (not self.simulator.unsent_bytes)
+        raise TardisError("the virtual board does not answer: please report this with your survey")
+
+    def read(self, name: str) -> int:
+        return self.ask(Request(Kind.READ, place=BOARD_REGISTERS[name].address)).value
+
+
+@contextmanager
+def open_bench(design: BoardDesign) -> Iterator[Bench]:
+    with Simulator(build_simulator(design)) as simulator:
+        simulator.start_up()
+        yield Bench(simulator, cable_for(design.board.link))
+
+
+def measure_cycles_per_second(design: BoardDesign) -> float:
+    """The cycles that the whole board takes for a second of sky on all beams, in the steady state.
+
+    Its input is one long run of blank samples, which take as long to search as any others. Sums
+    are fetched as fast as the simulated link can, which is faster than the real one.
+    """
+    shape = design.tables.shape
+    warm_up, timed = shape.beams // 4 + 1, max(shape.beams, _LEAST_BLOCKS)
+    samples = (warm_up + timed + 4 * shape.beams) * shape.block * shape.channels
+    received, marks = 0, []
+    with open_bench(design) as bench:
+        bench.send(Request(Kind.REPLAY, value=samples).encode())
+        for blocks in (warm_up, warm_up + timed):
+            while bench.read("blocks") < blocks:
+                received += len(bench.ask(Request(Kind.POLL, value=received)).payload) // 4
+            marks.append(bench.simulator.cycle)
+    block_s = shape.block * design.plan.survey.band.sample_s
+    return (marks[1] - marks[0]) / timed * shape.beams / block_s

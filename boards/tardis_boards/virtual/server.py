@@ -1,0 +1,123 @@
+"""Putting a simulated board where a driver can reach it."""
+
+import os
+import select
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+
+from tardis_boards.links.ethernet import Ethernet
+from tardis_boards.sizing import BoardDesign
+from tardis_boards.virtual.cables import cable_for
+from tardis_boards.virtual.faults import Faults, FaultyLine
+from tardis_boards.virtual.simulator import Simulator, build_simulator
+from tardis_model.errors import TardisError
+from tardis_model.link import slip
+
+LOOPBACK = "127.0.0.1"
+_SLICE_CYCLES = 2000
+_WAKEFUL_CYCLES = 200_000  # with no packet for this long, time stops until the next
+_DOZE_S = 0.1
+
+Packets = list[tuple[bytes, int]]
+
+
+class _UdpPort:
+    def __init__(self, port: int) -> None:
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        try:
+            self._socket.bind((LOOPBACK, port))
+        except OSError as error:
+            self._socket.close()
+            raise TardisError(
+                f"cannot listen on port {port} ({error.strerror}): give another --port, or 0"
+            ) from None
+        self._socket.setblocking(False)
+        self.device = f"udp://{LOOPBACK}:{self._socket.getsockname()[1]}"
+        self.fileno, self.close = self._socket.fileno, self._socket.close
+
+    def receive(self) -> Packets:
+        packets = []
+        with suppress(OSError):
+            while True:
+                # No more than one Ethernet frame carries.
+                packet, (_, port) = self._socket.recvfrom(1472)
+                packets.append((packet, port))
+        return packets
+
+    def send(self, packet: bytes, port: int) -> None:
+        with suppress(OSError):
+            self._socket.sendto(packet, (LOOPBACK, port))
+
+
+class _Terminal:
+    def __init__(self) -> None:
+        import tty  # Windows has none
+
+        # Holding the driver's end open too lets drivers come and go.
+        self._ours, self._theirs = os.openpty()
+        tty.setraw(self._theirs)
+        os.set_blocking(self._ours, False)
+        self.device, self._deframer = os.ttyname(self._theirs), slip.Deframer()
+
+    def fileno(self) -> int:
+        return self._ours
+
+    def receive(self) -> Packets:
+        packets = []
+        with suppress(BlockingIOError):
+            while received := os.read(self._ours, 1 << 16):
+                packets += self._deframer.feed(received)
+        return [(packet, 0) for packet in packets]
+
+    def send(self, packet: bytes, port: int) -> None:
+        with suppress(BlockingIOError):
+            os.write(self._ours, slip.frame(packet))
+
+    def close(self) -> None:
+        os.close(self._ours)
+        os.close(self._theirs)
+
+
+class VirtualBoard:
+    """`device` is what to give the driver. `set_faults` and `stop` suit another thread."""
+
+    def __init__(
+        self, design: BoardDesign, simulator: Simulator, port: _UdpPort | _Terminal
+    ) -> None:
+        self._simulator, self._port, self._cable = simulator, port, cable_for(design.board.link)
+        self._stopping = threading.Event()
+        self.device, self.stop = port.device, self._stopping.set
+        self.set_faults(Faults())
+
+    def set_faults(self, faults: Faults) -> None:
+        self._inward, self._outward = FaultyLine(faults, "in"), FaultyLine(faults, "out")
+
+    def serve(self) -> None:
+        simulator, unsent, last_heard = self._simulator, b"", 0
+        while not self._stopping.is_set():
+            is_dozing = simulator.cycle - last_heard > _WAKEFUL_CYCLES
+            if is_dozing and not select.select([self._port], [], [], _DOZE_S)[0]:
+                continue
+            for packet, port in self._inward.carry(self._port.receive()):
+                unsent += self._cable.wrap(packet, port)
+            if unsent or simulator.unsent_bytes:
+                last_heard = simulator.cycle
+            replies, unsent = self._cable.unwrap(simulator.run(_SLICE_CYCLES, unsent))
+            for packet, port in self._outward.carry(replies):
+                self._port.send(packet, port)
+
+
+@contextmanager
+def virtual_board(
+    design: BoardDesign, port: int = 0, faults: Faults | None = None
+) -> Iterator[VirtualBoard]:
+    """Powered up, and ready to `serve`. `port` is for a board on Ethernet."""
+    is_ethernet = isinstance(design.board.link, Ethernet)
+    with closing(_UdpPort(port) if is_ethernet else _Terminal()) as opened:
+        with Simulator(build_simulator(design)) as simulator:
+            simulator.start_up()
+            board = VirtualBoard(design, simulator, opened)
+            board.set_faults(faults or Faults())
+            yield board

@@ -1,0 +1,1 @@
+"""The driver: a board as the third engine."""
