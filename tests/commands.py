@@ -4,6 +4,7 @@ import csv
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 from tardis_host.cli import main
 
@@ -19,6 +20,17 @@ def start(*words, before="", **options):
     """In a new process, which first runs the Python in `before`."""
     command = [sys.executable, "-c", f"{before}\n{_MAIN}", *map(str, words)]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options)
+
+
+@contextmanager
+def interruptible(*words, **options):
+    """A new process that heeds Ctrl-C even if the tests ignore it, and that ends with the block."""
+    heed = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    with start(*words, before=heed, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def wait_until(condition):

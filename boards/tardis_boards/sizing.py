@@ -26,7 +26,9 @@ _SUM_BYTES = 4
 _RESULTS_SHARE = 0.6  # the host asks for each packet of results only when it has the last
 _RECORD_WORDS = 32  # the most that the detector keeps for one beam and trial
 _SPECTRUM_BITS = 34  # that the conditioner holds of each sample
+_ROOMY_SHARE = 0.6  # of the block RAM; a fuller chip is slower to route
 _SMALL_DETECTION_RAMS = 5  # the stages' look-up tables and event queue
+_COUNTS = ("trials", "tile_count", "most_passes", "fetch_count", "code_count", "move_count")
 
 
 @dataclass(frozen=True)
@@ -128,8 +130,8 @@ def _fits(board: Board, shape: Shape) -> bool:
 
 
 def _grown(board: Board, shape: Shape) -> Shape:
-    """Room for other plans: each limit up to doubled, as far as that takes no more block RAM."""
-    rams = predicted_block_rams(board, shape)
+    """Room for other plans: each limit up to doubled, while block RAM is free or plentiful."""
+    rams = max(predicted_block_rams(board, shape), _ROOMY_SHARE * board.device.block_rams)
 
     def is_free(larger: Shape) -> bool:
         return predicted_block_rams(board, larger) <= rams and _fits(board, larger)
@@ -139,11 +141,14 @@ def _grown(board: Board, shape: Shape) -> Shape:
         shape = larger if is_free(larger) else shape
     larger = replace(shape, ring=2 * shape.ring)
     shape = larger if is_free(larger) else shape
-    for name in ("trials", "tile_count", "most_passes", "fetch_count", "code_count", "move_count"):
-        least = getattr(shape, name)
-        counts = (least + math.ceil(least * share / 64) for share in range(64, 0, -1))
-        shapes = (replace(shape, **{name: count}) for count in counts)
-        shape = next(filter(is_free, shapes), shape)
+    least = {name: getattr(shape, name) for name in _COUNTS}
+    # A larger plan needs more of all of them, so they grow together before each takes what is left.
+    for names in (_COUNTS, *([name] for name in _COUNTS)):
+        counts = (
+            {name: least[name] + math.ceil(least[name] * share / 64) for name in names}
+            for share in range(64, 0, -1)
+        )
+        shape = next(filter(is_free, (replace(shape, **one) for one in counts)), shape)
     return shape
 
 

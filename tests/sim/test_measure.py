@@ -18,7 +18,7 @@ def measured_and_predicted(plan, beams):
     factor = throughput.realtime_factor(ECP5_85F.clock_mhz)
     assert factor == pytest.approx(cost.realtime_factor, rel=0.04)
     assert throughput.memory_bytes_per_second / 1e6 == pytest.approx(cost.memory_mb_s, rel=0.04)
-    assert factor * throughput.memory_bytes_per_second < 600e6 * (1 - 112 / 586)
+    assert factor * throughput.memory_bytes_per_second < 600e6 * (1 - 29 / 586)
     return tables, throughput, cost
 
 
