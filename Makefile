@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 TARDIS := $(BIN)/tardis-fpga
 
-.PHONY: demo test test-slow lint route bench
+.PHONY: demo test test-slow lint bitstreams route bench register-map
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -26,9 +26,20 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+bitstreams: $(READY)
+	$(TARDIS) build surveys/small.toml --board icebreaker -o build/icebreaker
+	$(TARDIS) build surveys/craft-ulx3s.toml --board ulx3s-85f -o build/ulx3s-85f
+	$(TARDIS) build surveys/craft-36.toml --board ecpix5-85f -o build/ecpix5-85f
+
 route: $(READY)
 	$(TARDIS) build surveys/craft-36.toml --board ecp5-85f-core -o build/craft-36
 
 bench: $(READY)
 	$(BIN)/pip install --quiet --editable '.[peers]'
 	$(TARDIS) bench $(addprefix --report ,$(wildcard build/craft-36/report.json))
+
+# The table ends the page.
+register-map: $(READY)
+	sed '/^| address | name |/,$$d' docs/link.md > docs/link.md.new
+	$(BIN)/python -m tardis_model.link.registers >> docs/link.md.new
+	mv docs/link.md.new docs/link.md

@@ -18,8 +18,8 @@ def image_for(board: Connection, runs: RunTable, zero_dm: bool) -> bytes:
         tables = pack_into(runs, board.shape)
     except TardisError as error:
         raise TardisError(
-            f"this plan does not fit the bitstream on {board.name}, whose tables are unchanged. "
-            f"{str(error).capitalize()}; or else build the board for this survey"
+            f"this plan does not fit the bitstream on {board.name}, whose tables are unchanged; "
+            f"{error}; or else build the board for this survey"
         ) from None
     return table_image(tables, calibrate(runs, zero_dm) if board.detects else None)
 

@@ -115,3 +115,7 @@ def register_table() -> str:
             f"| 0x{register.address:02X} | `{name}`{mark} | {access} | {register.meaning} |"
         )
     return "\n".join(rows) + "\n"
+
+
+if __name__ == "__main__":
+    print(register_table(), end="")
