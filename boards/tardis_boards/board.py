@@ -51,6 +51,7 @@ class Board:
     detects: bool
     leds: Callable[[Any], list[Any]]  # requests them, in the order of `LIGHTS`
     loader_name: str  # openFPGALoader's name for the board
+    lanes: int | None = None  # all that its logic cells hold, if they run out before block RAM
     held_high: Callable[[Any], list[Any]] = lambda platform: []
 
     @property

@@ -74,7 +74,12 @@ def fit_board(board: Board, plan: Plan, settings: Conditioning) -> BoardDesign:
             f"{board.name} keeps its history in words of {steps} samples, outside block RAM: "
             "remove steps and history from [engine]"
         )
-    engine = replace(survey.engine, steps=steps, history="axi", sample_bits=8)
+    lanes = survey.engine.lanes or board.lanes
+    if lanes and board.lanes and lanes > board.lanes:
+        raise TardisError(
+            f"{board.name} has logic for {board.lanes} of {lanes} lanes: remove lanes from [engine]"
+        )
+    engine = replace(survey.engine, lanes=lanes, steps=steps, history="axi", sample_bits=8)
     sized = replace(plan, survey=replace(survey, engine=engine))
     device = _core_device(board, plan.runs)
     tables = choose_tables(sized, band.beams, device)

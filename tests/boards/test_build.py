@@ -38,8 +38,10 @@ def test_a_bitstream_meets_timing_and_keeps_up(board, survey, tmp_path, loader):
     [
         ("icebreaker", CRAFT_36, "", "", [], "does not fit icebreaker"),
         ("icebreaker", SMALL, "0.001", "0.0005", [], "its link carries"),
+        ("icebreaker", SMALL, "[trials]", "[engine]\nlanes = 2\n[trials]", [], "remove lanes"),
+        ("icebreaker", SMALL, "0.001", "0.001\nbeams = 24", [], "KiB and the memory holds 128"),
         ("ulx3s-85f", CRAFT_ULX3S, "beams = 3", "beams = 4", [], "lower [engine] sample_bits"),
-        ("ecpix5-85f", CRAFT_36, "beams = 36", "beams = 60", [], "beams"),
+        ("ecpix5-85f", CRAFT_36, "beams = 36", "beams = 60", [], "over 2 boards"),
         ("ulx3s-85f", CRAFT_ULX3S, "sample_bits = 2", "steps = 4", [], "remove steps"),
         ("icebreaker", SMALL, "", "", ["--detect"], "drop --detect"),
         ("icebreaker", SMALL, "", "", ["--address", "10.0.7.50"], "leave out --address"),

@@ -29,4 +29,5 @@ BOARD = Board(
     detects=False,
     leds=lambda platform: [platform.request(name, dir="-") for name in ("led_r", "led_g")],
     loader_name="ice40_generic",
+    lanes=1,
 )

@@ -87,8 +87,10 @@ def shortfalls(tables: Tables, cost: Cost, device: Device) -> list[str]:
     shape, found = tables.shape, []
     if cost.block_rams > device.usable_block_rams:
         needs = block_rams(shape, device.block_ram)
-        causes = _SET_BY_THE_SURVEY if _beyond_any_engine(needs, device) else tuple(needs)
-        largest = max(causes, key=lambda name: needs[name])
+        is_hopeless = _beyond_any_engine(needs, device)
+        if is_hopeless:
+            needs = {name: needs[name] for name in _SET_BY_THE_SURVEY}
+        largest = max(needs, key=lambda name: needs[name])
         relax = {
             "windows": "lower [engine] lanes or window",
             "accumulators": "lower [engine] tile or block",
@@ -98,13 +100,15 @@ def shortfalls(tables: Tables, cost: Cost, device: Device) -> list[str]:
             "history": 'set [engine] history = "axi", or lower dm_max',
         }
         found.append(
-            f"it needs {cost.block_rams} block RAMs and {device.usable_block_rams} are free, with "
-            f"{needs[largest]} for the {largest}: {relax[largest]}"
+            f"it needs {'over ' * is_hopeless}{sum(needs.values())} block RAMs and "
+            f"{device.usable_block_rams} are free, with {needs[largest]} for the {largest}: "
+            f"{relax[largest]}"
         )
     if cost.history_bytes > device.memory_bytes:
+        unit, size = ("MiB", 1 << 20) if device.memory_bytes >> 20 else ("KiB", 1 << 10)
         found.append(
-            f"its history takes {cost.history_bytes / 2**20:.0f} MiB and the memory holds "
-            f"{device.memory_bytes >> 20}: use fewer beams, a lower dm_max or a longer sample_s"
+            f"its history takes {math.ceil(cost.history_bytes / size)} {unit} and the memory holds "
+            f"{device.memory_bytes // size}: use fewer beams, a lower dm_max or a longer sample_s"
         )
     if cost.realtime_factor < 1:
         relax = {
