@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from amaranth import Module
 from amaranth.lib import wiring
 
+from tardis_boards.logic import Logic
 from tardis_hw.node.node import Buffers
 from tardis_model.hardware.cost import Device
 
@@ -51,7 +52,7 @@ class Board:
     detects: bool
     leds: Callable[[Any], list[Any]]  # requests them, in the order of `LIGHTS`
     loader_name: str  # openFPGALoader's name for the board
-    lanes: int | None = None  # all that its logic cells hold, if they run out before block RAM
+    logic: Logic | None = None
     held_high: Callable[[Any], list[Any]] = lambda platform: []
 
     @property

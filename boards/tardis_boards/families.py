@@ -25,6 +25,7 @@ class Family:
     bitstream: str
     cells: dict[str, str]
     before_synthesis: str = ""
+    synthesis_flags: str = ""
 
     def synthesise(self, directory: Path, sources: dict[str, str], top: str) -> Counter[str]:
         """Write `netlist.json` from Verilog and RTLIL files, and count its cells by type."""
@@ -34,7 +35,8 @@ class Family:
             (directory / name).write_text(text)
             if reader := readers.get(Path(name).suffix):
                 script += f"{reader} {name}; "
-        script += f"{self.before_synthesis}synth_{self.name} -top {top} -json netlist.json"
+        script += f"{self.before_synthesis}synth_{self.name} {self.synthesis_flags}"
+        script += f" -top {top} -json netlist.json"
         run_tool("yosys", directory, "-q", "-l", "yosys.log", "-p", script)
         cells = json.loads((directory / "netlist.json").read_text())["modules"][top]["cells"]
         return Counter(cell["type"] for cell in cells.values())
@@ -87,6 +89,8 @@ ICE40 = Family(
     {"block_rams": "ICESTORM_RAM", "luts": "ICESTORM_LC", "single_port_rams": "ICESTORM_SPRAM"},
     # Logic is scarcer than block RAM, and Yosys would make a short table of flip-flops.
     'setattr -set ram_style "block" m:table_*; ',
+    # The 8 cells of a tile share one enable, so rare enables waste cells and placement fails.
+    "-dffe_min_ce_use 8",
 )
 
 

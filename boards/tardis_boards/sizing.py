@@ -74,18 +74,24 @@ def fit_board(board: Board, plan: Plan, settings: Conditioning) -> BoardDesign:
             f"{board.name} keeps its history in words of {steps} samples, outside block RAM: "
             "remove steps and history from [engine]"
         )
-    lanes = survey.engine.lanes or board.lanes
-    if lanes and board.lanes and lanes > board.lanes:
-        raise TardisError(
-            f"{board.name} has logic for {board.lanes} of {lanes} lanes: remove lanes from [engine]"
-        )
-    engine = replace(survey.engine, lanes=lanes, steps=steps, history="axi", sample_bits=8)
+    engine = replace(survey.engine, steps=steps, history="axi", sample_bits=8)
+    if board.logic:
+        engine = replace(engine, lanes=board.logic.lanes)
+        if survey.engine.lanes not in (None, engine.lanes):
+            raise TardisError(
+                f"{board.name} has logic for lanes = {engine.lanes}: remove lanes from [engine]"
+            )
     sized = replace(plan, survey=replace(survey, engine=engine))
     device = _core_device(board, plan.runs)
     tables = choose_tables(sized, band.beams, device)
     problems += shortfalls(tables, predict_cost(tables, band.sample_s, device), device)
     if not problems and not _fits(board, tables.shape):
         problems.append("its tables or its history just overflow: use fewer trials or a lower DM")
+    if board.logic and (cells := board.logic.cells(tables.shape)) > board.logic.most_cells:
+        problems.append(
+            f"it needs about {cells:,} logic cells and {board.logic.most_cells:,} can be placed: "
+            f"use {'one beam, ' * (band.beams > 1)}fewer trials or a lower dm_max"
+        )
     if (factor := _link_factor(board, plan)) < 1:
         problems.append(_link_problem(board, plan, factor))
     if problems:
@@ -135,11 +141,12 @@ def _fits(board: Board, shape: Shape) -> bool:
 
 
 def _grown(board: Board, shape: Shape) -> Shape:
-    """Room for other plans: each limit up to doubled, while block RAM is free or plentiful."""
+    """Room for other plans: each limit up to doubled, while the chip has plenty to spare."""
     rams = max(predicted_block_rams(board, shape), _ROOMY_SHARE * board.device.block_rams)
 
     def is_free(larger: Shape) -> bool:
-        return predicted_block_rams(board, larger) <= rams and _fits(board, larger)
+        has_cells = not board.logic or board.logic.cells(larger) <= board.logic.roomy_cells
+        return has_cells and predicted_block_rams(board, larger) <= rams and _fits(board, larger)
 
     for name in ("length_bits", "sum_bits"):
         larger = replace(shape, **{name: getattr(shape, name) + 1})

@@ -7,7 +7,10 @@ import pytest
 
 from board_cases import ASKAP, SMALL, SURVEYS, plan_of
 from commands import run
+from tardis_boards.catalogue import find_board
+from tardis_fpga import Band, Survey, TardisError, TrialGrid, make_plan
 from tardis_host.designs import board_design
+from tardis_model.hardware.shape import Shape
 from tardis_model.hardware.tables import pack_into
 
 CRAFT_36, CRAFT_ULX3S = SURVEYS / "craft-36.toml", SURVEYS / "craft-ulx3s.toml"
@@ -27,6 +30,8 @@ def test_a_bitstream_meets_timing_and_keeps_up(board, survey, tmp_path, loader):
     assert report["fmax_mhz"] >= 24 and report["realtime_factor"] >= 1
     assert report["resources"]["single_port_rams"]["used"] > 0
     assert abs(report["resources"]["block_rams"]["used"] - report["predicted_block_rams"]) <= 3
+    cells = find_board(board).logic.cells(Shape(**report["shape"]))
+    assert abs(report["resources"]["luts"]["used"] - cells) < 110
     bitstream = tmp_path / "built" / report["bitstream"]
     assert bytes.fromhex("7eaa997e") in bitstream.read_bytes()[:16]  # an iCE40's preamble
     assert run("flash", tmp_path / "built") == 0
@@ -54,6 +59,13 @@ def test_what_a_board_cannot_do_is_refused_before_any_tool_runs(
     assert run("build", changed, "--board", board, *options, "-o", tmp_path / "out") == 1
     assert advice in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_survey_that_needs_too_many_logic_cells_is_refused():
+    band = Band(low_mhz=1000.0, high_mhz=1444.0, channels=12, sample_s=0.004, beams=2)
+    plan = make_plan(Survey(band, TrialGrid(dm_min=0.0, dm_max=3000.0, count=65)))
+    with pytest.raises(TardisError, match=r"logic cells .* use one beam"):
+        board_design("icebreaker", plan)
 
 
 @pytest.mark.parametrize("address", ["203.0.114.7", "127.0.0.1", "10.0.7.255", "board"])

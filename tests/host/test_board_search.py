@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import tardis_fpga
-from board_cases import ASKAP, design, event_set, noise, serving
+from board_cases import ASKAP, SURVEYS, design, event_set, noise, plan_of, serving
 from commands import candidates, interruptible, run, wait_until
 from recording_files import write_fil
 from skies import noise as sky_noise
@@ -86,6 +86,17 @@ def test_any_beams_widths_and_settings_give_the_models_events(board, name, beams
         chain = BoardChain(connection, runs, settings, beams)
         assert event_set(chain.run(np.split(raw, [7, 7, 1000]), SNR_UNIT)) == expected
     assert len(expected) > 100
+
+
+@pytest.mark.slow
+def test_all_36_craft_beams_give_the_models_events():
+    built = board_design("ecpix5-85f", plan_of(SURVEYS / "craft-36.toml"))
+    runs, settings, raw = built.plan.runs, built.settings, noise(1664, 36, 304)
+    expected = event_set(ModelChain(runs, settings, 36).run([raw], 2 * SNR_UNIT))
+    with serving(built) as board, connect(board.device) as connection:
+        chain = BoardChain(connection, runs, settings, 36)
+        assert event_set(chain.run(np.split(raw, 13), 2 * SNR_UNIT)) == expected
+    assert {beam for beam, *_ in expected} == set(range(36))
 
 
 def burst_sky(spectra=6500, time_s=5.8, seed=0):

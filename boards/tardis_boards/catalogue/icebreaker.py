@@ -4,6 +4,7 @@ from amaranth_boards.icebreaker import ICEBreakerPlatform
 
 from tardis_boards.board import Board
 from tardis_boards.links.serial import Serial
+from tardis_boards.logic import Logic
 from tardis_boards.memories.spram import Spram
 from tardis_hw.node.node import Buffers
 from tardis_model.hardware.block_ram import ICE40_BLOCK_RAM
@@ -29,5 +30,13 @@ BOARD = Board(
     detects=False,
     leds=lambda platform: [platform.request(name, dir="-") for name in ("led_r", "led_g")],
     loader_name="ice40_generic",
-    lanes=1,
+    # Within about 100 of a dozen syntheses, and within 30 of those that nearly fill its 5280.
+    logic=Logic(
+        lanes=1,
+        most_cells=5160,
+        roomy_cells=5050,
+        fixed_cells=4033,
+        cells_a_bit=8.2,
+        cells_for_beams=213,
+    ),
 )
