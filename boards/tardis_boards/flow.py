@@ -14,6 +14,7 @@ from tardis_boards.sizing import BoardDesign, predicted_block_rams
 from tardis_boards.targets import CORE_TARGETS
 from tardis_boards.top import BoardTop
 from tardis_boards.virtual.bench import measure_cycles_per_second
+from tardis_model.errors import TardisError
 from tardis_sim.designs import Core
 from tardis_sim.measure import measure_throughput
 from tardis_sim.verilog import to_verilog, without_zero_contents
@@ -55,6 +56,11 @@ def build_board(design: BoardDesign, directory: Path, seed: int, say: Say) -> Re
     board, shape = design.board, design.tables.shape
     say("counting cycles on the virtual board")
     cycles_per_second = measure_cycles_per_second(design)
+    if (engine_factor := board.clock_hz / cycles_per_second) < 1:
+        raise TardisError(
+            f"the virtual {board.name} keeps up with {engine_factor * shape.beams:.3g} of "
+            f"{shape.beams} beams: use fewer beams or trials"
+        )
     platform, top = board.platform(), BoardTop(board, design.node())
     family, flags = part_of(platform)
     files, pins = platform.prepare(top, _TOP).files, f"{_TOP}.{family.pins_format}"
@@ -68,7 +74,6 @@ def build_board(design: BoardDesign, directory: Path, seed: int, say: Say) -> Re
         say("placing and routing")
         flags += [f"--{family.pins_format}", pins]
         routed = family.place_and_route(scratch, flags, board.device.clock_mhz, seed)
-    engine_factor = board.clock_hz / cycles_per_second
     figures = {
         "board": board.name,
         "design": "tardis_board",

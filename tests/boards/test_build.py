@@ -7,6 +7,7 @@ import pytest
 
 from board_cases import ASKAP, SMALL, SURVEYS, plan_of
 from commands import run
+from tardis_boards import flow
 from tardis_boards.catalogue import find_board
 from tardis_fpga import Band, Survey, TardisError, TrialGrid, make_plan
 from tardis_host.designs import board_design
@@ -46,7 +47,7 @@ def test_a_bitstream_meets_timing_and_keeps_up(board, survey, tmp_path, loader):
         ("icebreaker", SMALL, "[trials]", "[engine]\nlanes = 2\n[trials]", [], "remove lanes"),
         ("icebreaker", SMALL, "0.001", "0.001\nbeams = 24", [], "KiB and the memory holds 128"),
         ("ulx3s-85f", CRAFT_ULX3S, "beams = 3", "beams = 4", [], "lower [engine] sample_bits"),
-        ("ecpix5-85f", CRAFT_36, "beams = 36", "beams = 60", [], "over 2 boards"),
+        ("ecpix5-85f", CRAFT_36, "beams = 36", "beams = 41", [], "over 2 boards"),
         ("ulx3s-85f", CRAFT_ULX3S, "sample_bits = 2", "steps = 4", [], "remove steps"),
         ("icebreaker", SMALL, "", "", ["--detect"], "drop --detect"),
         ("icebreaker", SMALL, "", "", ["--address", "10.0.7.50"], "leave out --address"),
@@ -66,6 +67,13 @@ def test_a_survey_that_needs_too_many_logic_cells_is_refused():
     plan = make_plan(Survey(band, TrialGrid(dm_min=0.0, dm_max=3000.0, count=65)))
     with pytest.raises(TardisError, match=r"logic cells .* use one beam"):
         board_design("icebreaker", plan)
+
+
+def test_a_board_that_proves_too_slow_is_not_synthesised(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(flow, "measure_cycles_per_second", lambda design: 30e6)
+    assert run("build", SMALL, "--board", "icebreaker", "-o", tmp_path / "out") == 1
+    assert "keeps up with 0.8 of 1 beams" in capsys.readouterr().err
+    assert not list(tmp_path.glob("out/*"))
 
 
 @pytest.mark.parametrize("address", ["203.0.114.7", "127.0.0.1", "10.0.7.255", "board"])

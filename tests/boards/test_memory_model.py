@@ -5,6 +5,7 @@ import pytest
 from board_cases import SURVEYS, plan_of
 from tardis_boards.virtual.bench import measure_cycles_per_second
 from tardis_host.designs import board_design
+from tardis_model.hardware.cost import predict_cost
 from tardis_sim.designs import Search
 from tardis_sim.measure import measure_throughput
 
@@ -19,4 +20,6 @@ def test_the_model_is_close_to_the_real_controller_with_36_beams_live():
     modelled = throughput.realtime_factor(device.clock_mhz)
     real = design.board.clock_hz / measure_cycles_per_second(design)
     print(f"real-time factor: {modelled:.3f} with the model, {real:.3f} with LiteDRAM")
+    predicted = predict_cost(design.tables, plan.survey.band.sample_s, device).realtime_factor
+    assert predicted == pytest.approx(real, rel=0.02)
     assert real >= 1 and modelled == pytest.approx(real, rel=0.1)

@@ -26,6 +26,7 @@ class Device:
     ddr3: Ddr3 = field(default_factory=Ddr3)
     block_ram: BlockRam = ECP5_BLOCK_RAM
     ample_beams: int = 64  # an engine this fast is not worth growing, even for replaying files
+    speed_share: float = 1.0  # of the core's own speed, that was measured on a whole board
 
     @property
     def usable_block_rams(self) -> int:
@@ -58,6 +59,7 @@ def predict_cost(tables: Tables, sample_s: float, device: Device) -> Cost:
     shape = tables.shape
     external = shape.history == "axi"
     job_cycles, frame_cycles, limit = _job_cycles(tables, device)
+    job_cycles /= device.speed_share
     block_s = shape.block * sample_s
     live_beams = block_s * device.clock_mhz * 1e6 / job_cycles
     job_bytes = (tables.fields("fetches")["last_word"] + 1).sum() * shape.steps
