@@ -1,11 +1,15 @@
 """The DDR3 model that planning and `bench` rely on, against LiteDRAM's own controller."""
 
+from dataclasses import fields
+
 import pytest
 
 from board_cases import SURVEYS, plan_of
 from tardis_boards.virtual.bench import measure_cycles_per_second
 from tardis_host.designs import board_design
 from tardis_model.hardware.cost import predict_cost
+from tardis_model.hardware.shape import Sizes
+from tardis_model.hardware.tables import pack
 from tardis_sim.designs import Search
 from tardis_sim.measure import measure_throughput
 
@@ -15,7 +19,9 @@ def test_the_model_is_close_to_the_real_controller_with_36_beams_live():
     plan = plan_of(SURVEYS / "craft-36.toml")
     design = board_design("ecpix5-85f", plan)
     device = design.board.device
-    same_engine = Search(plan.runs, design.tables, design.settings)
+    shape = design.tables.shape
+    sizes = Sizes(**{field.name: getattr(shape, field.name) for field in fields(Sizes)})
+    same_engine = Search(plan.runs, pack(plan.runs, sizes, shape.beams), design.settings)
     throughput = measure_throughput(same_engine, plan.survey.band.sample_s, device)
     modelled = throughput.realtime_factor(device.clock_mhz)
     real = design.board.clock_hz / measure_cycles_per_second(design)
