@@ -53,6 +53,7 @@ class Board:
     leds: Callable[[Any], list[Any]]  # requests them, in the order of `LIGHTS`
     loader_name: str  # openFPGALoader's name for the board
     logic: Logic | None = None
+    queue_block_rams: int = 0  # for the core's short queues, on a chip with no RAM in its logic
     held_high: Callable[[Any], list[Any]] = lambda platform: []
 
     @property

@@ -107,7 +107,7 @@ def predicted_block_rams(board: Board, shape: Shape) -> int:
 
 def _rams_beside_core(board: Board, sizes: Shape | RunTable) -> int:
     count, buffers = board.device.block_ram.count, board.buffers
-    rams = count(32, buffers.input_words) + count(32, buffers.result_words)
+    rams = count(32, buffers.input_words) + count(32, buffers.result_words) + board.queue_block_rams
     if board.detects:
         calibration_bits = sum(calibration_fields(32).values())
         rams += count(CHANNEL.size, sizes.channels) + count(_SPECTRUM_BITS, sizes.channels)
@@ -133,7 +133,7 @@ def _memory_bytes(board: Board, shape: Shape) -> int:
 
 def _fits(board: Board, shape: Shape) -> bool:
     # Half of what is kept back may go to tables that pack worse as RAM than as ROM.
-    spare = board.device.block_rams - board.device.kept_block_rams // 2
+    spare = board.device.block_rams - math.ceil(board.device.kept_block_rams / 2)
     return (
         predicted_block_rams(board, shape) <= spare
         and _memory_bytes(board, shape) <= board.device.memory_bytes

@@ -30,7 +30,7 @@ def test_a_bitstream_meets_timing_and_keeps_up(board, survey, tmp_path, loader):
     assert [clock["clock_mhz"] for clock in report["clocks"].values()] == [24]
     assert report["fmax_mhz"] >= 24 and report["realtime_factor"] >= 1
     assert report["resources"]["single_port_rams"]["used"] > 0
-    assert abs(report["resources"]["block_rams"]["used"] - report["predicted_block_rams"]) <= 3
+    assert abs(report["resources"]["block_rams"]["used"] - report["predicted_block_rams"]) <= 1
     cells = find_board(board).logic.cells(Shape(**report["shape"]))
     assert abs(report["resources"]["luts"]["used"] - cells) < 110
     bitstream = tmp_path / "built" / report["bitstream"]

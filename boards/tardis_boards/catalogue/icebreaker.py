@@ -17,7 +17,7 @@ BOARD = Board(
     device=Device(
         "icebreaker",
         block_rams=30,
-        kept_block_rams=6,
+        kept_block_rams=1,
         clock_mhz=24.0,
         memory_bytes=128 << 10,
         ddr3=SPRAM,
@@ -30,6 +30,7 @@ BOARD = Board(
     detects=False,
     leds=lambda platform: [platform.request(name, dir="-") for name in ("led_r", "led_g")],
     loader_name="ice40_generic",
+    queue_block_rams=5,
     # Within about 100 of a dozen syntheses, and within 30 of those that nearly fill its 5280.
     logic=Logic(
         lanes=1,
