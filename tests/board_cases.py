@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from tardis_boards.virtual.server import virtual_board
 from tardis_host.designs import board_design
@@ -16,6 +17,10 @@ from tardis_model.survey_file import load_survey
 SURVEYS = Path(__file__).parents[1] / "surveys"
 ASKAP = SURVEYS / "askap-icebreaker.toml"
 SMALL = SURVEYS / "small.toml"
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def plan_of(path, **grid):

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from board_cases import ASKAP, SMALL, SURVEYS, plan_of
+from board_cases import ASKAP, SMALL, SURVEYS, plan_of, slow
 from commands import run
 from tardis_boards import flow
 from tardis_boards.catalogue import find_board
@@ -19,10 +19,7 @@ CRAFT_36, CRAFT_ULX3S = SURVEYS / "craft-36.toml", SURVEYS / "craft-ulx3s.toml"
 
 @pytest.mark.parametrize(
     ("board", "survey"),
-    [
-        ("icebreaker", SMALL),
-        pytest.param("icebreaker", ASKAP, marks=pytest.mark.slow),
-    ],
+    [("icebreaker", SMALL), slow("icebreaker", ASKAP)],
 )
 def test_a_bitstream_meets_timing_and_keeps_up(board, survey, tmp_path, loader):
     assert run("build", survey, "--board", board, "-o", tmp_path / "built") == 0

@@ -7,7 +7,7 @@ import socket
 
 import pytest
 
-from board_cases import ASKAP, SMALL, design, noise, plan_of, serving
+from board_cases import ASKAP, SMALL, design, noise, plan_of, serving, slow
 from commands import interruptible, run
 from tardis_host.board import chain, connection
 from tardis_host.board.chain import BoardChain
@@ -38,7 +38,7 @@ def test_the_virtual_command_serves_a_self_test_over_a_bad_link_until_ctrl_c(cap
     assert re.search(r"passed: all [\d,]+ events.*\n.*damaged [1-9]", capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("name", ["ecpix5-85f", "ulx3s-85f"])
+@pytest.mark.parametrize("name", ["ecpix5-85f", slow("ulx3s-85f")])
 def test_a_sound_board_passes_the_self_test(name):
     with serving(design(name)) as board:
         assert run("selftest", "--device", board.device) == 0

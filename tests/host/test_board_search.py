@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 import tardis_fpga
-from board_cases import ASKAP, SURVEYS, design, event_set, noise, plan_of, serving
+from board_cases import ASKAP, SURVEYS, design, event_set, noise, plan_of, serving, slow
 from commands import candidates, interruptible, run, wait_until
 from recording_files import write_fil
 from skies import noise as sky_noise
 from skies import to_bytes, with_burst
+from tardis_boards.catalogue import BOARD_NAMES
 from tardis_boards.virtual.faults import Faults
 from tardis_host.board.chain import BoardChain
 from tardis_host.board.connection import connect
@@ -26,7 +27,7 @@ from tardis_model.plan import make_plan
 
 FRB = "askap_frb180417_beam28.fil"
 BAD_LINK = Faults(lose=0.02, repeat=0.02, reorder=0.02, damage=0.02)
-SERIAL_BOARDS = [pytest.param(name, marks=pytest.mark.slow) for name in ("ulx3s-85f", "icebreaker")]
+AVERAGED = "--survey", ASKAP, "--average-channels", 4
 
 
 @pytest.fixture
@@ -61,10 +62,19 @@ def find_frb_three_times(board, directory, least_snr, *arguments):
     assert register(board, "misplaced_packets") > 0 == register(board, "filled_samples")
 
 
-@pytest.mark.parametrize("name", ["ecpix5-85f", *SERIAL_BOARDS])
+@pytest.mark.parametrize("name", ["ecpix5-85f"])
+def test_frb_180417_with_new_tables_sent_over_a_bad_link(board, recordings, tmp_path):
+    built_hash = register(board, "tables_hash")
+    board.set_faults(BAD_LINK)
+    best = on_board_as_on_model(board, tmp_path, recordings / FRB, *AVERAGED, "--dm-max", 550)[0]
+    assert float(best["time_s"]) == pytest.approx(2.029, abs=0.005)
+    assert register(board, "tables_hash") != built_hash and register(board, "damaged_packets")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", BOARD_NAMES)
 def test_frb_180417_is_found_also_with_new_tables_and_a_bad_link(board, recordings, tmp_path):
-    arguments = recordings / FRB, "--survey", ASKAP, "--average-channels", 4
-    find_frb_three_times(board, tmp_path, 10, *arguments)
+    find_frb_three_times(board, tmp_path, 10, recordings / FRB, *AVERAGED)
 
 
 @pytest.mark.slow
@@ -75,7 +85,7 @@ def test_frb_180417_at_full_resolution(recordings, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["ecpix5-85f"])
-@pytest.mark.parametrize(("beams", "bits"), [(3, 1), (2, 2), (1, 4), (2, 16)])
+@pytest.mark.parametrize(("beams", "bits"), [slow(3, 1), (2, 2), slow(1, 4), (2, 16)])
 def test_any_beams_widths_and_settings_give_the_models_events(board, name, beams, bits):
     runs = design(name).plan.runs
     settings = Conditioning(runs.channels, 3, zero_dm=bits == 4, mask=(0, 40, 83))
@@ -115,7 +125,7 @@ def streaming(board, directory, *options):
     return interruptible("search", *arguments, "--plots", 0, "-o", directory, stdin=subprocess.PIPE)
 
 
-@pytest.mark.parametrize("name", ["ecpix5-85f", SERIAL_BOARDS[1]])
+@pytest.mark.parametrize("name", ["ecpix5-85f", slow("icebreaker")])
 def test_a_live_burst_is_printed_while_the_stream_is_open_and_ctrl_c_keeps_it(
     board, burst_file, tmp_path
 ):
@@ -135,7 +145,7 @@ def test_a_live_burst_is_printed_while_the_stream_is_open_and_ctrl_c_keeps_it(
 
 
 @pytest.mark.parametrize("name", ["ecpix5-85f"])
-@pytest.mark.parametrize("options", [[], ["--resend"]])
+@pytest.mark.parametrize("options", [[], slow(["--resend"])])
 def test_a_live_streams_losses_are_reported_and_do_not_move_a_burst(
     board, burst_file, tmp_path, options
 ):
@@ -152,9 +162,9 @@ def test_a_live_streams_losses_are_reported_and_do_not_move_a_burst(
 
 @pytest.mark.parametrize("name", ["ecpix5-85f"])
 def test_the_library_gives_each_beams_bursts_as_they_come(board, name):
-    times_s = [5.3, 5.6, 5.9]
-    skies = [burst_sky(5600, time_s, seed)[0] for seed, time_s in enumerate(times_s)]
-    chunks = iter(np.split(np.stack(skies, axis=1), 56))
+    times_s = [2.2, 2.4, 2.6]
+    skies = [burst_sky(3300, time_s, seed)[0] for seed, time_s in enumerate(times_s)]
+    chunks = iter(np.split(np.stack(skies, axis=1), 33))
     found = tardis_fpga.search_beams(chunks, design(name).plan, device=board.device)
     first = next(found)
     assert next(chunks, None) is not None
