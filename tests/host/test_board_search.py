@@ -81,7 +81,7 @@ def test_frb_180417_is_found_also_with_new_tables_and_a_bad_link(board, recordin
 def test_frb_180417_at_full_resolution(recordings, tmp_path):
     survey = survey_for(open_recording(recordings / FRB), None, DmChoice())
     with serving(board_design("ecpix5-85f", make_plan(survey))) as board:
-        find_frb_three_times(board, tmp_path, 16, recordings / FRB)
+        find_frb_three_times(board, tmp_path, 15, recordings / FRB)
 
 
 @pytest.mark.parametrize("name", ["ecpix5-85f"])
