@@ -54,11 +54,25 @@ def test_windows_line_endings_do_no_harm(images):
     assert np.array_equal(unpack(*read_images(images)).rows, before)
 
 
+def changed(key, value):
+    def damage(text):
+        manifest = json.loads(text)
+        (manifest if key in manifest else manifest["shape"])[key] = value
+        return json.dumps(manifest)
+
+    return damage
+
+
 @pytest.mark.parametrize(
     ("name", "damage", "message"),
     [
         (image_name("codes"), lambda text: text[2:], "does not match its checksum"),
         (MANIFEST, lambda text: text[:-9], "is damaged"),
+        (MANIFEST, lambda text: "[" * 100_000, "is damaged"),
+        (MANIFEST, changed("frame", 0), "does not match its checksum"),
+        (MANIFEST, changed("ring", 1 << 20), "does not match its checksum"),
+        (MANIFEST, changed("delays", [1e999] * 4), "does not match its checksum"),
+        (MANIFEST, changed("delays", [0] * 4), "does not match its checksum"),
         (MANIFEST, lambda text: json.dumps(json.loads(text) | {"version": 2}), "upgrade"),
     ],
 )

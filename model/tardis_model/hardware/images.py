@@ -4,6 +4,7 @@ import hashlib
 import json
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,14 @@ def write_images(directory: Path, tables: Tables, delays: Ints) -> None:
         "delays": delays.tolist(),
         "leads": [shape.lead(beam) for beam in range(shape.beams)],
     }
+    manifest["sha256"] = _checksum(manifest)
     (directory / MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n")
+
+
+def _checksum(manifest: dict[str, Any]) -> str:
+    """Of its values, so that it does not depend on how the file is laid out."""
+    text = json.dumps(manifest, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def read_images(directory: Path) -> tuple[Tables, Ints]:
@@ -59,6 +67,8 @@ def read_images(directory: Path) -> tuple[Tables, Ints]:
                 f"{directory / MANIFEST} is version {manifest['version']} and this release reads "
                 f"version {TABLES_VERSION}: upgrade tardis-fpga"
             )
+        if manifest.pop("sha256") != _checksum(manifest):
+            raise TardisError(f"{directory / MANIFEST} does not match its checksum: {again}")
         shape, words = Shape(**manifest["shape"]), {}
         for name in shape.table_depths:
             path = directory / image_name(name)
@@ -70,7 +80,7 @@ def read_images(directory: Path) -> tuple[Tables, Ints]:
         return Tables(shape, words), np.array(manifest["delays"], dtype=np.int64)
     except OSError as error:
         raise TardisError(f"cannot read {error.filename} ({error.strerror}): {again}") from None
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, TypeError, ValueError, RecursionError):
         raise TardisError(f"{directory / MANIFEST} is damaged: {again}") from None
 
 
