@@ -60,7 +60,17 @@ def _build_into(product: Path, build: Callable[[Path], Path]) -> None:
     try:
         # Not in the cache itself: make cannot build under a path with a space in it.
         with tempfile.TemporaryDirectory(prefix=prefix) as scratch:
-            shutil.copy(build(Path(scratch)), partial)
+            shutil.copy(_built(build, Path(scratch)), partial)
         partial.replace(product)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _built(build: Callable[[Path], Path], scratch: Path) -> Path:
+    try:
+        return build(scratch)
+    except OSError as error:
+        raise TardisError(
+            f"cannot build the simulator in {scratch.parent} ({error}): check that its tools can "
+            "run, or set TMPDIR to a directory with free space"
+        ) from None

@@ -115,3 +115,9 @@ def test_a_copy_that_fills_the_disk_leaves_nothing(cache, monkeypatch):
     with pytest.raises(TardisError, match=r"No space left.*TARDIS_CACHE"):
         cached_build("inputs", lambda directory: directory / "product")
     assert {path.suffix for path in cache.iterdir()} <= {".lock"}
+
+
+def test_a_fault_in_the_build_is_not_blamed_on_the_cache(cache):
+    with pytest.raises(TardisError, match=r"no-such-tool.*TMPDIR") as caught:
+        cached_build("inputs", lambda directory: subprocess.run([directory / "no-such-tool"]))
+    assert "TARDIS_CACHE" not in str(caught.value)
