@@ -1,40 +1,21 @@
 """A recording as the chain wants it: integers, with a lead-in before them."""
 
-import tempfile
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from typing import IO
 
 import numpy as np
 
 from tardis_host.recordings import Recording, Samples
 from tardis_host.recordings.base import chunk_spectra
 from tardis_host.search.arriving import arriving
+from tardis_host.search.spool import Spool, spooled
 from tardis_model.detection.conditioner import SETTLING_SPECTRA, Raw
 
 # The lead-in stops short of the first spectra, or the baseline would already hold a part of them.
 _HELD_BACK = 256
 _TREND_SPECTRA = 1024
 _FLOAT_LEVEL, _FLOAT_SIGMA = 24_576, 64  # in 16 bits this spans -384 σ to +640 σ
-
-
-class Spool:
-    """Keeps a pipe's chunks in `file` as they are first played, since a pipe cannot be rewound."""
-
-    def __init__(self, source: Iterator[Samples], file: IO[bytes]) -> None:
-        self._source, self._file = source, file
-        self._count = self.spectra = 0
-
-    def chunks(self) -> Iterator[Samples]:
-        self._file.seek(0)
-        for _ in range(self._count):
-            yield np.load(self._file)
-        for chunk in self._source:
-            if len(chunk):
-                np.save(self._file, chunk)
-                self._count, self.spectra = self._count + 1, self.spectra + len(chunk)
-            yield chunk
 
 
 class Feed:
@@ -55,6 +36,11 @@ class Feed:
     def spectra(self) -> int:
         """Of a live stream, those that have been played so far."""
         return self._spool.spectra if self._spool else self._recording.length or 0
+
+    @property
+    def kept(self) -> int:
+        """How many of them can be played again: fewer only if a live stream outgrew its disk."""
+        return self._spool.kept if self._spool else self.spectra
 
     def chunks(self) -> Iterator[Raw]:
         return map(self._integers, self._stored())
@@ -92,11 +78,12 @@ def open_feed(recording: Recording, live: bool = False) -> Iterator[Feed]:
         yield Feed(recording)
         return
     source = arriving(recording) if live else nullcontext(recording.chunks())
-    with tempfile.TemporaryFile() as file, source as chunks:
-        spool = Spool(chunks, file)
+    with source as chunks, spooled(recording, chunks) as spool:
         if not live:
             deque(spool.chunks(), maxlen=0)
-        yield Feed(recording, spool)
+        feed = Feed(recording, spool)
+        spool.keep_what_fits()  # not before: the start that made the lead-in has yet to be searched
+        yield feed
 
 
 def _lead_in(head: Raw, follow_trend: bool) -> Raw:

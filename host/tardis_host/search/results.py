@@ -84,6 +84,11 @@ class SearchResult:
         return self.spectra * self.band.sample_s
 
     @property
+    def kept_s(self) -> float:
+        """The part from the start that `live`, the plots and the conditioner's counts cover."""
+        return (self.spectra - self.counts.get("unkept_spectra", 0)) * self.band.sample_s
+
+    @property
     def warnings(self) -> list[str]:
         """What the user should know before trusting the candidates."""
         notes = []
@@ -94,6 +99,12 @@ class SearchResult:
             )
         if dropped := self.counts["dropped_events"]:
             notes.append(f"{dropped:,} of the weakest events were dropped: there were too many")
+        if self.counts.get("unkept_spectra"):
+            notes.append(
+                f"all {self.duration_s:.6g} s were searched, but there was room to keep only the "
+                f"first {self.kept_s:.6g}: the plots, the narrow-band flag, the mask and the "
+                "counts of clipped and dropped spectra stop there"
+            )
         if filled := self.counts.get("filled_samples"):
             notes.append(
                 f"the link lost {filled:,} samples in {self.counts['gaps']:,} gaps, which were "

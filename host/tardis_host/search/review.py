@@ -52,8 +52,8 @@ class Review:
 
     def __init__(self, feed: Feed, band: Band, settings: Conditioning, offset_s: float) -> None:
         self._feed, self._band, self._settings, self._offset_s = feed, band, settings, offset_s
-        self._stretch = -(-feed.spectra // _MASK_STRETCHES)
-        self.live = np.zeros((band.channels, -(-feed.spectra // self._stretch)))
+        self._stretch = -(-feed.kept // _MASK_STRETCHES)
+        self.live = np.zeros((band.channels, -(-feed.kept // self._stretch)))
         self.counts: dict[str, int] = {}
 
     def examine(
@@ -62,8 +62,26 @@ class Review:
         plots: int,
         watch: Callable[[Iterable[Raw]], Iterable[Raw]],
     ) -> list[Candidate]:
-        """The candidates with the narrow-band ones flagged, and waterfalls for the best."""
-        spectra = [self._cutout(one, self._channel_widths(one), 1) for one in candidates]
+        """The candidates with the narrow-band ones flagged, and waterfalls for the best.
+
+        One whose sweep was not kept to its end is left as it is.
+        """
+        kept = [index for index, one in enumerate(candidates) if self._is_kept(one)]
+        examined = self._examine([candidates[index] for index in kept], plots, watch)
+        changed = dict(zip(kept, examined, strict=True))
+        return [changed.get(index, one) for index, one in enumerate(candidates)]
+
+    def _is_kept(self, candidate: Candidate) -> bool:
+        feed = self._feed
+        return feed.kept == feed.spectra or self._spectrum(candidate).end <= feed.kept
+
+    def _examine(
+        self,
+        candidates: Sequence[Candidate],
+        plots: int,
+        watch: Callable[[Iterable[Raw]], Iterable[Raw]],
+    ) -> list[Candidate]:
+        spectra = [self._spectrum(one) for one in candidates]
         # Flags are not all known yet, so some spare waterfalls are cut.
         likely = sorted(range(len(candidates)), key=lambda index: candidates[index].rank())
         pictures = {
@@ -95,6 +113,9 @@ class Review:
         band = self._band
         smear_s = np.diff(band.delay_s(candidate.dm, np.append(band.tops_mhz, band.low_mhz)))
         return np.asarray(np.maximum(np.hypot(candidate.width_s, smear_s) / band.sample_s, 1))
+
+    def _spectrum(self, candidate: Candidate) -> _Cutout:
+        return self._cutout(candidate, self._channel_widths(candidate), 1)
 
     def _bin(self, candidate: Candidate) -> int:
         return max(1, round(float(np.median(self._channel_widths(candidate))) / 3))
@@ -137,6 +158,7 @@ class Review:
         self.counts = {
             "dropped_spectra": conditioner.dropped_spectra,
             "clipped_spectra": conditioner.clipped_spectra,
+            "unkept_spectra": self._feed.spectra - self._feed.kept,
         }
 
 
