@@ -16,6 +16,7 @@ from tardis_model.hardware.block_ram import block_rams
 from tardis_model.hardware.cost import Device, predict_cost
 from tardis_model.hardware.fit import choose_tables, shortfalls
 from tardis_model.hardware.shape import Shape, bits_for
+from tardis_model.hardware.splitting import refusal, split_advice
 from tardis_model.hardware.tables import Tables, pack_into
 from tardis_model.link.packets import SAMPLE_BITS
 from tardis_model.link.table_image import image_size, table_image
@@ -66,9 +67,22 @@ class BoardDesign:
 
 def fit_board(board: Board, plan: Plan, settings: Conditioning) -> BoardDesign:
     """Refuses a survey that the board cannot hold, or cannot keep up with."""
+    survey = plan.survey
+
+    def fits(beams: int) -> bool:
+        share = replace(survey, band=replace(survey.band, beams=beams))
+        return not _attempt(board, replace(plan, survey=share))[1]
+
+    tables, problems = _attempt(board, plan)
+    if problems:
+        raise refusal(board.name, problems, split_advice(survey.band.beams, fits))
+    return BoardDesign(board, plan, pack_into(plan.runs, _grown(board, tables.shape)), settings)
+
+
+def _attempt(board: Board, plan: Plan) -> tuple[Tables, list[str]]:
+    """The board's best engine for the plan, and why it will not do."""
     survey, band = plan.survey, plan.survey.band
     steps = board.memory.word_bytes
-    problems = []
     if survey.engine.steps not in (None, steps) or survey.engine.history == "bram":
         raise TardisError(
             f"{board.name} keeps its history in words of {steps} samples, outside block RAM: "
@@ -84,7 +98,7 @@ def fit_board(board: Board, plan: Plan, settings: Conditioning) -> BoardDesign:
     sized = replace(plan, survey=replace(survey, engine=engine))
     device = _core_device(board, plan.runs)
     tables = choose_tables(sized, band.beams, device)
-    problems += shortfalls(tables, predict_cost(tables, band.sample_s, device), device)
+    problems = shortfalls(tables, predict_cost(tables, band.sample_s, device), device)
     if not problems and not _fits(board, tables.shape):
         problems.append("its tables or its history just overflow: use fewer trials or a lower DM")
     if board.logic and (cells := board.logic.cells(tables.shape)) > board.logic.most_cells:
@@ -94,9 +108,7 @@ def fit_board(board: Board, plan: Plan, settings: Conditioning) -> BoardDesign:
         )
     if (factor := _link_factor(board, plan)) < 1:
         problems.append(_link_problem(board, plan, factor))
-    if problems:
-        raise TardisError(f"this survey does not fit {board.name}: {'; and '.join(problems)}")
-    return BoardDesign(board, plan, pack_into(plan.runs, _grown(board, tables.shape)), settings)
+    return tables, problems
 
 
 def predicted_block_rams(board: Board, shape: Shape) -> int:

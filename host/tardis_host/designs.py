@@ -27,7 +27,13 @@ def add_design(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def core_device(args: argparse.Namespace, chip: Device) -> Device:
+    """The part of the chip that is left for the core."""
+    return replace(chip, kept_block_rams=chip.kept_block_rams + _SEARCH_BLOCK_RAMS * args.detect)
+
+
 def chosen_design(args: argparse.Namespace, plan: Plan, device: Device) -> Core:
+    """`device` is as `core_device` gives it."""
     survey = plan.survey
     if not args.detect:
         return Core(plan.runs, choose_tables(plan, survey.band.beams, device))
@@ -36,7 +42,6 @@ def chosen_design(args: argparse.Namespace, plan: Plan, device: Device) -> Core:
             "with --detect the conditioner gives the core 8-bit samples: "
             "remove [engine] sample_bits"
         )
-    device = replace(device, kept_block_rams=device.kept_block_rams + _SEARCH_BLOCK_RAMS)
     tables = choose_tables(plan, survey.band.beams, device)
     return Search(plan.runs, tables, SearchOptions().conditioning(survey.band))
 

@@ -9,6 +9,7 @@ from tardis_host.progress import planning_progress
 from tardis_host.runs_file import read_runs, write_runs
 from tardis_model.hardware.cost import DEVICES, ECP5_85F, Device, predict_cost
 from tardis_model.hardware.fit import shortfalls
+from tardis_model.hardware.splitting import bare_chip_split
 from tardis_model.hardware.tables import Tables
 from tardis_model.plan import Plan, make_plan
 from tardis_model.survey_file import load_survey
@@ -26,7 +27,7 @@ def add_runs(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_device(parser: argparse.ArgumentParser) -> None:
+def add_device(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--device",
         choices=DEVICES,
@@ -40,8 +41,10 @@ def chosen_plan(args: argparse.Namespace) -> Plan:
     return read_runs(args.runs, survey) if args.runs else make_plan(survey, planning_progress)
 
 
-def write_plan(directory: Path, plan: Plan, tables: Tables, device: Device) -> str:
-    """Write trials.csv, runs.csv and the summary, and give the summary."""
+def write_plan(
+    directory: Path, plan: Plan, tables: Tables, device: Device, link_factor: float | None = None
+) -> str:
+    """Write trials.csv, runs.csv and the summary, and give the summary. A board has a link."""
     with (directory / "trials.csv").open("w", newline="") as file:
         rows = csv.writer(file, lineterminator="\n")
         rows.writerow(("trial", "dm", "width_s", "samples", "spectral_index", "scattering_s"))
@@ -51,12 +54,12 @@ def write_plan(directory: Path, plan: Plan, tables: Tables, device: Device) -> s
                 (index, trial.dm, pulse.width_s, samples, pulse.spectral_index, pulse.scattering_s)
             )
     write_runs(directory / "runs.csv", plan.runs)
-    summary = _summary(plan, tables, device)
+    summary = _summary(plan, tables, device, link_factor)
     (directory / "summary.txt").write_text(summary + "\n")
     return summary
 
 
-def _summary(plan: Plan, tables: Tables, device: Device) -> str:
+def _summary(plan: Plan, tables: Tables, device: Device, link_factor: float | None) -> str:
     cost = predict_cost(tables, plan.survey.band.sample_s, device)
     shape, runs = tables.shape, plan.runs
     dms = [trial.dm for trial in plan.trials]
@@ -65,8 +68,8 @@ def _summary(plan: Plan, tables: Tables, device: Device) -> str:
     memory = "none: the history is in block RAM"
     if shape.history == "axi":
         memory = (
-            f"{cost.history_bytes / 2**20:,.1f} MiB, and {cost.memory_mb_s:,.1f} MB/s of the "
-            f"DDR3's peak {device.ddr3.peak_mb_s:.0f}"
+            f"{cost.history_bytes / 2**20:,.2f} MiB, and {cost.memory_mb_s:,.1f} MB/s of its "
+            f"peak {device.ddr3.peak_mb_s:.0f}"
         )
     lines = {
         "Trials": f"{len(dms):,}, from DM {min(dms):g} to {max(dms):g}",
@@ -78,11 +81,15 @@ def _summary(plan: Plan, tables: Tables, device: Device) -> str:
         "Predicted for": f"{device.name} at {device.clock_mhz:g} MHz",
         "Block RAM": f"{cost.block_rams} of {device.block_rams}, "
         f"with {device.kept_block_rams} to be left free",
-        "External memory": memory,
+        "History memory": memory,
         "Speed": f"{cost.live_beams:.3g} beams live, so {cost.realtime_factor:.3g} times real time "
         f"for {shape.beams}; limited by the {cost.limit}",
         "Latency": f"{cost.latency_s:.3g} s" if math.isfinite(cost.latency_s) else "unbounded",
     }
+    if link_factor:
+        lines["Link"] = f"{link_factor:.3g} times real time; the speed above is the core's alone"
     problems = shortfalls(tables, cost, device)
     verdict = [f"Does not fit: {problem}." for problem in problems] or ["Fits."]
+    if problems and (split := bare_chip_split(plan, device)):
+        verdict += [*split, "That counts bare chips; `plan --board NAME` counts for a real board."]
     return "\n".join([*(f"{name:<16} {text}" for name, text in lines.items()), *verdict])

@@ -1,6 +1,7 @@
 """`build` and `flash` for a whole board."""
 
 import json
+import re
 import sys
 
 import pytest
@@ -57,6 +58,21 @@ def test_what_a_board_cannot_do_is_refused_before_any_tool_runs(
     assert run("build", changed, "--board", board, *options, "-o", tmp_path / "out") == 1
     assert advice in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("board", "survey", "held", "beams", "boards", "link"),
+    [("ecpix5-85f", CRAFT_36, 36, 72, 2, 2.86), ("ulx3s-85f", CRAFT_ULX3S, 3, 36, 12, 1.12)],
+)
+def test_plan_says_how_many_of_a_board_the_beams_need(
+    board, survey, held, beams, boards, link, tmp_path, capsys
+):
+    many = tmp_path / "survey.toml"
+    many.write_text(survey.read_text().replace(f"beams = {held}", f"beams = {beams}"))
+    assert run("plan", many, "--board", board, "-o", tmp_path / "out") == 1
+    assert f"over {boards} boards, with up to {held} on each" in capsys.readouterr().err
+    assert run("plan", survey, "--board", board, "-o", tmp_path / "out") == 0
+    assert re.search(rf"Predicted for +{board} .*\nLink +{link} ", capsys.readouterr().out, re.S)
 
 
 def test_a_survey_that_needs_too_many_logic_cells_is_refused():

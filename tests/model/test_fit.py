@@ -5,6 +5,7 @@ import pytest
 from tardis_model.errors import TardisError
 from tardis_model.hardware.cost import DEVICES, ECP5_85F, predict_cost
 from tardis_model.hardware.fit import choose_tables, shortfalls
+from tardis_model.hardware.splitting import bare_chip_split, split_advice
 from tardis_model.plan import make_plan
 from tardis_model.sizes import EngineOptions
 from tardis_model.survey_file import load_survey
@@ -60,9 +61,18 @@ def test_sizes_that_cannot_go_together_are_refused(small_plan):
 
 
 def test_too_many_beams_are_split_over_boards(craft_plan):
-    _, cost, problems = fitted(craft_plan, beams=64)
-    assert 32 <= cost.live_beams < 64
-    assert "split the beams over 2 boards" in problems[0]
+    band = replace(craft_plan.survey.band, beams=100)
+    plan = replace(craft_plan, survey=replace(craft_plan.survey, band=band))
+    assert fitted(craft_plan, beams=100)[2] and not fitted(craft_plan, beams=50)[2]
+    assert "over 2 boards, with up to 50 on each" in bare_chip_split(plan, ECP5_85F)[0]
+    assert not bare_chip_split(plan, DEVICES["ecp5-25f"])
+
+
+@pytest.mark.parametrize("most", [1, 2, 7, 39])
+def test_a_split_takes_the_fewest_boards(most):
+    for beams in range(most + 1, 130):
+        (advice,) = split_advice(beams, lambda share: share <= most)
+        assert f"over {-(-beams // most)} boards" in advice
 
 
 def test_a_history_too_large_for_the_chip_says_what_to_relax(craft_plan):

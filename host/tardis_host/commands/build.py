@@ -10,12 +10,13 @@ from tardis_boards.report import REPORT, Report, missed_clocks
 from tardis_boards.targets import CORE_TARGETS
 from tardis_boards.tools import require_tools
 from tardis_host.commands.arguments import whole_number
-from tardis_host.designs import add_design, board_address, board_design, chosen_design
+from tardis_host.designs import add_design, board_address, board_design, chosen_design, core_device
 from tardis_host.outputs import whole_directory
 from tardis_host.planning import add_plan_arguments, chosen_plan, write_plan
 from tardis_model.errors import TardisError
 from tardis_model.hardware.cost import predict_cost
 from tardis_model.hardware.fit import shortfalls
+from tardis_model.hardware.splitting import bare_chip_split, refusal
 from tardis_model.link.udp import DEFAULT_ADDRESS
 from tardis_model.plan import Plan
 
@@ -51,11 +52,11 @@ def run(args: argparse.Namespace) -> None:
 def _core(args: argparse.Namespace, plan: Plan) -> Report:
     if args.address:
         raise TardisError(f"{args.board} is a bare chip with no link: leave out --address")
-    device = CORE_TARGETS[args.board].device
+    device = core_device(args, CORE_TARGETS[args.board].device)
     design = chosen_design(args, plan, device)
     tables, sample_s = design.tables, plan.survey.band.sample_s
     if problems := shortfalls(tables, predict_cost(tables, sample_s, device), device):
-        raise TardisError(f"this survey does not fit {args.board}: {'; and '.join(problems)}")
+        raise refusal(args.board, problems, bare_chip_split(plan, device))
     require_tools()
     with whole_directory(args.output) as scratch:
         write_plan(scratch, plan, tables, device)
@@ -69,7 +70,7 @@ def _board(args: argparse.Namespace, plan: Plan) -> Report:
         raise TardisError(f"{args.board} has no room to detect, so the host does: drop --detect")
     require_tools()
     with whole_directory(args.output) as scratch:
-        write_plan(scratch, plan, design.tables, design.device)
+        write_plan(scratch, plan, design.tables, design.device, design.link_factor)
         return build_board(design, scratch, args.seed, log.info)
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 
+from tardis_boards.catalogue import BOARD_NAMES
 from tardis_host.outputs import whole_directory
 from tardis_host.planning import add_device, add_plan_arguments, chosen_plan, write_plan
 from tardis_model.hardware.cost import DEVICES
@@ -11,13 +12,24 @@ from tardis_model.hardware.images import write_images
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_plan_arguments(parser)
-    add_device(parser)
+    target = parser.add_mutually_exclusive_group()
+    add_device(target)
+    target.add_argument(
+        "--board", choices=BOARD_NAMES, help="size it as `build` does for this board, or refuse"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
     plan, device = chosen_plan(args), DEVICES[args.device]
-    tables = choose_tables(plan, plan.survey.band.beams, device)
+    if args.board:
+        # Imported here so that a plain plan does not wait for Amaranth and LiteX to load.
+        from tardis_host.designs import board_design
+
+        design = board_design(args.board, plan)
+        tables, device, link_factor = design.tables, design.device, design.link_factor
+    else:
+        tables, link_factor = choose_tables(plan, plan.survey.band.beams, device), None
     with whole_directory(args.output) as scratch:
-        summary = write_plan(scratch, plan, tables, device)
+        summary = write_plan(scratch, plan, tables, device, link_factor)
         write_images(scratch, tables, plan.runs.delays)
     print(f"{summary}\nWrote the trials, runs and ROM images to {args.output}.")

@@ -2,7 +2,7 @@
 
 import argparse
 
-from tardis_host.designs import add_design, chosen_design
+from tardis_host.designs import add_design, chosen_design, core_device
 from tardis_host.outputs import whole_directory
 from tardis_host.planning import add_device, add_plan_arguments, chosen_plan, write_plan
 from tardis_model.hardware.cost import DEVICES
@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    plan, device = chosen_plan(args), DEVICES[args.device]
+    plan, device = chosen_plan(args), core_device(args, DEVICES[args.device])
     design = chosen_design(args, plan, device)
     with whole_directory(args.output) as scratch:
         summary = write_plan(scratch, plan, design.tables, device)

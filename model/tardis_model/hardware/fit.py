@@ -113,18 +113,14 @@ def shortfalls(tables: Tables, cost: Cost, device: Device) -> list[str]:
     if cost.realtime_factor < 1:
         relax = {
             "memory": "raise [engine] block or tile, lower dm_max",
-            "lanes": "raise [engine] lanes or steps, use fewer trials or channels",
+            "lanes": "raise [engine] lanes, use fewer trials or channels",
             "table": "raise [engine] block, use fewer trials or channels",
             "input": "use fewer channels",
             "output": "use fewer trials",
         }
-        split = ""
-        if cost.live_beams >= 1:
-            each = math.floor(cost.live_beams)
-            split = f"split the beams over {math.ceil(shape.beams / each)} boards, or "
         found.append(
             f"it keeps up with {cost.live_beams:.3g} of {shape.beams} beams, limited by the "
-            f"{cost.limit}: {split}{relax[cost.limit]}, or lengthen sample_s"
+            f"{cost.limit}: {relax[cost.limit]}, or lengthen sample_s"
         )
     return found
 
