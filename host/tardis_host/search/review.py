@@ -66,47 +66,30 @@ class Review:
 
         One whose sweep was not kept to its end is left as it is.
         """
-        kept = [index for index, one in enumerate(candidates) if self._is_kept(one)]
-        examined = self._examine([candidates[index] for index in kept], plots, watch)
-        changed = dict(zip(kept, examined, strict=True))
-        return [changed.get(index, one) for index, one in enumerate(candidates)]
-
-    def _is_kept(self, candidate: Candidate) -> bool:
-        feed = self._feed
-        return feed.kept == feed.spectra or self._spectrum(candidate).end <= feed.kept
-
-    def _examine(
-        self,
-        candidates: Sequence[Candidate],
-        plots: int,
-        watch: Callable[[Iterable[Raw]], Iterable[Raw]],
-    ) -> list[Candidate]:
-        spectra = [self._spectrum(one) for one in candidates]
-        # Flags are not all known yet, so some spare waterfalls are cut.
-        likely = sorted(range(len(candidates)), key=lambda index: candidates[index].rank())
-        pictures = {
-            index: self._cutout(candidates[index], self._bin(candidates[index]), WATERFALL_BINS)
-            for index in likely[: 2 * plots]
+        feed, examined = self._feed, list(candidates)
+        spectra = {
+            index: cutout
+            for index, cutout in enumerate(map(self._spectrum, candidates))
+            if feed.kept == feed.spectra or cutout.end <= feed.kept
         }
-        self._gather([*spectra, *pictures.values()], watch)
-        flagged = [
-            replace(one, flag=NARROW_BAND) if not one.flag and _is_narrow(cutout.sigmas) else one
-            for one, cutout in zip(candidates, spectra, strict=True)
-        ]
-        best = sorted(range(len(flagged)), key=lambda index: flagged[index].rank())[:plots]
+        # Flags are not all known yet, so some spare waterfalls are cut.
+        likely = sorted(spectra, key=lambda index: candidates[index].rank())
+        pictures = {index: self._picture(candidates[index]) for index in likely[: 2 * plots]}
+        self._gather([*spectra.values(), *pictures.values()], watch)
+        for index, cutout in spectra.items():
+            if not examined[index].flag and _is_narrow(cutout.sigmas):
+                examined[index] = replace(examined[index], flag=NARROW_BAND)
+        best = sorted(spectra, key=lambda index: examined[index].rank())[:plots]
         if late := [index for index in best if index not in pictures]:
-            for index in late:
-                pictures[index] = self._cutout(
-                    flagged[index], self._bin(flagged[index]), WATERFALL_BINS
-                )
+            pictures |= {index: self._picture(examined[index]) for index in late}
             self._gather([pictures[index] for index in late], watch)
         for index in best:
-            flagged[index] = replace(
-                flagged[index],
+            examined[index] = replace(
+                examined[index],
                 waterfall=Image.of(_sub_bands(pictures[index].sigmas)),
-                bin_s=self._bin(flagged[index]) * self._band.sample_s,
+                bin_s=self._bin(examined[index]) * self._band.sample_s,
             )
-        return flagged
+        return examined
 
     def _channel_widths(self, candidate: Candidate) -> Floats:
         """How long the burst lasts in each channel, in samples."""
@@ -116,6 +99,9 @@ class Review:
 
     def _spectrum(self, candidate: Candidate) -> _Cutout:
         return self._cutout(candidate, self._channel_widths(candidate), 1)
+
+    def _picture(self, candidate: Candidate) -> _Cutout:
+        return self._cutout(candidate, self._bin(candidate), WATERFALL_BINS)
 
     def _bin(self, candidate: Candidate) -> int:
         return max(1, round(float(np.median(self._channel_widths(candidate))) / 3))
