@@ -2,6 +2,7 @@
 
 import errno
 import glob
+import math
 import os
 import shutil
 import socket
@@ -65,13 +66,16 @@ def check_writable(directory: Path) -> None:
         raise TardisError(f"cannot write in {nearest}: give a directory that is yours")
 
 
+def free_bytes(directory: Path) -> float:
+    usage = shutil.disk_usage(directory)
+    return usage.free if usage.total else math.inf  # some network file systems report no size
+
+
 def check_room(path: Path, size: int) -> None:
     """Refuse now what would fill the disk later. `path`'s directory must exist."""
-    usage = shutil.disk_usage(path.parent)
-    # Some network file systems report no size at all.
-    if usage.total and size > usage.free:
+    if size > (free := free_bytes(path.parent)):
         raise TardisError(
-            f"{path} would take {size / 1e9:,.1f} GB, and its disk has {usage.free / 1e9:,.1f} GB "
+            f"{path} would take {size / 1e9:,.1f} GB, and its disk has {free / 1e9:,.1f} GB "
             "free: make room, or ask for less"
         )
 

@@ -2,14 +2,15 @@
 
 import logging
 import math
-import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import FileIO
+from pathlib import Path
 
 import numpy as np
 
+from tardis_host.outputs import free_bytes
 from tardis_host.recordings import Recording, Samples
 from tardis_host.recordings.base import chunk_spectra
 from tardis_model.errors import TardisError
@@ -25,13 +26,13 @@ class Spool:
     def __init__(self, recording: Recording, source: Iterator[Samples], file: FileIO) -> None:
         self._recording, self._source, self._file = recording, source, file
         self._spectrum_bytes = recording.band.channels * np.dtype(recording.dtype).itemsize
-        self._most_kept = math.inf
+        self._must_keep, self._most_kept = True, math.inf
         self.spectra = self.kept = 0
 
     def keep_what_fits(self) -> None:
         """From now on a lack of room ends the keeping, and not the search."""
-        free_bytes = shutil.disk_usage(tempfile.gettempdir()).free
-        self._most_kept = self.kept + _ENDLESS_SHARE * free_bytes / self._spectrum_bytes
+        room = _ENDLESS_SHARE * free_bytes(Path(tempfile.gettempdir())) / self._spectrum_bytes
+        self._must_keep, self._most_kept = False, self.kept + room
 
     def chunks(self) -> Iterator[Samples]:
         channels = self._recording.band.channels
@@ -58,7 +59,7 @@ class Spool:
 
     def _stop(self, cause: str | None) -> None:
         problem = f"cannot keep more of {self._recording.name} in {tempfile.gettempdir()} ({cause})"
-        if self._most_kept == math.inf:
+        if self._must_keep:
             raise TardisError(f"{problem}: set TMPDIR to a directory with room for it")
         log.warning(
             "%s: the search goes on, but later candidates get no plot. Set TMPDIR to a larger "
