@@ -61,6 +61,7 @@ def test_sizes_that_cannot_go_together_are_refused(small_plan):
 
 
 def test_too_many_beams_are_split_over_boards(craft_plan):
+    assert 32 <= fitted(craft_plan, beams=64)[1].live_beams < 64
     band = replace(craft_plan.survey.band, beams=100)
     plan = replace(craft_plan, survey=replace(craft_plan.survey, band=band))
     assert fitted(craft_plan, beams=100)[2] and not fitted(craft_plan, beams=50)[2]
