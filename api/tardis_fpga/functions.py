@@ -107,8 +107,8 @@ def search(
     recording = _recording(source, plan)
     trials = TrialChoice(DmChoice(dm_min, dm_max), max_width_s, coherent, sub_bands)
     if not isinstance(plan, Plan):
-        tiers = plan is not None or chosen.has_tiers()
-        plan = make_plan(survey_for(recording, plan, trials, tiers))
+        abilities = None if plan else chosen.abilities()
+        plan = make_plan(survey_for(recording, plan, trials, abilities))
     elif trials != TrialChoice():
         raise TardisError("a plan's DMs and widths are fixed: pass its survey to change them")
     options = replace(options or SearchOptions(), plots=0)  # nothing is drawn here
@@ -131,7 +131,7 @@ def search_beams(
     """
     plan = make_plan(plan) if isinstance(plan, Survey) else plan
     band, options = plan.survey.band, options or SearchOptions()
-    settings = options.conditioning(band, plan.survey.widest_spectra)
+    settings = options.conditioning(band, plan.survey)
     with Engine(engine, device).chain(plan, settings, band.beams) as chain:
         yield from search_endless(chunks, chain, plan, options, band.beams)
 

@@ -14,5 +14,5 @@ from tardis_model.planning.plan import Plan
 def axi_chain(plan: Plan, tables: Tables, options: SearchOptions | None = None) -> wiring.Component:
     """The whole chain around the core that `tables` describe: raw samples in, events out."""
     survey, options = plan.survey, options or SearchOptions()
-    settings = options.conditioning(survey.band, survey.widest_spectra)
+    settings = options.conditioning(survey.band, survey)
     return AxiChain(tables, settings, calibrate(plan.runs, settings), survey.ports)

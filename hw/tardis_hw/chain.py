@@ -24,7 +24,7 @@ from tardis_model.hardware.tables.search_images import (
     calibration_words,
     mask_words,
 )
-from tardis_model.hardware.tables.shape import CONDITIONED_BITS, Shape
+from tardis_model.hardware.tables.shape import Shape
 
 _WIDEST_SUM_BITS = 32  # block RAM is set aside before the sums' width is known
 _SMALL_BLOCK_RAMS = 5  # the stages' look-up tables and event queue
@@ -87,10 +87,12 @@ class Chain(wiring.Component):
         members |= dict.fromkeys(("entered", "finished", "events_waiting"), Out(1))
         if detection:
             settings, calibration = detection.settings, detection.calibration
-            if shape.sample_bits != CONDITIONED_BITS or settings.channels != shape.channels:
+            built = shape.sample_bits, shape.scale, shape.channels
+            if built != (settings.bits, settings.scale, settings.channels):
                 raise ValueError(
-                    f"the chain needs a core with 8-bit samples and {settings.channels} channels, "
-                    f"got {shape.sample_bits} bits and {shape.channels} channels"
+                    f"the chain needs a core with {settings.bits}-bit samples and "
+                    f"{settings.channels} channels, got {shape.sample_bits} bits and "
+                    f"{shape.channels} channels"
                 )
             mask = mask_words(settings) if calibration else []
             words = calibration_words(calibration, shape.sum_bits) if calibration else []
@@ -101,6 +103,7 @@ class Chain(wiring.Component):
                 mask,
                 contents.last["beam"],
                 settings.slowness,
+                settings.bits,
             )
             self._detector = Detector(shape, words, contents)
             first, last = self._conditioner.signature.members, self._detector.signature.members

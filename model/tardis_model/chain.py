@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from tardis_model.conditioning.conditioner import BASELINE, Conditioner, Conditioning, Raw
+from tardis_model.conditioning.conditioner import Conditioner, Conditioning, Raw
 from tardis_model.dedispersion.dedisperser import Dedisperser, Spectra
 from tardis_model.dedispersion.direct import DirectDedisperser
 from tardis_model.detection.calibration import calibrate
@@ -61,7 +61,7 @@ class ModelChain:
         core: Dedisperser | None = None,
     ) -> None:
         self._runs, self._settings, self._beams = runs, settings, beams
-        self._core = core or DirectDedisperser(runs, beams)
+        self._core = core or DirectDedisperser(runs, beams, settings.scale)
         self._calibration = calibrate(runs, settings)
         self._spectra = self.summed = 0
 
@@ -96,4 +96,4 @@ class ModelChain:
             self._spectra += len(chunk)
             yield condition(chunk)
         shape = flush_spectra(self._runs, drain), self._beams, self._settings.channels
-        yield np.broadcast_to(np.uint8(BASELINE), shape)
+        yield np.broadcast_to(np.uint8(self._settings.scale.baseline), shape)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tardis_model.conditioning.scale import BYTES
 from tardis_model.hardware.tables.shape import Sizes
 from tardis_model.planning.runs import RunTable
 
@@ -48,11 +49,13 @@ def noise(rng, spectra, beams, channels, bits=8):
     return rng.integers(0, 1 << bits, (spectra, beams, channels), dtype=np.uint8)
 
 
-def tier_noise(rng, spectra, beams, channels):
+def tier_noise(rng, spectra, beams, channels, scale=BYTES):
     """About the baseline, so that the tiers round it, with stretches at each rail."""
-    levels = rng.choice([64, 64, 64, 64, 0, 255], (spectra // 37 + 1, beams, channels))
-    values = levels.repeat(37, axis=0)[:spectra] + rng.integers(-20, 21, (spectra, beams, channels))
-    return values.clip(0, 255).astype(np.uint8)
+    full, spread = (1 << scale.bits) - 1, 5 * scale.sigma // 2
+    levels = rng.choice([*[scale.baseline] * 4, 0, full], (spectra // 37 + 1, beams, channels))
+    values = levels.repeat(37, axis=0)[:spectra]
+    values += rng.integers(-spread, spread + 1, values.shape)
+    return values.clip(0, full).astype(np.uint8)
 
 
 def joined_tiers(engine, chunks):

@@ -8,8 +8,7 @@ from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.errors import TardisError
 from tardis_model.hardware.sizing.chips import ports_on, with_hashed_tables
 from tardis_model.hardware.sizing.cost import Chip
-from tardis_model.hardware.sizing.fit import choose_tables, fit_core
-from tardis_model.hardware.tables.shape import CONDITIONED_BITS
+from tardis_model.hardware.sizing.fit import behind_conditioner, choose_tables, fit_core
 from tardis_model.planning.plan import Plan
 from tardis_sim.export.tops import ChainTop, CoreTop, Top
 
@@ -21,13 +20,14 @@ def fit_top(plan: Plan, chip: Chip, settings: Conditioning | None) -> tuple[Top,
     if settings is None:
         tables, chip = fit_core(plan, chip)
         return CoreTop(runs, tables, ports=ports), chip
-    if plan.survey.engine.sample_bits != CONDITIONED_BITS:
+    if plan.survey.engine.sample_bits not in (8, settings.bits):
         raise TardisError(
-            f"with --detect the conditioner gives the core {CONDITIONED_BITS}-bit samples: "
+            f"with --detect the conditioner gives the core {settings.bits}-bit samples: "
             "remove [engine] sample_bits"
         )
+    chip = replace(chip, detects=True)
     taken = stage_block_rams(chip.block_ram, runs.channels, runs.trials)
-    tables = choose_tables(plan, beams, replace(chip, taken_block_rams=taken))
+    tables = choose_tables(behind_conditioner(plan), beams, replace(chip, taken_block_rams=taken))
     if tables.shape.history == "bram":  # and so are the stages' stores
         _, *stores = store_words(tables.shape, True, settings.slowness).values()
         taken += sum(chip.block_ram.count(WORD_BITS, words) for words in stores)

@@ -9,6 +9,7 @@ from tardis_hw.chain import Detection, stage_block_rams, store_words
 from tardis_hw.lib.store import lay_out
 from tardis_hw.node.node import Node, board_stores
 from tardis_model.conditioning.conditioner import MOST_SLOWNESS, Conditioning
+from tardis_model.conditioning.scale import BYTES
 from tardis_model.detection.calibration import calibrate
 from tardis_model.errors import TardisError
 from tardis_model.hardware.link.packets import MOST_ROOM_BYTES, SAMPLE_BITS
@@ -18,7 +19,7 @@ from tardis_model.hardware.sizing.cost import Chip, predict_cost
 from tardis_model.hardware.sizing.fit import behind_conditioner, choose_tables, shortfalls
 from tardis_model.hardware.sizing.splitting import refusal, split_advice
 from tardis_model.hardware.tables.packing import Tables, pack_into
-from tardis_model.hardware.tables.shape import CONDITIONED_BITS, Shape
+from tardis_model.hardware.tables.shape import Shape
 from tardis_model.planning.plan import Plan
 from tardis_model.planning.runs import RunTable
 
@@ -109,7 +110,9 @@ def _more_buffer(board: Board) -> Board | None:
 def _attempt(board: Board, plan: Plan) -> tuple[Tables, list[str]]:
     """The board's best core for the plan, and why it will not do."""
     survey, band = plan.survey, plan.survey.band
-    steps = board.memory.word_bytes
+    if not board.detects and survey.engine.conditioned_bits != BYTES.bits:
+        raise TardisError(f"{board.name} sums 8-bit samples: remove [engine] conditioned_bits")
+    steps = 8 * board.memory.word_bytes // survey.engine.conditioned_bits
     if survey.engine.steps not in (None, steps) or survey.engine.history == "bram":
         raise TardisError(
             f"{board.name} keeps its history in words of {steps} samples, outside block RAM: "
@@ -145,14 +148,16 @@ def _chip_for_core(board: Board, sizes: Shape | RunTable) -> Chip:
     if board.detects:
         trials_on_chip = 0 if board.chip.streams_tables else sizes.trials
         taken += stage_block_rams(kind, sizes.channels, trials_on_chip)
-    return replace(board.chip, taken_block_rams=taken + board.queue_block_rams)
+    return replace(
+        board.chip, taken_block_rams=taken + board.queue_block_rams, detects=board.detects
+    )
 
 
 def _fits(board: Board, shape: Shape) -> bool:
     # Half of what is kept back may go to tables that pack worse as RAM than as ROM.
     spare = board.chip.block_rams - math.ceil(board.chip.kept_block_rams / 2)
     stores = board_stores(shape, store_words(shape, board.detects, MOST_SLOWNESS))
-    memory_bytes = lay_out(stores)[1] * shape.steps
+    memory_bytes = lay_out(stores)[1] * shape.word_bytes
     return _block_rams(board, shape) <= spare and memory_bytes <= board.chip.memory_bytes
 
 
@@ -184,7 +189,7 @@ def _grown(board: Board, shape: Shape) -> Shape:
 
 def _link_bits(board: Board, plan: Plan) -> int:
     """A board that does not detect is sent the conditioner's 8 bits."""
-    wanted = plan.survey.engine.sample_bits if board.detects else CONDITIONED_BITS
+    wanted = plan.survey.engine.sample_bits if board.detects else BYTES.bits
     return next(bits for bits in SAMPLE_BITS if bits >= wanted)
 
 

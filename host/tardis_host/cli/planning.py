@@ -97,7 +97,7 @@ def chosen_chip(args: argparse.Namespace, survey: Survey) -> Chip:
 
 def first_settings(plan: Plan) -> Conditioning:
     """What hardware starts with: a search's defaults."""
-    return SearchOptions().conditioning(plan.survey.band, plan.survey.widest_spectra)
+    return SearchOptions().conditioning(plan.survey.band, plan.survey)
 
 
 def chosen_top(args: argparse.Namespace) -> tuple[Plan, "Top", Chip]:

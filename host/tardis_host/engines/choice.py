@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 from tardis_host.engines.board.chain import BoardChain
 from tardis_host.engines.board.connection import connect
@@ -19,6 +19,13 @@ EngineName = Literal[SummingEngineName, "board"]
 SUMMING_ENGINES: tuple[str, ...] = get_args(SummingEngineName)
 ENGINES: tuple[str, ...] = get_args(EngineName)
 _MOST_THREADS = 1024
+
+
+class Abilities(NamedTuple):
+    """What a search with no survey must keep to."""
+
+    tiers: bool = True  # it can sum a trial less often than once a spectrum
+    conditioned_bits: int = 8
 
 
 @dataclass(frozen=True)
@@ -43,12 +50,12 @@ class Engine:
     def is_board(self) -> bool:
         return self.name == "board"
 
-    def has_tiers(self) -> bool:
-        """Whether it can sum a trial less often than once a spectrum. A board is asked."""
+    def abilities(self) -> Abilities:
+        """A board is asked."""
         if not self.is_board:
-            return True
+            return Abilities()
         with connect(self.device) as board:
-            return board.shape.top_tier > 0
+            return Abilities(board.shape.top_tier > 0, board.shape.sample_bits)
 
     def dedisperser(self, plan: Plan, beams: int = 1) -> Dedisperser:
         """Gives the exact sums for every spectrum, whatever the trials' steps."""

@@ -1,7 +1,7 @@
 """What a user may choose about a search."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 from tardis_host.candidates.second_look.look import SecondLook
@@ -11,6 +11,7 @@ from tardis_model.errors import TardisError
 from tardis_model.planning.plan import Plan
 from tardis_model.survey.band import Band
 from tardis_model.survey.limits import check_range, settle_tuple, settle_whole
+from tardis_model.survey.survey import Survey
 
 _SNR_RANGE = (3, 1000)
 _SAFE_DM = 50.0
@@ -55,10 +56,11 @@ class SearchOptions:
         return min(max(wanted, of_noise, _FIRST_SNRS[0]), self.snr)
 
     def second_look(self, plan: Plan, offset_s: float = 0.0) -> SecondLook:
-        settings = self.conditioning(plan.survey.band, plan.survey.widest_spectra)
+        settings = self.conditioning(plan.survey.band, plan.survey)
         return SecondLook(plan, settings, self.snr, self.refine, offset_s)
 
-    def conditioning(self, band: Band, widest_spectra: float = 0.0) -> Conditioning:
+    def conditioning(self, band: Band, survey: Survey | None = None) -> Conditioning:
+        """A `survey` adds what its widest bursts and its engine need."""
         if outside := [channel for channel in self.mask if not 0 <= channel < band.channels]:
             raise TardisError(
                 f"the mask lists channel {outside[0]}, but the channels are 0 to "
@@ -70,5 +72,8 @@ class SearchOptions:
         # more, clipping a quarter of the sweep takes at most a third of any burst.
         sweep = band.sweep_s(_SAFE_DM) / band.sample_s
         longest = min(max(round(sweep / 4), 1), MOST_CLIP_SPECTRA)
-        mask, slowness = tuple(self.mask), slowness_for(widest_spectra)
-        return Conditioning(band.channels, longest * self.clip, self.zero_dm, mask, slowness)
+        settings = Conditioning(band.channels, longest * self.clip, self.zero_dm, tuple(self.mask))
+        if survey is None:
+            return settings
+        slowness = slowness_for(survey.widest_spectra)
+        return replace(settings, slowness=slowness, bits=survey.engine.conditioned_bits)

@@ -41,7 +41,7 @@ def search_recording(
             f"{band.channels}: make the plan for this recording's band"
         )
     live = live if recording.length is None else None
-    settings = options.conditioning(band, plan.survey.widest_spectra)
+    settings = options.conditioning(band, plan.survey)
     begun = int(plan.runs.delays.max()) // 2 * options.refine
     with (
         engine.chain(plan, settings, resend=not live or live.resend) as chain,

@@ -4,10 +4,12 @@ import logging
 import math
 from dataclasses import dataclass, replace
 
+from tardis_host.engines.choice import Abilities
 from tardis_host.recordings import Recording
 from tardis_host.recordings.channels import is_same_band
 from tardis_model.errors import TardisError
 from tardis_model.survey.band import Band
+from tardis_model.survey.engine_options import EngineOptions
 from tardis_model.survey.grid import TrialGrid
 from tardis_model.survey.survey import FEW_CHANNELS, Survey
 
@@ -74,17 +76,24 @@ class TrialChoice:
 
 
 def survey_for(
-    recording: Recording, survey: Survey | None, choice: TrialChoice, tiers: bool = True
+    recording: Recording,
+    survey: Survey | None,
+    choice: TrialChoice,
+    abilities: Abilities | None = None,
 ) -> Survey:
     """`survey` with the trials asked for.
 
-    With none, it is the usual grid on the recording's own band, in `tiers` if the engine has them.
+    With none, it is the usual grid on the recording's own band, within the engine's `abilities`.
     """
     if survey is None:
+        tiers, bits = abilities or Abilities()
+        engine = EngineOptions(conditioned_bits=bits)
         is_cheap = tiers and recording.band.channels <= FEW_CHANNELS
         grid = TrialGrid(0.0, DEFAULT_DM_MAX, _FINE_EPSILON if is_cheap else None)
         in_doubt = None if tiers and recording.band.channels <= _COARSE_CHANNELS else False
-        survey = Survey(recording.band, grid, tiers=tiers, share=tiers, coherent=in_doubt)
+        survey = Survey(
+            recording.band, grid, (), engine, tiers=tiers, share=tiers, coherent=in_doubt
+        )
     check_band(recording, survey)
     # A sample time that the survey rounds would make late bursts' times wrong.
     if not math.isclose(recording.band.sample_s, survey.band.sample_s, rel_tol=1e-12):

@@ -33,7 +33,7 @@ def masters(shape: Shape, stores: Mapping[str, int], options: PortOptions) -> di
     """By the name of the store that each starts with. `stores` gives each one's words."""
     if shape.history != "axi":
         return {}
-    history_bytes = max(shape.steps, options.least_beat_bytes(len(stores) > 1))
+    history_bytes = max(shape.word_bytes, options.least_beat_bytes(len(stores) > 1))
     found = {}
     for name, words in ({"history": lay_out(stores)[1]} if options.one_master else stores).items():
         port, beat = (
@@ -66,7 +66,8 @@ class Memories(wiring.Component):
         self._external = {}
         for name, (port, words, beat_bytes, address_bits, _) in self.masters.items():
             is_samples = name == "history" and not self._is_shared
-            values, bits = (shape.steps, shape.sample_bits) if is_samples else (beat_bytes, 8)
+            values = shape.word_bytes if is_samples else beat_bytes
+            bits = shape.steps * shape.sample_bits // values if is_samples else 8
             self._external[name] = store = AxiStore(words, values, bits, beat_bytes, address_bits)
             own = store.signature.members
             members |= {port: own["axi"], f"{name}_page": own["base_page"], f"{name}_error": Out(1)}

@@ -21,7 +21,6 @@ from tardis_hw.chain import Chain, Detection
 from tardis_hw.lib.axi import axi4_lite, axi_stream
 from tardis_hw.lib.register_file import RegisterFile, bridge_axi4_lite
 from tardis_hw.lib.store import PAGE_BITS
-from tardis_model.conditioning.conditioner import BASELINE
 from tardis_model.hardware.link.table_image import table_sections
 from tardis_model.hardware.tables.packing import Tables
 from tardis_model.hardware.tables.shape import bits_for
@@ -50,7 +49,7 @@ class AxiTop(wiring.Component):
         self._hasher = TableHash(table_sections(shape, detection is not None))
         resets = self._reset.resetting, self._reset.resetting
         self._chain = Chain(tables, detection, HashedContents(shape, self._hasher), resets)
-        blank = BASELINE if shape.top_tier and not detection else 0
+        blank = shape.scale.baseline if shape.top_tier and not detection else 0
         self._input = InputPort(shape, ports, in_bits, blank)
         self._memories = Memories(shape, self._chain.store_words, ports)
         results = axi_stream(data=out_bits, id=max(8, bits_for(shape.beams)), user=16, last=1)

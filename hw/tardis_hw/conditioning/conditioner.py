@@ -1,4 +1,4 @@
-"""Raw spectra to 8-bit samples with a known mean and noise."""
+"""Raw spectra to samples with a known mean and noise."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -61,7 +61,7 @@ class Conditioner(wiring.Component):
     `slowness`, which counts up to `most_slowness`. If that is 0, none of its logic is built.
 
     It is built for so many `channels`. `clip_spectra` is the most spectra in a row to clip, and
-    `zero_dm` subtracts each spectrum's mean.
+    `zero_dm` subtracts each spectrum's mean. The samples on `o` have `bits`.
     """
 
     def __init__(
@@ -72,10 +72,11 @@ class Conditioner(wiring.Component):
         mask: Sequence[int] = (),
         last_beam: Value | int | None = None,
         most_slowness: int = 0,
+        bits: int = 8,
     ) -> None:
         self._last_beam = beams - 1 if last_beam is None else last_beam
         self._channels, self._beams, self._frame, self._mask = channels, beams, frame, mask
-        self._constants = twin.Conditioning(channels, slowness=most_slowness)
+        self._constants = twin.Conditioning(channels, slowness=most_slowness, bits=bits)
         self._sum_bits = twin.NORMAL_BITS + bits_for(channels)
         self._records = conditioner_records(channels, beams, most_slowness)
         self._port = RecordPort(
@@ -85,7 +86,7 @@ class Conditioner(wiring.Component):
         super().__init__(
             {
                 "i": In(stream.Signature(RAW_BITS)),
-                "o": Out(stream.Signature(8)),
+                "o": Out(stream.Signature(bits)),
                 "store": self._port.signature.members["store"],
                 "clip_spectra": In(range(twin.MOST_CLIP_SPECTRA + 1)),
                 "zero_dm": In(1),
@@ -279,18 +280,16 @@ class Conditioner(wiring.Component):
         pipe.step(signal=Mux(pipe.usable, saturated(pipe.signal, twin.NORMAL_BITS + 1), 0))
 
         # A clipped spectrum has no signal, so the bits of its level below the dither's are idle.
-        idle_bits, baseline = (
-            twin.OUTPUT_SHIFT - len(pipe.dither),
-            twin.BASELINE << twin.OUTPUT_SHIFT,
-        )
+        scale, shift = self._constants.scale, self._constants.output_shift
+        idle_bits, baseline = shift - len(pipe.dither), scale.baseline << shift
         lifted = baseline + self._constants.clipped_level
         floor = Mux(verdict.clipped & ~self.zero_dm, lifted >> idle_bits, baseline >> idle_bits)
         bias = delayed(m, delayed(m, floor) + pipe.dither, MULTIPLY_CYCLES).shift_left(idle_bits)
         pipe.multiply("product", pipe.signal, band.boost)
-        pipe.step(level=(pipe.product + bias).shift_right(twin.OUTPUT_SHIFT))
-        pipe.step(level=clamped(pipe.level, 8))
+        pipe.step(level=(pipe.product + bias).shift_right(shift))
+        pipe.step(level=clamped(pipe.level, scale.bits, scale.most))
         assert pipe.stage <= _OUTPUT_STAGES
-        m.submodules.samples = queue = Queue(8, in_flight=_OUTPUT_STAGES)
+        m.submodules.samples = queue = Queue(scale.bits, in_flight=_OUTPUT_STAGES)
         m.d.comb += queue.i.payload.eq(pipe.level), queue.i.valid.eq(pipe.valid)
         wiring.connect(m, queue.o, wiring.flipped(self.o))
         return _finished(m, pipe.valid & pipe.last), queue.has_room

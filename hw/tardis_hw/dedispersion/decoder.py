@@ -1,6 +1,8 @@
 """From the coded tables to each row's taps."""
 
-from amaranth import Cat, Module, Mux, Signal
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -66,8 +68,10 @@ class CodeReader(wiring.Component):
 class Decoder(wiring.Component):
     """Offer on `o` every row of every pass of every tile in turn, over and over.
 
-    Runs are decoded one a cycle: the next row is valid `lanes + 10` cycles after one is taken. They
-    are those of `tables`, unless `contents` has replaced them; streamed codes may come late.
+    Runs are decoded one a cycle: the next row is valid `lanes + 10` cycles after one is taken.
+    Tiers have shorter rows, so with them one more is held, and a row can follow in
+    `shape.least_row_cycles`. The runs are those of `tables`, unless `contents` has replaced them;
+    streamed codes may come late.
     """
 
     def __init__(self, tables: Tables, contents: Contents) -> None:
@@ -76,7 +80,8 @@ class Decoder(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, shape = Module(), self._tables.shape
-        out = self.o.payload
+        rows = self.o.signature.create() if shape.top_tier else self.o
+        out = rows.payload
 
         tile_index = Signal(range(shape.tile_count))
         tile = read_table(m, self._tables, self._contents, "tiles", tile_index)
@@ -92,10 +97,13 @@ class Decoder(wiring.Component):
         m.submodules.codes = codes = CodeReader(self._tables, self._contents)
         decoding, lane = Signal(init=1), Signal(range(shape.lanes))
         m.d.comb += codes.next.eq(decoding & (codes.ready | lane.any()))
+        asked, taken = codes.next & (lane == shape.lanes - 1), rows.valid & rows.ready
         with m.If(codes.next), m.If(count_up(m, lane, shape.lanes)):
             m.d.sync += decoding.eq(0)
-        with m.If(self.o.valid & self.o.ready):
-            m.d.sync += self.o.valid.eq(0), decoding.eq(1), row.eq(Mux(out.last_row, 0, row + 1))
+        with m.If(self._hold(m, rows, asked) if shape.top_tier else taken):
+            m.d.sync += decoding.eq(1)
+        with m.If(taken):
+            m.d.sync += rows.valid.eq(0), row.eq(Mux(out.last_row, 0, row + 1))
             with m.If(out.last_row):
                 m.d.sync += pass_.eq(Mux(out.last_pass, 0, pass_ + 1))
                 with m.If(out.last_pass):
@@ -135,7 +143,25 @@ class Decoder(wiring.Component):
             m.d.sync += out.taps.eq(Cat(earlier, line.position, leave))
         finishes = has_run & ~has_slope
         with m.If(finishes):
-            m.d.sync += self.o.valid.eq(1)
+            m.d.sync += rows.valid.eq(1)
         port = lines.write_port()
         m.d.comb += port.addr.eq(row), port.data.eq(line), port.en.eq(finishes)
         return m
+
+    def _hold(self, m: Module, rows: Any, asked: Value) -> Value:
+        """Pass `rows` on through a register. The result says when to ask for the next one's codes.
+
+        That is once the row whose codes were last `asked` for is sure to be out of their way.
+        """
+        shape, held = self._tables.shape, Signal.like(rows.payload, reset_less=True)
+        m.d.comb += rows.ready.eq(~self.o.valid), self.o.payload.eq(held)
+        with m.If(self.o.valid):
+            m.d.sync += self.o.valid.eq(~self.o.ready)
+        with m.Else():
+            m.d.sync += self.o.valid.eq(rows.valid), held.eq(rows.payload)
+        is_due, ripens = (
+            Signal(),
+            delayed(m, asked, shape.least_row_cycles - shape.lanes - 1, reset=True),
+        )
+        m.d.sync += is_due.eq(ripens | is_due & self.o.valid)
+        return is_due & ~self.o.valid

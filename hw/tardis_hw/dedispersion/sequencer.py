@@ -1,6 +1,6 @@
 """Deciding when the lanes may sweep a row."""
 
-from amaranth import Module, Signal
+from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -43,11 +43,12 @@ class Sequencer(wiring.Component):
         filled_halves, free_banks = Signal(range(3)), Signal(range(3), init=2)
         # `sweeping` covers a row's cycles after the one that starts it.
         starts, sweeping, word = Signal(), Signal(), Signal(range(words))
+        is_ready = self.rows.valid & ~sweeping & ~self._resting(m, starts)
         opens_tile = row.first_row & row.first_pass
         m.d.comb += [
             self.lacks_windows.eq(filled_halves == 0),
             self.lacks_accumulators.eq(self.rows.valid & opens_tile & (free_banks == 0)),
-            starts.eq(self.rows.valid & ~sweeping & ~self.lacks_windows & ~self.lacks_accumulators),
+            starts.eq(is_ready & ~self.lacks_windows & ~self.lacks_accumulators),
             self.busy.eq(starts | sweeping),
         ]
         loads = self.rows.ready
@@ -77,3 +78,12 @@ class Sequencer(wiring.Component):
         m.d.comb += self.released.eq(delayed(m, beat.ends_pass, reset=True))
         m.d.sync += self.half.eq(self.half ^ self.released)
         return m
+
+    def _resting(self, m: Module, starts: Value) -> Value:
+        """A decoder that holds a row could offer it before the accumulators are ready for it."""
+        if not self._shape.top_tier:
+            return Const(0)
+        left, resting = Signal(range(self._shape.least_row_cycles)), Signal()
+        m.d.sync += left.eq(Mux(resting, left - 1, self._shape.least_row_cycles - 2))
+        m.d.sync += resting.eq(Mux(resting, left.any(), starts))
+        return resting

@@ -8,8 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from tardis_hw.lib.fixed_point import clamped
 from tardis_hw.lib.parts import Queue, count_up, delayed
-from tardis_model.conditioning.conditioner import BASELINE
-from tardis_model.dedispersion.decimation import tier_shift
+from tardis_model.conditioning.scale import Scale
 from tardis_model.hardware.tables.shape import Shape
 
 _ROUNDING_CYCLES = 2
@@ -48,7 +47,7 @@ class TierWords(wiring.Component):
             depth = self._pieces * max(shape.piece_words >> tier, 1)
             m.submodules[f"tier_{tier}"] = queue = Queue(len(out.payload), depth)
             wiring.connect(m, queue.o, wiring.flipped(out))
-            samples = Cat(_rounded(m, total, 1 << tier) for total in totals)
+            samples = Cat(_rounded(m, total, 1 << tier, shape.scale) for total in totals)
             word, parts = Signal.like(out.payload, reset_less=True), shape.steps // len(totals)
             m.d.comb += queue.i.payload.eq(word)
             m.d.sync += queue.i.valid.eq(0)
@@ -58,8 +57,9 @@ class TierWords(wiring.Component):
         return m
 
 
-def _rounded(m: Module, total: Value, step: int) -> Any:
+def _rounded(m: Module, total: Value, step: int, scale: Scale) -> Any:
     """A step's sample, _ROUNDING_CYCLES later. The lowest bit that stays sends a half to even."""
-    shift = tier_shift(step)
-    excess = BASELINE * (step - (1 << shift)) - ((1 << shift - 1) - 1)
-    return delayed(m, clamped(delayed(m, (total + total[shift] - excess).shift_right(shift)), 8))
+    shift = scale.tier_shift(step)
+    excess = scale.baseline * (step - (1 << shift)) - ((1 << shift) - 1 >> 1)
+    rounded = (total + (total[shift] if shift else 0) - excess).shift_right(shift)
+    return delayed(m, clamped(delayed(m, rounded), scale.bits, scale.most))

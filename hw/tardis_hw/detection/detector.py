@@ -31,6 +31,7 @@ from tardis_model.hardware.tables.shape import Shape, bits_for
 _EVENT_DEPTH = 256
 _DRAIN_CYCLES = 25  # from a sum's entry until it has moved every part of the record
 _LEVEL_CYCLES = 19  # and until the next levels are ready
+_RESUME_CYCLES = 2  # from then until the next epoch may begin
 _SETTLE_CYCLES = 3  # for a chain of plain registers to take up a new record or mean
 
 
@@ -62,7 +63,7 @@ class Detector(wiring.Component):
 
     `i` takes the core's packets. All that one beam and trial remembers is one record, which is
     fetched from `store` ahead of its packet, shifted into the registers, and shifted out after it.
-    Sums go in at one a cycle, with a pause of 34 after every 64 and of about 70 between packets.
+    Sums go in at one a cycle, with a pause of 21 after every 64 and of about 70 between packets.
 
     `o` never holds up `i`: see `Strongest`. `calibration` is the table's words, and `threshold` is
     in 1/32 of S/N. `finished` pulses at the end of each packet. `dropped` and `is_empty` are those
@@ -106,7 +107,10 @@ class Detector(wiring.Component):
         with m.If(enters):
             m.d.sync += tier.eq(self.i.p.tier)
         self._filter(m, enters, table, {"beam": beam, "trial": trial, "tier": tier})
-        trimmed = self._end_epoch(m, delayed(m, ends_epoch, _LEVEL_CYCLES, reset=True), table)
+        levelled = delayed(m, ends_epoch, _LEVEL_CYCLES, reset=True)
+        trimmed = self._end_epoch(m, levelled, table)
+        # A sum meets the mean at once, but the trims only near the end of its way.
+        resumes = delayed(m, levelled, _RESUME_CYCLES, reset=True)
         with m.If(delayed(m, ends_epoch, _DRAIN_CYCLES, reset=True)):
             m.d.sync += series.epoch.eq(series.epoch + 1)
 
@@ -155,11 +159,11 @@ class Detector(wiring.Component):
                         m.next = "trim"
                     with m.Elif(self.i.p.last):
                         m.next = "drain"
-            with m.State("trim"), m.If(trimmed):
-                with m.If(ended):
-                    m.next = "close"
-                with m.Else():
+            with m.State("trim"):
+                with m.If(resumes & ~ended):
                     m.next = "run"
+                with m.Elif(trimmed):
+                    m.next = "close"
             with m.State("drain"), m.If(drained):
                 m.next = "close"
             with m.State("close"), m.If(port.sent):

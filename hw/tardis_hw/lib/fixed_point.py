@@ -71,9 +71,12 @@ def saturated(value: Value, bits: int) -> Value:
     return Mux(top.all() | ~top.any(), value[:bits], limit).as_signed()
 
 
-def clamped(value: Value, bits: int) -> Value:
-    """A signed `value`, clamped to what `bits` unsigned bits hold."""
-    return Mux(value[-1], 0, Mux(value[bits:].any(), (1 << bits) - 1, value[:bits]))
+def clamped(value: Value, bits: int, most: int | None = None) -> Value:
+    """A signed `value`, clamped to what `bits` unsigned bits hold, or to a lower `most`."""
+    low, is_over, full = value[:bits], value[bits:].any(), (1 << bits) - 1
+    if most not in (None, full):
+        is_over |= low > most
+    return Mux(value[-1], 0, Mux(is_over, most or full, low))
 
 
 def rounded_shift(value: Value, shift: int) -> Value:

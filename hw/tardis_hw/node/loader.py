@@ -20,7 +20,7 @@ from tardis_model.hardware.tables.shape import Shape, bits_for
 
 def table_store_words(shape: Shape, detects: bool) -> int:
     """A board that streams its tables keeps the image in use beside the next."""
-    words = image_size(shape, detects) // shape.steps
+    words = image_size(shape, detects) // shape.word_bytes
     return words + (1 << bits_for(words)) * shape.streamed
 
 
@@ -42,9 +42,9 @@ class TableLoader(wiring.Component):
         self, shape: Shape, detects: bool, contents: LoadedContents, first_hash: int
     ) -> None:
         self._contents, self._sections = contents, sections(shape, detects)
-        self._seed, self._word_bytes = checksum_seed(shape, detects), shape.steps
+        self._seed, self._word_bytes = checksum_seed(shape, detects), shape.word_bytes
         self._words, self._skipped = (
-            image_size(shape, detects) // shape.steps,
+            image_size(shape, detects) // shape.word_bytes,
             streamed_words(shape),
         )
         self._slot = Signal(shape.streamed)  # that the next image goes to
@@ -53,7 +53,7 @@ class TableLoader(wiring.Component):
         super().__init__(
             {
                 "i": In(stream.Signature(data.StructLayout({"byte": 8, "first": 1}))),
-                "store": Out(store_signature(store_words, 8 * shape.steps)),
+                "store": Out(store_signature(store_words, 8 * shape.word_bytes)),
                 "pending": Out(1),
                 "may_copy": In(1),
                 "copying": Out(1),

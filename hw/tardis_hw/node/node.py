@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from tardis_hw.chain import Chain, Detection
 from tardis_hw.dedispersion.contents import LoadedContents
-from tardis_hw.lib.parts import count_to
+from tardis_hw.lib.parts import Queue, count_to
 from tardis_hw.lib.register_file import RegisterFile
 from tardis_hw.node.boundary import BlockGate, hold_resets
 from tardis_hw.node.detecting import add_mask, pack_events
@@ -21,7 +21,7 @@ from tardis_hw.node.link.unpacker import Unpacker
 from tardis_hw.node.loader import TableLoader, table_store_words
 from tardis_hw.node.shared_memory import SharedMemory
 from tardis_hw.node.table_stream import TableStream
-from tardis_model.conditioning.conditioner import BASELINE
+from tardis_model.conditioning.scale import BYTES
 from tardis_model.hardware.link.packets import MOST_ROOM_BYTES, POLL_BITS, SAMPLE_BITS
 from tardis_model.hardware.link.registers import (
     BEAMS_SHIFT,
@@ -32,8 +32,9 @@ from tardis_model.hardware.link.registers import (
 )
 from tardis_model.hardware.link.table_image import image_hash, streamed_tables, table_image
 from tardis_model.hardware.tables.packing import Tables
-from tardis_model.hardware.tables.shape import CONDITIONED_BITS, Shape
+from tardis_model.hardware.tables.shape import Shape
 
+_QUEUED_ITEMS = 64
 _ADDRESSES = {name: register.address for name, register in BOARD_REGISTERS.items()}
 
 
@@ -70,7 +71,7 @@ class Node(wiring.Component):
         self._loader = TableLoader(shape, detects, contents, first_hash)
         stores = board_stores(shape, self._chain.store_words)
         self._shared = SharedMemory(
-            stores, 8 * shape.steps, dict.fromkeys(contents.streams, "tables")
+            stores, 8 * shape.word_bytes, dict.fromkeys(contents.streams, "tables")
         )
         self.memory_words = self._shared.words
         super().__init__(
@@ -86,7 +87,7 @@ class Node(wiring.Component):
         m, shape, buffers = Module(), self._shape, self._buffers
         chain, loader, shared = self._chain, self._loader, self._shared
         restarting, switching = self._resets
-        widths, blank = (SAMPLE_BITS, 0) if self._detects else ((CONDITIONED_BITS,), BASELINE)
+        widths, blank = (SAMPLE_BITS, 0) if self._detects else ((BYTES.bits,), BYTES.baseline)
         m.submodules.intake = intake = Intake(buffers.input_words, widths, buffers.fast)
         m.submodules.responder = responder = Responder(buffers.result_words, buffers.fast)
         m.submodules.chain, m.submodules.loader, m.submodules.shared = chain, loader, shared
@@ -107,17 +108,23 @@ class Node(wiring.Component):
             wiring.connect(m, source, sink)
         self._stream_tables(m, switching | ~loader.has_image)
 
-        item = unpacker.o.payload
+        items = unpacker.o
+        if self._detects and buffers.fast:  # the conditioner takes a spectrum faster than it comes
+            queue = Queue(items.payload.shape(), _QUEUED_ITEMS)
+            m.submodules.items = ResetInserter(restarting)(queue)
+            wiring.connect(m, items, queue.i)
+            items = queue.o
+        item = items.payload
         m.d.comb += [
             unpacker.i.payload.eq(intake.o.payload),
             unpacker.i.valid.eq(intake.o.valid & ~restarting),
             intake.o.ready.eq(unpacker.i.ready),
             chain.i.payload.eq(item.item),
-            chain.i.valid.eq(unpacker.o.valid & ~item.table),
+            chain.i.valid.eq(items.valid & ~item.table),
             loader.i.p.byte.eq(item.item),
             loader.i.p.first.eq(item.first),
-            loader.i.valid.eq(unpacker.o.valid & item.table),
-            unpacker.o.ready.eq(Mux(item.table, loader.i.ready, chain.i.ready)),
+            loader.i.valid.eq(items.valid & item.table),
+            items.ready.eq(Mux(item.table, loader.i.ready, chain.i.ready)),
         ]
 
         registers, origin = RegisterFile(m, responder.bus, _ADDRESSES, restarting), Signal(32)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from tardis_model.compiled.jit import kernel, part
 from tardis_model.compiled.vectors import TURN, cast, greater, greatest, lesser, load, store, total
 from tardis_model.conditioning import conditioner as twin
-from tardis_model.conditioning.conditioner import BASELINE, Conditioning, Raw
+from tardis_model.conditioning.conditioner import Conditioning, Raw
 from tardis_model.planning.runs import Ints
 
 # Rows of the state of the channels. The first three are set from the rest when an epoch ends.
@@ -17,7 +17,7 @@ _ODD_RUN, _RAW, _NORMAL, _LAST, _TOTAL, _DRIFT, _POWER, _VARIED = range(9, 17)
 
 _SETTINGS = (
     "channels clip_spectra zero_dm slowness impulse clipped_level regain_threshold "
-    "most_straying calm_unrest sudden"
+    "most_straying calm_unrest sudden baseline most output_shift"
 )
 _COUNTS = (
     "active age filled run is_swept common slope regain lenient upsets resting unrest given_back "
@@ -42,12 +42,15 @@ class CompiledConditioner:
         self._mean = np.zeros(channels, np.int64)
         state[_LEVEL], state[_MASKED], state[_ODD_RUN] = twin.FIRST_LEVEL, 1, twin.LONGEST_PULSE
         state[_ALLOWED, :channels] = ~np.isin(np.arange(channels), settings.mask)
-        state[_DITHER, :channels] = twin.dither_table(channels)[0]
+        state[_DITHER, :channels] = (
+            twin.dither_table(channels)[0] << settings.output_shift - twin.DITHER_BITS
+        )
         strayings = twin.MOST_STRAYING, twin.CALM_UNREST, twin.SUDDEN_STRAYING
         given = (
             *(channels, settings.clip_spectra, settings.zero_dm, settings.slowness),
             *(settings.impulse_threshold, settings.clipped_level, settings.regain_threshold),
             *map(settings.straying, strayings),
+            *(settings.scale.baseline, settings.scale.most, settings.output_shift),
         )
         self._band = np.array([given + (0,) * len(_COUNTS.split())], _BAND)
         self.active_spectra = np.zeros(channels, np.int64)
@@ -109,7 +112,7 @@ def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
     is_padding = band.channels >= twin.LEAST_CHANNELS_TO_SHARE and not greatest(changed)
     if is_padding or not greatest(lit):
         band.dropped, band.run, band.is_swept = band.dropped + 1, 0, 0
-        out[row] = BASELINE
+        out[row] = band.baseline
         return
     band.untallied += 1
     floor, whole = twin.DROPOUT, total(cast(signal, np.int64))
@@ -120,13 +123,14 @@ def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
             whole += state[_NORMAL, channel] & state[_ACTIVE, channel]
     mean = whole // max(band.active, 1)
     _judge(state, band, mean * boost * is_judged)
-    order = _DITHER_ORDER[band.filled]
+    baseline, most, shift = band.baseline, band.most, band.output_shift
+    order = _DITHER_ORDER[band.filled] << shift - twin.DITHER_BITS
     if 0 < band.run <= band.clip_spectra:
         band.clipped += 1
         level = 0 if band.zero_dm else band.clipped_level
         for channel in range(width):
             dither = state[_DITHER, channel] ^ order
-            out[row, channel] = BASELINE + (level + dither >> twin.OUTPUT_SHIFT)
+            out[row, channel] = baseline + (level + dither >> shift)
             state[_LAST, channel] = state[_RAW, channel]
         return
 
@@ -136,8 +140,8 @@ def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
         raw, normal = load(state, _RAW * width + at, TURN), load(state, _NORMAL * width + at, TURN)
         usable = (normal >= floor) & load(state, _ACTIVE * width + at, TURN)
         dither = load(state, _DITHER * width + at, TURN) ^ order
-        sample = (((normal + offset) & usable) * boost + dither >> twin.OUTPUT_SHIFT) + BASELINE
-        store(out, row * width + at, lesser(greater(sample, 0), 255))
+        sample = (((normal + offset) & usable) * boost + dither >> shift) + baseline
+        store(out, row * width + at, lesser(greater(sample, 0), most))
         if taken:
             normal = _saturated(normal - taken, twin.NORMAL_BITS)
         coarse = normal >> twin.COARSE_SHIFT

@@ -13,7 +13,8 @@ from tardis_model.compiled.detector import CompiledDetector
 from tardis_model.compiled.history import History
 from tardis_model.compiled.sharing import PASS_COLUMNS, Tile
 from tardis_model.compiled.sums import Scratch, Tiles
-from tardis_model.conditioning.conditioner import BASELINE, Conditioning, Raw
+from tardis_model.conditioning.conditioner import Conditioning, Raw
+from tardis_model.conditioning.scale import BYTES
 from tardis_model.dedispersion.dedisperser import Spectra, Sums, regroup, sum_dtype
 from tardis_model.detection.calibration import calibrate
 from tardis_model.detection.detector import EPOCH_COLUMNS, Calibration
@@ -37,7 +38,7 @@ class CompiledDedisperser:
         unit, dtype = EPOCH_COLUMNS * runs.tiers[-1].step, sum_dtype(runs)
         block = min(max(_BLOCK_SUMS // self._beams // runs.trials, _BLOCK_SPECTRA[0]), PASS_COLUMNS)
         block = max(block - block % unit, unit)
-        histories = [self._tiles.history(block) for _ in range(self._beams)]
+        histories = [self._tiles.history(block, BYTES) for _ in range(self._beams)]
         latest = np.zeros((self._beams, len(runs.tiers), runs.trials), dtype)
         for spectra in regroup(chunks, block, self._beams, runs.channels):
             count, self._spectra = len(spectra), self._spectra + len(spectra)
@@ -74,10 +75,10 @@ class CompiledChain:
         self.conditioners: list[CompiledConditioner] = []  # of the last run, by beam
 
     def run(self, chunks: Iterable[Raw], threshold: int, drain: bool = False) -> Iterator[Events]:
-        runs, self.summed = self._runs, 0
+        runs, scale, self.summed = self._runs, self._settings.scale, 0
         conditioners = [CompiledConditioner(self._settings) for _ in range(self._beams)]
         self.conditioners = conditioners
-        histories = [self._tiles.history(self._block) for _ in range(self._beams)]
+        histories = [self._tiles.history(self._block, scale) for _ in range(self._beams)]
         searches = [
             _TileSearch(self._tiles, tier, tile, beam, history, self._calibration, threshold)
             for tier, tile in self._tiles.all
@@ -117,7 +118,7 @@ class CompiledChain:
             for piece in pieces(flush_spectra(runs, drain)):
                 shape = piece.stop - piece.start, padded(runs.channels)
                 for history in histories:
-                    history.add(np.full(shape, BASELINE, np.uint8))
+                    history.add(np.full(shape, scale.baseline, np.uint8))
                 if not (held := (held + shape[0]) % self._block):
                     yield search()
             yield search()

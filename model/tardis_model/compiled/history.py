@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from tardis_model.compiled.conditioner import padded
 from tardis_model.compiled.jit import kernel, part
 from tardis_model.compiled.vectors import TURN, cast, greater, lesser, load, prefetch, store, turn
-from tardis_model.conditioning.conditioner import BASELINE
-from tardis_model.dedispersion.decimation import tier_shift
+from tardis_model.conditioning.scale import Scale
 from tardis_model.detection.detector import EPOCH_COLUMNS
 from tardis_model.planning.runs import Ints
 
@@ -24,10 +23,10 @@ class History:
     spectra may be added before the new columns are let go.
     """
 
-    def __init__(self, steps: Sequence[int], kept: Ints, block: int) -> None:
+    def __init__(self, steps: Sequence[int], kept: Ints, block: int, scale: Scale) -> None:
         tiers, width = len(steps), padded(kept.shape[1])
-        self._steps = np.array(steps)
-        self._shifts = np.array([tier_shift(step) for step in steps])
+        self._steps, self._baseline, self._most = np.array(steps), scale.baseline, scale.most
+        self._shifts = np.array([scale.tier_shift(step) for step in steps])
         self._kept = np.pad(kept, ((0, 0), (0, width - kept.shape[1])))
         # Each channel's new columns start on a cache line, and an odd count of lines apart.
         before = -(-self._kept // EPOCH_COLUMNS)
@@ -46,7 +45,16 @@ class History:
     def add(self, spectra: NDArray[np.uint8]) -> None:
         """(time, channel), with `padded` channels."""
         tiers = self._steps, self._shifts, self._totals, self._staged
-        _add(spectra, self.spectra, *tiers, self.samples, self.places, self.first)
+        _add(
+            spectra,
+            self.spectra,
+            self._baseline,
+            self._most,
+            *tiers,
+            self.samples,
+            self.places,
+            self.first,
+        )
         self.spectra += len(spectra)
 
     def let_go(self) -> None:
@@ -64,6 +72,8 @@ def aligned(count: int, dtype: type[np.generic]) -> NDArray[Any]:
 def _add(
     spectra: Any,
     done: int,
+    baseline: int,
+    most: int,
     steps: Ints,
     shifts: Ints,
     totals: Any,
@@ -80,7 +90,7 @@ def _add(
         line = (done - 1) % EPOCH_COLUMNS * width
         for at in range(0, width, TURN):
             new, place = load(spectra, row * width + at, TURN), is_single * width + at
-            store(totals, place, load(totals, place, TURN) + cast(new, np.int32) - BASELINE)
+            store(totals, place, load(totals, place, TURN) + cast(new, np.int32) - baseline)
             if is_single:
                 store(staged, line + at, new)
         for tier in range(len(steps)):
@@ -88,12 +98,13 @@ def _add(
                 break
             columns, shift = done // steps[tier], shifts[tier]
             line = (tier * EPOCH_COLUMNS + (columns - 1) % EPOCH_COLUMNS) * width
-            for at in range(0, width if shift else 0, TURN):
+            to_even, under_half = min(shift, 1), (1 << shift) - 1 >> 1
+            for at in range(0, width if steps[tier] > 1 else 0, TURN):
                 whole, place = load(totals, tier * width + at, TURN), (tier + 1) * width + at
                 store(totals, place, load(totals, place, TURN) + whole)
                 store(totals, tier * width + at, whole * 0)
-                rounded = whole + (whole >> shift & 1) + ((1 << shift - 1) - 1) >> shift
-                store(staged, line + at, lesser(greater(rounded + BASELINE, 0), 255))
+                rounded = whole + (whole >> shift & to_even) + under_half >> shift
+                store(staged, line + at, lesser(greater(rounded + baseline, 0), most))
             if columns % EPOCH_COLUMNS == 0:
                 _turn_epoch(
                     staged[tier], samples, places[tier], columns - EPOCH_COLUMNS - firsts[tier]

@@ -21,6 +21,7 @@ from tardis_model.compiled.vectors import (
     store,
     unsigned_shift,
 )
+from tardis_model.conditioning.scale import Scale
 from tardis_model.dedispersion.dedisperser import Sums, sum_dtype
 from tardis_model.planning.runs import Ints, RunTable
 
@@ -43,8 +44,8 @@ class Tiles:
                 most = np.repeat(tile.nodes[:-1, 1], np.diff(tile.nodes[:, 3]))
                 np.maximum.at(self._kept[index], channel, (most + lag + length).astype(np.int64))
 
-    def history(self, block: int) -> History:
-        return History([tier.step for tier in self.runs.tiers], self._kept, block)
+    def history(self, block: int, scale: Scale) -> History:
+        return History([tier.step for tier in self.runs.tiers], self._kept, block, scale)
 
     def scratch(self) -> "Scratch":
         return Scratch([tile for _, tile in self.all], self._dtype)

@@ -1,4 +1,4 @@
-"""Raw spectra to 8-bit samples with a known mean and noise, bit for bit as in the hardware.
+"""Raw spectra to samples with a known mean and noise, bit for bit as in the hardware.
 
 Statistics gather over an epoch of 32 usable spectra and take effect in the next, so a burst is
 always scaled by what came before it.
@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tardis_model.conditioning.scale import SCALES, Scale
 from tardis_model.planning.runs import Ints
 
 Raw = NDArray[np.unsignedinteger[Any]]
 Flags = NDArray[np.bool_]
 
 EPOCH_SPECTRA = 32
-BASELINE, SIGMA = 64, 8  # of the output: it spans -8 σ to +24 σ, since bursts only add power
 
 # A normalised sample is signed, in σ / 2048.
 NORMAL_SIGMA, NORMAL_BITS = 2048, 17
@@ -66,11 +66,10 @@ _STRAYING_SIGMAS = 0.082  # that rms, over a spectrum's mean's
 UNREST_FRACTION = SLOW_SHIFT + MOST_SLOWNESS
 
 UNIT_BOOST, MOST_BOOST = 256, 768
-OUTPUT_SHIFT = 16
 LEAST_CHANNELS_TO_SHARE = 8  # of fewer, nothing is known about what they have in common
 MOST_CLIP_SPECTRA = 255
 MOST_RUN = MOST_CLIP_SPECTRA + EPOCH_SPECTRA
-DITHER_SEED, DITHER_TAPS = 0xACE1, 0xB400
+DITHER_SEED, DITHER_TAPS, DITHER_BITS = 0xACE1, 0xB400, 6
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,7 @@ class Conditioning:
     """`clip_spectra` is how many spectra of a broadband impulse are clipped, before it is taken
     for a change of level. With 0, impulses pass.
 
-    `slowness` comes from `slowness_for` the widest burst.
+    `slowness` comes from `slowness_for` the widest burst. `bits` are those of an output sample.
     """
 
     channels: int
@@ -86,6 +85,7 @@ class Conditioning:
     zero_dm: bool = False
     mask: tuple[int, ...] = ()
     slowness: int = 0
+    bits: int = 8
 
     def __post_init__(self) -> None:
         if not 0 <= self.slowness <= MOST_SLOWNESS:
@@ -94,6 +94,15 @@ class Conditioning:
             raise ValueError(f"clip_spectra is 0 to {MOST_CLIP_SPECTRA}, got {self.clip_spectra}")
         if not all(0 <= channel < self.channels for channel in self.mask):
             raise ValueError(f"masked channels must be 0 to {self.channels - 1}, got {self.mask}")
+
+    @property
+    def scale(self) -> Scale:
+        return SCALES[self.bits]
+
+    @property
+    def output_shift(self) -> int:
+        """From a boosted sample to the output."""
+        return (NORMAL_SIGMA * UNIT_BOOST // self.scale.sigma).bit_length() - 1
 
     @cached_property
     def boosts(self) -> Ints:
@@ -148,13 +157,16 @@ def _within_levels(levels: Ints) -> Ints:
 
 
 def dither_table(channels: int) -> Ints:
-    """Rounding offsets for an epoch. Without them a channel's rounding errors add up in time."""
+    """Rounding offsets for an epoch, as fractions of DITHER_BITS.
+
+    Without them a channel's rounding errors add up in time.
+    """
     state, keys = DITHER_SEED, []
     for _ in range(channels):
         keys.append(state % EPOCH_SPECTRA)
         state = state >> 1 ^ DITHER_TAPS * (state & 1)
     order = np.array([int(f"{index:05b}"[::-1], 2) for index in range(EPOCH_SPECTRA)])
-    return np.asarray(2 * (order[:, None] ^ keys) + 1 << OUTPUT_SHIFT - 6)
+    return np.asarray(2 * (order[:, None] ^ keys) + 1)
 
 
 class Conditioner:
@@ -162,7 +174,7 @@ class Conditioner:
 
     def __init__(self, settings: Conditioning) -> None:
         self._settings, channels = settings, settings.channels
-        self._dither = dither_table(channels)
+        self._dither = dither_table(channels) << settings.output_shift - DITHER_BITS
         self._allowed = ~np.isin(np.arange(channels), settings.mask)
         sums = np.zeros((5, channels), np.int64)
         self._mean, self._total, self._drift, self._power, self._score = sums
@@ -182,7 +194,7 @@ class Conditioner:
 
     def process(self, raw: Raw) -> NDArray[np.uint8]:
         """Condition (time, channel) samples of up to 16 bits."""
-        out = np.full(raw.shape, BASELINE, np.uint8)
+        out = np.full(raw.shape, self._settings.scale.baseline, np.uint8)
         recorded = np.flatnonzero(raw.any(axis=1))
         with_last = np.vstack([self._last, raw[recorded]])
         changed, self._last = with_last[1:] != with_last[:-1], with_last[-1]
@@ -231,7 +243,8 @@ class Conditioner:
         self._power += (coarse * coarse >> POWER_SHIFT).sum(axis=0)
         self._varied |= changed[kept].any(axis=0)
         self._filled += len(coarse)
-        return np.asarray(np.clip(BASELINE + (boosted + dither >> OUTPUT_SHIFT), 0, 255))
+        samples = settings.scale.baseline + (boosted + dither >> settings.output_shift)
+        return np.asarray(np.clip(samples, 0, settings.scale.most))
 
     @property
     def _is_judged(self) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from tardis_model.conditioning.scale import BYTES, Scale
 from tardis_model.dedispersion.decimation import decimate
 from tardis_model.dedispersion.dedisperser import Spectra, Sums, regroup, sum_dtype
 from tardis_model.planning.runs import RunTable
@@ -17,8 +18,8 @@ _BLOCK_SPECTRA = (1024, 32_768)  # shorter blocks drown in call overhead; longer
 class DirectDedisperser:
     """A `Dedisperser` that sums each run as a difference of prefix sums."""
 
-    def __init__(self, runs: RunTable, beams: int = 1) -> None:
-        self._runs, self._beams, self._spectra = runs, beams, 0
+    def __init__(self, runs: RunTable, beams: int = 1, scale: Scale = BYTES) -> None:
+        self._runs, self._beams, self._scale, self._spectra = runs, beams, scale, 0
         widest = beams * max(runs.trials, runs.channels)
         block = int(np.clip(_BLOCK_VALUES // widest, *_BLOCK_SPECTRA))
         self._block = block + -block % runs.tiers[-1].step
@@ -28,7 +29,7 @@ class DirectDedisperser:
         tiers = [(tier.step, _TierSums(tier.runs, self._beams)) for tier in runs.tiers]
         for spectra in regroup(chunks, self._block, self._beams, runs.channels):
             self._spectra += len(spectra)
-            yield [sums.add(decimate(spectra, step)) for step, sums in tiers]
+            yield [sums.add(decimate(spectra, step, self._scale)) for step, sums in tiers]
 
     def stats(self) -> dict[str, int]:
         return {"spectra": self._spectra}

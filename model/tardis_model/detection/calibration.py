@@ -5,21 +5,22 @@ every filter that the chain applies. The running means are such filters, and at 
 low DMs they change the noise by tens of percent.
 """
 
+import math
 from functools import cache
 
 import numpy as np
 from numpy import fft
 
 from tardis_model.conditioning import conditioner
-from tardis_model.conditioning.conditioner import BASELINE, SIGMA, Conditioning
-from tardis_model.dedispersion.decimation import tier_shift
+from tardis_model.conditioning.conditioner import Conditioning
+from tardis_model.conditioning.scale import Scale
 from tardis_model.detection import detector
 from tardis_model.detection.detector import BOXCAR_SHIFTS, WIDTHS, Calibration
 from tardis_model.detection.events import SNR_UNIT
 from tardis_model.planning.runs import Ints, RunTable, Tier
 from tardis_model.survey.band import Floats
 
-_SAMPLE_VARIANCE = SIGMA**2 + 1 / 6  # with dithered rounding
+_ROUNDING = 1 / 12  # the variance that it adds, and so does its dither
 _LAGS = 4096  # past this the filters' autocorrelations are too faint to matter
 _SPECTRUM_POINTS = 1 << 17
 # Zero-DM subtraction leaves the lowest trials next to no noise, and nothing to find.
@@ -27,7 +28,7 @@ _LEAST_SHARE = 0.05
 
 
 def calibrate(runs: RunTable, settings: Conditioning) -> Calibration:
-    """Of `settings`, only `zero_dm` and `slowness` count. Delays are in each trial's steps."""
+    """Of `settings`, only `zero_dm`, `slowness` and `bits` count. Delays are in steps."""
     tiers = [vars(_calibrate_tier(tier, settings)) for tier in runs.tiers]
     return Calibration(**{name: np.hstack([tier[name] for tier in tiers]) for name in tiers[0]})
 
@@ -44,15 +45,15 @@ def _calibrate_tier(tier: Tier, settings: Conditioning) -> Calibration:
         common = common_kernels @ _band_autocorrelation(start, length) / runs.channels
         variance[:, trial] += np.maximum(common, (_LEAST_SHARE - 1) * variance[:, trial])
 
-    rounded_again = _SAMPLE_VARIANCE * tier.step / 4 ** tier_shift(tier.step) + (tier.step > 1) / 12
-    variance = np.maximum(variance, 1) * rounded_again
+    each_sample, each_run = _sample_variances(settings.scale, tier.step)
+    variance = np.maximum(variance, 1) * each_sample + np.diff(runs.stored[0]) * each_run
     shift = np.clip(np.log2(np.sqrt(variance[0]) / 16), 0, detector.MOST_SHIFT).astype(np.int64)
     boxcar_shifts = np.array(BOXCAR_SHIFTS)[:, None]
     rounding = (np.array(WIDTHS)[:, None] * (1 - 0.25**shift) + 4.0**boxcar_shifts - 1) / 12
     sigma = np.sqrt(variance / 4.0**shift + rounding)
     gains = SNR_UNIT * 2.0 ** (detector.GAIN_SHIFT + boxcar_shifts) / sigma
     # Half a step less makes the detector's shift round instead of floor.
-    offset = BASELINE * runs.samples - (1 << shift >> 1)
+    offset = settings.scale.baseline * runs.samples - (1 << shift >> 1)
     # However long the conditioner takes to settle, only so much of that time is searched: enough
     # for the detector to settle, and for sweeps that are half over when it ends.
     heeded = np.maximum(conditioner.SETTLING_SPECTRA, runs.delays // 2)
@@ -65,6 +66,20 @@ def _calibrate_tier(tier: Tier, settings: Conditioning) -> Calibration:
         trusted_level=np.minimum(detector.trusted_level(correlated), detector.MOST_LEVEL),
         gains=np.minimum(np.rint(gains), (1 << detector.GAIN_BITS) - 1).astype(np.int64),
     )
+
+
+def _sample_variances(scale: Scale, step: int) -> tuple[float, float]:
+    """What each of a tier's samples adds to a sum, and what each run adds.
+
+    The dither of successive spectra cancels, so a run keeps only about one spectrum's.
+    """
+    divisor = 4 ** scale.tier_shift(step)
+    variance = (scale.sigma**2 + _ROUNDING) * step / divisor
+    variance += _ROUNDING * (1 + 2 / divisor) * (divisor > 1)
+    reach = scale.baseline / math.sqrt(variance)  # Gaussian noise is clipped at so many σ
+    beyond, density = math.erfc(reach / math.sqrt(2)), math.exp(-(reach**2) / 2)
+    kept = 1 + (reach**2 - 1) * beyond - reach * density * math.sqrt(2 / math.pi)
+    return variance * kept, _ROUNDING / divisor
 
 
 def recorded_share(runs: RunTable, trial: int, width: int, recorded: int) -> float:

@@ -9,6 +9,7 @@ from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import replace
 
+from tardis_model.errors import TardisError
 from tardis_model.planning.response import BOXCARS
 from tardis_model.planning.templates import Trial
 from tardis_model.survey.pulse import Pulse
@@ -38,8 +39,15 @@ def smeared_widths(survey: Survey, trials: Sequence[Trial]) -> list[float]:
 
 def in_tiers(survey: Survey, trials: Sequence[Trial]) -> tuple[Trial, ...]:
     """`trials` at their own steps, and the wide ones, from the finest tier to the coarsest."""
+    most = survey.max_step or math.inf
+    if (widest := BOXCARS[-1] * most) < survey.widest_spectra:
+        raise TardisError(
+            f"with [trials] max_step = {most}, no burst over {widest * survey.band.sample_s:.3g} s "
+            "wide is matched: raise it, or lower --max-width, or [trials] max_width_s"
+        )
     if survey.tiers:
-        steps = (int(width / _STEPS_A_WIDTH) or 1 for width in smeared_widths(survey, trials))
+        widths = smeared_widths(survey, trials)
+        steps = (int(min(width / _STEPS_A_WIDTH, most)) or 1 for width in widths)
         trials = [
             replace(trial, step=1 << step.bit_length() - 1)
             for trial, step in zip(trials, steps, strict=True)

@@ -14,6 +14,7 @@ _LARGEST = {
     "tile": 4096,
     "window": 65_536,
     "sample_bits": 8,
+    "conditioned_bits": 8,
 }
 
 
@@ -29,6 +30,8 @@ class EngineOptions:
     - `window`: how many samples of one channel a lane holds.
     - `history`: where past samples are kept: `"bram"` on the chip, or `"axi"` in external memory.
     - `sample_bits`: the depth of a sample, up to 8.
+    - `conditioned_bits`: the depth of the conditioner's output, 8 or 4. With 4 the history moves
+      half the bytes. It costs a little S/N, and every engine's search gives the same result.
 
     `steps`, `frame` and `window` are powers of two. `steps` divides `frame`, which divides `block`.
     """
@@ -41,6 +44,7 @@ class EngineOptions:
     window: int | None = None
     history: str | None = None
     sample_bits: int = 8
+    conditioned_bits: int = 8
 
     def __post_init__(self) -> None:
         for name, largest in _LARGEST.items():
@@ -50,6 +54,10 @@ class EngineOptions:
             value = getattr(self, name)
             if name in _POWERS_OF_TWO and value & (value - 1):
                 raise TardisError(f"[engine] {name} must be a power of two, got {value}")
+        if self.conditioned_bits not in (4, 8):
+            raise TardisError(
+                f"[engine] conditioned_bits must be 4 or 8, got {self.conditioned_bits}"
+            )
         if self.history not in (None, "bram", "axi"):
             raise TardisError(f'[engine] history must be "bram" or "axi", got {self.history!r}')
         for part, whole in (("steps", "frame"), ("frame", "block"), ("steps", "block")):

@@ -21,7 +21,7 @@ from tardis_model.survey.text import read_toml
 
 SURVEY_VERSION = 1
 # The rest of [trials] is the grid's.
-_SURVEYS_OWN = ("selection", "tiers", "max_width_s", "share", "coherent", "sub_bands")
+_SURVEYS_OWN = ("selection", "tiers", "max_width_s", "max_step", "share", "coherent", "sub_bands")
 
 
 def _number(value: object) -> float:
@@ -88,6 +88,7 @@ _KEYS: dict[str, dict[str, Callable[[object], Any]]] = {
         "selection": _word,
         "tiers": _switch,
         "max_width_s": _number,
+        "max_step": _whole,
         "share": _switch,
         "coherent": _switch_or_dm,
         "sub_bands": _whole,
@@ -110,6 +111,7 @@ _KEYS: dict[str, dict[str, Callable[[object], Any]]] = {
         "window": _whole,
         "history": _word,
         "sample_bits": _whole,
+        "conditioned_bits": _whole,
     },
     "chip": {
         "preset": _word,

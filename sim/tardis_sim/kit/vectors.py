@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tardis_hw.axi_tops.registers import ADDRESSES, IDENTITY, SIZES
 from tardis_model.chain import FLUSH_COLUMNS, ModelChain
-from tardis_model.conditioning.conditioner import BASELINE, SILENT_SPECTRA
+from tardis_model.conditioning.conditioner import SILENT_SPECTRA
 from tardis_model.detection.events import EVENT_FIELDS, SNR_UNIT
 from tardis_model.errors import TardisError
 from tardis_model.hardware.sizing.timing import Packet, predict_packets
@@ -141,7 +141,7 @@ def noise(top: Top, spectra: int) -> NDArray[Any]:
         raw[burst[burst < len(raw)], :, runs.channel[own][burst < len(raw)]] += 1500
         return raw
     if shape.top_tier:  # samples far from the baseline would only saturate the coarse tiers
-        return rng.integers(BASELINE - 60, BASELINE + 61, size, np.uint8)
+        return rng.integers(1, 2 * shape.scale.baseline, size, np.uint8)
     return rng.integers(0, 1 << shape.sample_bits, size, np.uint8)
 
 
@@ -191,7 +191,7 @@ def _sums(directory: Path, top: Top, spectra: NDArray[Any], frames: int) -> Vect
     shape, packets = top.tables.shape, _packets(top, frames)
     code = "<I" if shape.sum_bits <= 32 else "<Q"
     with (directory / "sums.bin").open("wb") as file:
-        for sums in golden_packets(top.runs, spectra, packets):
+        for sums in golden_packets(top.runs, spectra, packets, shape.scale):
             file.write(sums.astype(code).tobytes())
     starts = [packet.first_cycle for packet in packets]
     longest_wait = int(np.diff(starts, prepend=0).max()) + shape.block

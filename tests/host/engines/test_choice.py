@@ -6,7 +6,7 @@ import pytest
 
 import tardis_fpga
 from tardis_host.cli.main import main
-from tardis_host.engines.choice import Engine
+from tardis_host.engines.choice import Abilities, Engine
 
 
 def candidates_on_both(directory, *arguments):
@@ -38,7 +38,7 @@ def test_with_no_survey_the_plan_has_tiers_only_if_the_engine_has(
         return chain(engine, plan, *rest, **named)
 
     monkeypatch.setattr(Engine, "chain", noting)
-    monkeypatch.setattr(Engine, "has_tiers", lambda _: has_tiers)
+    monkeypatch.setattr(Engine, "abilities", lambda _: Abilities(has_tiers))
     path = str(tmp_path / "sky.fil")
     assert main(["simulate", str(surveys / "small.toml"), "-o", path]) == 0
     assert main(["search", path, "--plots=0", "-o", str(tmp_path / "out")]) == 0

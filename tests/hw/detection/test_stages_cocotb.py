@@ -136,6 +136,8 @@ def make_sums(columns, loudness):
     noise = rng.standard_normal((SHAPE.beams, SHAPE.trials, columns)) * loudness
     noise[:, :, 500:505] += 40
     noise[:, 1, 640:800] -= 3
+    for first in range(1153, 2500, 320):  # these peak as an epoch begins, just as its trims change
+        noise[:, 0, first : first + 64] += 8
     noise[0, :, 900:980], noise[1, :, 900:980] = 1e6, -1e6
     samples = (RUNS.samples // RUNS.steps)[:, None]
     sums = 64 * samples + noise * 8 * np.sqrt(samples)

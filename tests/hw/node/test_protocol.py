@@ -14,7 +14,8 @@ from tardis_boards.memories.simulated_phy import READ_WINDOWS
 from tardis_boards.virtual.bench import open_bench
 from tardis_boards.virtual.cables import EthernetCable
 from tardis_model.chain import ModelChain
-from tardis_model.conditioning.conditioner import BASELINE, Conditioner
+from tardis_model.conditioning.conditioner import Conditioner
+from tardis_model.conditioning.scale import BYTES
 from tardis_model.dedispersion.direct import DirectDedisperser
 from tardis_model.detection.calibration import calibrate
 from tardis_model.detection.detector import Detector
@@ -159,7 +160,7 @@ def test_no_mix_of_faults_shifts_time_or_channels(host, seed):
             arriving[-2:] = arriving[-2:][::-1]
     arriving.append(sound[-1])
 
-    seen, place, gaps, late = np.full(spectra.size, BASELINE, np.uint8), 0, 0, 0
+    seen, place, gaps, late = np.full(spectra.size, BYTES.baseline, np.uint8), 0, 0, 0
     for request in (one for one in arriving if isinstance(one, Request)):
         if request.place < place:
             late += 1

@@ -3,12 +3,11 @@ import pytest
 
 from support.detection_cases import shifting_spectra, troubled_spectra
 from tardis_model.conditioning.conditioner import (
-    BASELINE,
     SETTLING_SPECTRA,
-    SIGMA,
     Conditioner,
     Conditioning,
 )
+from tardis_model.conditioning.scale import BYTES
 
 CHANNELS = 48
 
@@ -19,7 +18,7 @@ def settled(sky, level=100, sigma=10, full_scale=255, **settings):
     raw = np.rint(np.concatenate([lead_in, sky]) * sigma + level).clip(0, full_scale)
     conditioner = Conditioner(Conditioning(CHANNELS, **settings))
     out = conditioner.process(raw.astype(np.uint16))[SETTLING_SPECTRA:]
-    return (out.astype(float) - BASELINE) / SIGMA, conditioner
+    return (out.astype(float) - BYTES.baseline) / BYTES.sigma, conditioner
 
 
 @pytest.fixture

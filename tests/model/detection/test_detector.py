@@ -5,7 +5,8 @@ from support.detection_cases import sort_events
 from support.engine_cases import joined, random_runs
 from support.float_search import boxcar_weights
 from support.skies import COARSE, noise, plan_for, to_bytes
-from tardis_model.conditioning.conditioner import BASELINE, SIGMA, Conditioner, Conditioning
+from tardis_model.conditioning.conditioner import Conditioner, Conditioning
+from tardis_model.conditioning.scale import BYTES
 from tardis_model.dedispersion.direct import DirectDedisperser
 from tardis_model.detection import calibration
 from tardis_model.detection.calibration import calibrate, recorded_share
@@ -18,7 +19,7 @@ ONE_SAMPLE_EACH = RunTable.from_rows(1, 256, [(0, channel, 0, 1) for channel in 
 
 def sums_of(series):
     """What ONE_SAMPLE_EACH sums to, for a series in σ."""
-    return np.rint(256 * BASELINE + 16 * SIGMA * series).astype(np.int64)[None]
+    return np.rint(256 * BYTES.baseline + 16 * BYTES.sigma * series).astype(np.int64)[None]
 
 
 def detect(series, snr=7):

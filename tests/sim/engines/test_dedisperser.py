@@ -55,7 +55,7 @@ def check_values_and_cycles(runs, tables, spectra, latencies):
         beam, trial, columns, cycle = np.repeat([beam, trial, columns, cycle], columns, axis=1)
         assert np.array_equal(words["id"], beam) and np.array_equal(words["user"], trial)
         assert np.array_equal(words["last"], place == columns - 1)
-        golden = np.concatenate(list(golden_packets(runs, spectra, packets)))
+        golden = np.concatenate(list(golden_packets(runs, spectra, packets, shape.scale)))
         assert np.array_equal(words["data"], golden)
         assert np.array_equal(words["cycle"], cycle + place)
 
@@ -79,18 +79,20 @@ def test_random_surveys_and_tables(seed):
     check_values_and_cycles(runs, tables, spectra, latencies=(1, int(rng.integers(2, 200))))
 
 
-@pytest.mark.parametrize("seed", [*SEEDS[:2], *SEEDS[5:25]])
+@pytest.mark.parametrize("seed", [0, 1, 4, *SEEDS[5:25]])
 def test_random_tiers(seed):
     rng = np.random.default_rng(seed)
     runs, sizes = random_tier_case(rng, int(rng.integers(2, 12)), int(rng.integers(1, 7)), 0.7)
+    if seed % 3 == 1:
+        sizes = replace(sizes, sample_bits=4, packed=1)
     tables = pack(runs, replace(sizes, history=("axi", "bram")[seed % 2]), 1 + seed % 5)
     shape = tables.shape
     # The coarsest tier's ring wraps too.
     count = (shape.ring << shape.top_tier) + 3 * shape.block
-    spectra = tier_noise(rng, count, shape.beams, shape.channels)
+    spectra = tier_noise(rng, count, shape.beams, shape.channels, shape.scale)
     check_values_and_cycles(runs, tables, spectra, latencies=(1, int(rng.integers(2, 200))))
     chunks = np.array_split(spectra[: 2 * shape.block + 5], 7)
-    engines = RtlDedisperser(runs, tables), DirectDedisperser(runs, shape.beams)
+    engines = RtlDedisperser(runs, tables), DirectDedisperser(runs, shape.beams, shape.scale)
     np.testing.assert_equal(*(joined_tiers(engine, chunks) for engine in engines))
 
 

@@ -176,7 +176,7 @@ def run(args: argparse.Namespace) -> int:
         options=replace(chosen_options(args), plots=args.plots),
         mask=chosen_mask(args),
         live=Live(_announce, args.resend) if engine.is_board else None,
-        tiers=bool(args.survey) or engine.has_tiers(),
+        abilities=None if args.survey else engine.abilities(),
         keep_pipes=args.cutouts,
     )
     known = chosen_known(args)

@@ -1,12 +1,14 @@
 """`selftest`: hold a board to the model on a known pattern."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from tardis_host.cli.arguments import add_board_device
 from tardis_host.cli.planning import add_runs, chosen_plan, first_settings
 from tardis_host.engines.board.connection import connect
 from tardis_host.engines.board.selftest import pattern_runs, run_selftest
+from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.errors import TardisError
 
 
@@ -28,10 +30,12 @@ def run(args: argparse.Namespace) -> None:
     plan = chosen_plan(args) if args.survey else None
     with connect(args.device) as board:
         if plan:
-            verdict = run_selftest(board, plan.runs, first_settings(plan).slowness, whole=True)
+            settings = replace(first_settings(plan), clip_spectra=0)
+            verdict = run_selftest(board, plan.runs, settings, whole=True)
         else:  # more slowness would only take longer to settle
-            slowness = min(board.read("most_slowness"), 1)
-            verdict = run_selftest(board, pattern_runs(board.shape), slowness, whole=False)
+            shape, slowness = board.shape, min(board.read("most_slowness"), 1)
+            settings = Conditioning(shape.channels, slowness=slowness, bits=shape.sample_bits)
+            verdict = run_selftest(board, pattern_runs(shape), settings, whole=False)
     if not verdict.passed:
         raise TardisError(
             f"{board.name} failed: of the model's {verdict.expected:,} events it missed "

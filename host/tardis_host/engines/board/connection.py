@@ -33,7 +33,8 @@ class Connection:
         if greeting.value != BOARD_IDENTITY:
             raise TardisError(f"{self.name} is not a tardis-fpga board: check --device")
         self.run, self.questions.patience_s = greeting.run, SILENCE_S
-        self.shape = Shape(history="axi", **{name: self.read(name) for name in SIZES})
+        sizes = {name: self.read(name) for name in SIZES}
+        self.shape = Shape(history="axi", sample_bits=8 >> sizes["packed"], **sizes)
         self.detects, self.input_bytes = bool(self.read("detects")), self.read("input_bytes")
 
     def ask(self, kind: Kind, value: int = 0, place: int = 0, ours: bool = True) -> Reply:

@@ -16,6 +16,7 @@ _TABLES = Stream("take tables", lambda reply: reply.value, STREAM_BITS)
 
 def image_for(board: Connection, runs: RunTable, settings: Conditioning) -> bytes:
     try:
+        _check_bits(board, settings)
         tables = pack_into(runs, board.shape)
         _check_slowness(board, settings)
     except TardisError as error:
@@ -24,6 +25,14 @@ def image_for(board: Connection, runs: RunTable, settings: Conditioning) -> byte
             f"{error}; or else build the board for this survey"
         ) from None
     return table_image(tables, calibrate(runs, settings) if board.detects else None)
+
+
+def _check_bits(board: Connection, settings: Conditioning) -> None:
+    if settings.bits != (built := board.shape.sample_bits):
+        raise TardisError(
+            f"it is for conditioned samples of {settings.bits} bits and the board's have {built}: "
+            f"set [engine] conditioned_bits = {built}"
+        )
 
 
 def _check_slowness(board: Connection, settings: Conditioning) -> None:

@@ -62,7 +62,7 @@ def _sweeps(steps: Ints, channels: int, longest: int) -> RunTable:
     return RunTable.from_rows(len(steps), channels, rows, steps)
 
 
-def run_selftest(board: Connection, runs: RunTable, slowness: int, whole: bool) -> Verdict:
+def run_selftest(board: Connection, runs: RunTable, settings: Conditioning, whole: bool) -> Verdict:
     """Every event must be the model's, in every field.
 
     A `whole` test has all the beams, and lasts until noise has filled every ring that it uses.
@@ -71,7 +71,6 @@ def run_selftest(board: Connection, runs: RunTable, slowness: int, whole: bool) 
 
     _check_arithmetic(board)
     beams = board.shape.beams if whole else min(board.shape.beams, _FEW_BEAMS)
-    settings = Conditioning(runs.channels, slowness=slowness)
     quiet = max(SILENT_SPECTRA, settings.settling_spectra - SETTLING_SPECTRA)
     step = int(runs.steps[-1])
     filling = max(_NOISE_SPECTRA, _NOISE_STEPS * step, whole * board.shape.ring * step)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tardis_host.engines.board.connection import Connection
 from tardis_host.engines.board.outbox import Outbox, Stream
-from tardis_model.conditioning.conditioner import BASELINE
+from tardis_model.conditioning.scale import BYTES
 from tardis_model.errors import TardisError
 from tardis_model.hardware.link.packets import (
     POLL_BITS,
@@ -43,7 +43,7 @@ class Transfer:
         self._board, self._shape = board, shape
         self._outbox = Outbox(board, _SAMPLES)
         self._kind = Kind.LIVE if live else Kind.REPLAY
-        self._blank = 0 if board.detects else BASELINE
+        self._blank = 0 if board.detects else BYTES.baseline
         self._framer = Framer(shape, self._blank)
         self._switches = board.ask(Kind.POLL).switches
         self._place = self._received = self._filled = 0

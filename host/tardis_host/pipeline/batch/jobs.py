@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from tardis_host.candidates.result import SearchResult
-from tardis_host.engines.choice import Engine
+from tardis_host.engines.choice import Abilities, Engine
 from tardis_host.inputs.masks import Mask
 from tardis_host.live.kept import KeptPipe
 from tardis_host.pipeline.options import SearchOptions
@@ -35,7 +35,7 @@ class Request:
     options: SearchOptions = field(default_factory=SearchOptions)
     mask: Mask | None = None
     live: Live | None = None
-    tiers: bool = True  # with no survey
+    abilities: Abilities | None = None  # with no survey
     keep_pipes: bool = False  # so that they can be read again after the search
 
 
@@ -118,5 +118,5 @@ def _job(parts: Sequence[Recording], request: Request) -> Job:
         averaged = {channel // reading.average_channels for channel in masked}
         mask = tuple(sorted(averaged - {recording.band.channels}))  # less those left over
         request = replace(request, mask=None, options=replace(request.options, mask=mask))
-    survey = survey_for(recording, request.survey, request.trials, request.tiers)
+    survey = survey_for(recording, request.survey, request.trials, request.abilities)
     return Job(recording, stored, survey, request)

@@ -70,7 +70,7 @@ class Night:
     def __init__(self, sources: Sequence[Source], plan: Plan, choice: WatchChoice) -> None:
         self._sources, self._plan, self._choice = sources, plan, choice
         self._band = band = replace(plan.survey.band, beams=1)
-        self._settings = choice.options.conditioning(band, plan.survey.widest_spectra)
+        self._settings = choice.options.conditioning(band, plan.survey)
         self._is_live = choice.real_time or not all(isinstance(one, Replayed) for one in sources)
         block = EPOCH_SPECTRA * max(1, round(_BLOCK_S / band.sample_s / EPOCH_SPECTRA))
         self._blocks = (block, _MOST_BLOCKS) if self._is_live else (block * _MOST_BLOCKS, 1)

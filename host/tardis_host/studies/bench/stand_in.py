@@ -21,10 +21,10 @@ from tardis_model.hardware.link.packets import (
 )
 from tardis_model.hardware.link.registers import BOARD_IDENTITY, BOARD_REGISTERS, SIZES, Status
 from tardis_model.hardware.tables.framing import closing_beams
-from tardis_model.hardware.tables.shape import Shape
+from tardis_model.hardware.tables.shape import LATER_SIZES, Shape
 
 DRAIN_BYTES_PER_SECOND = 75e6  # a sample a cycle, on the ECPIX-5
-_SIZES = {"steps": 16, "frame": 32, "block": 512, "window": 1024, "top_tier": 0, "streamed": 0}
+_SIZES = {"steps": 16, "frame": 32, "block": 512, "window": 1024} | dict.fromkeys(LATER_SIZES, 0)
 _NAMES = {register.address: name for name, register in BOARD_REGISTERS.items()}
 _CRC_RESIDUE = 0x2144DF1C  # of any bytes that end with their own CRC
 _SOCKET_BYTES = 1 << 20

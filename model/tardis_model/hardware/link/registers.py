@@ -50,6 +50,7 @@ SIZES = {
     "move_count": "entries that the move table can hold",
     "top_tier": "a plan's steps may be up to 2 to this power",
     "streamed": "1 if it reads its tables from its memory, and so has none after power-up",
+    "packed": "1 if its conditioned samples have 4 bits, and 0 if they have 8",
 }
 TRAINING_MAPS = ("training_map_0", "training_map_1")  # one for each DDR3 byte lane
 DELAYS, BITSLIPS = 8, 4  # the read settings that are tried

@@ -10,7 +10,13 @@ from tardis_model.hardware.link.packets import CHECKSUM_BYTES, LINK_VERSION
 from tardis_model.hardware.link.registers import SIZES
 from tardis_model.hardware.tables.packing import Tables
 from tardis_model.hardware.tables.search_images import calibration_fields, calibration_words
-from tardis_model.hardware.tables.shape import STREAMED_TABLES, STREAMED_WORD_BYTES, Shape, bits_for
+from tardis_model.hardware.tables.shape import (
+    LATER_SIZES,
+    STREAMED_TABLES,
+    STREAMED_WORD_BYTES,
+    Shape,
+    bits_for,
+)
 
 _ALIGNMENT = 16  # the widest word of any board's memory
 
@@ -127,8 +133,8 @@ def image_size(shape: Shape, detects: bool) -> int:
 def checksum_seed(shape: Shape, detects: bool) -> int:
     """An image's checksum starts from its board's sizes, so no other board takes it."""
     names = list(SIZES)
-    # Boards were built before there were these two, so zeros at the end are left out.
-    while names[-1] in ("top_tier", "streamed") and not getattr(shape, names[-1]):
+    # Boards were built before there were these, so zeros at the end are left out.
+    while names[-1] in LATER_SIZES and not getattr(shape, names[-1]):
         names.pop()
     numbers = [LINK_VERSION, detects, *(getattr(shape, name) for name in names)]
     return zlib.crc32(struct.pack(f"<{len(numbers)}I", *numbers))

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tardis_model.conditioning.conditioner import EPOCH_SPECTRA
+from tardis_model.detection.detector import EPOCH_COLUMNS
 from tardis_model.hardware.sizing.block_ram import ECP5_BLOCK_RAM, BlockRam, block_rams
 from tardis_model.hardware.sizing.memory import Ddr3
 from tardis_model.hardware.sizing.timing import row_cycles
@@ -13,6 +15,10 @@ from tardis_model.hardware.tables.framing import closing_beams
 from tardis_model.hardware.tables.packing import Tables
 from tardis_model.hardware.tables.shape import Shape
 from tardis_model.survey.band import Floats
+
+# The conditioner's passes over the channels, besides one a spectrum, and the cycles after each.
+_EPOCH_PASSES, _RECORD_PASSES, _PASS_PAUSE = 2, 4, 70
+_EPOCH_PAUSE, _PACKET_PAUSE = 21, 70  # the detector's
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,7 @@ class Chip:
     - `taken_block_rams`: those of the stages and buffers that are built with the core.
     - `least_beat_bytes`: the memory that a narrower word of the history still takes.
     - `streams_tables`: the large tables lie in the memory, as on a board with a large survey.
+    - `detects`: the core lies between the conditioner and the detector, which pause now and then.
     """
 
     name: str
@@ -47,6 +54,7 @@ class Chip:
     taken_block_rams: int = 0
     least_beat_bytes: int = 1
     streams_tables: bool = False
+    detects: bool = False
 
     @property
     def usable_block_rams(self) -> int:
@@ -54,7 +62,19 @@ class Chip:
         return self.block_rams - self.kept_block_rams - self.taken_block_rams
 
     def beat_bytes(self, shape: Shape) -> int:
-        return max(shape.steps, self.least_beat_bytes)
+        return max(shape.word_bytes, self.least_beat_bytes)
+
+    def frame_cycles(self, shape: Shape) -> float:
+        """To give the core a frame."""
+        if not self.detects:
+            return shape.frame * shape.channels
+        passes = shape.frame * (1 + _EPOCH_PASSES / EPOCH_SPECTRA) + _RECORD_PASSES
+        return passes * (shape.channels + _PASS_PAUSE)
+
+    def packet_cycles(self, shape: Shape, tier: int) -> float:
+        """To take a trial's sums from the core."""
+        columns = shape.block >> tier
+        return columns + (columns / EPOCH_COLUMNS * _EPOCH_PAUSE + _PACKET_PAUSE) * self.detects
 
 
 ECP5_85F = Chip("ecp5-85f", block_rams=208, kept_block_rams=30, clock_mhz=100.0)
@@ -76,7 +96,7 @@ def predict_cost(tables: Tables, sample_s: float, chip: Chip) -> Cost:
     shape = tables.shape
     external = shape.history == "axi"
     memory = _memory_cycles(tables, chip)
-    job_cycles, frame_cycles, limit = _job_cycles(tables, memory)
+    job_cycles, frame_cycles, limit = _job_cycles(tables, chip, memory)
     job_cycles /= chip.speed_share
     block_s = shape.block * sample_s
     live_beams = block_s * chip.clock_mhz * 1e6 / job_cycles
@@ -84,7 +104,7 @@ def predict_cost(tables: Tables, sample_s: float, chip: Chip) -> Cost:
     job_bytes += shape.channels * shape.block
     if shape.top_tier:  # the block is read once more, and written to the other tiers
         job_bytes += shape.channels * (2 * shape.block - (shape.block >> shape.top_tier))
-    job_bytes *= chip.beat_bytes(shape) // shape.steps
+    job_bytes *= chip.beat_bytes(shape) / shape.steps
     latency_s = np.inf
     if live_beams >= shape.beams:
         sample_cycles = sample_s * chip.clock_mhz * 1e6
@@ -141,11 +161,11 @@ def _memory_cycles(tables: Tables, chip: Chip) -> _MemoryCycles:
     return _MemoryCycles(reads, writes, latency, shape.channels * decimation)
 
 
-def _job_cycles(tables: Tables, memory: _MemoryCycles) -> tuple[float, float, str]:
+def _job_cycles(tables: Tables, chip: Chip, memory: _MemoryCycles) -> tuple[float, float, str]:
     """Cycles per job in the steady state, cycles to ingest a frame, and what limits the first."""
     shape, tiles = tables.shape, tables.tiles()
     reads, writes, latency, decimation = memory
-    frame_cycles = max(shape.frame * shape.channels, writes + latency)
+    frame_cycles = max(chip.frame_cycles(shape), writes + latency)
     job_writes = writes * shape.block_frames * (shape.history == "axi")
     sweeps = {"lanes": 0.0, "table": 0.0}
     for rows, passes, tier in tiles:
@@ -155,19 +175,19 @@ def _job_cycles(tables: Tables, memory: _MemoryCycles) -> tuple[float, float, st
         "memory": float(reads.sum() + job_writes + decimation),
         # Of the input that comes while a block is decimated, a frame or two can wait.
         "input": frame_cycles * shape.block_frames + max(decimation - frame_cycles, 0),
-        "output": float(sum(rows * shape.block >> tier for rows, _, tier in tiles)),
+        "output": float(sum(rows * chip.packet_cycles(shape, tier) for rows, _, tier in tiles)),
     }
     cycles = max(alone.values())
     if shape.top_tier:
         # The input has waited for the decimator, so a block's writes come in a rush after it.
         rush = frame_cycles * shape.block_frames
-        piped = _pipeline(tables, reads, latency, decimation, rush, job_writes / rush)
+        piped = _pipeline(tables, chip, reads, latency, decimation, rush, job_writes / rush)
         cycles = max(cycles, piped)
     else:
         # Writes take their share of the memory's time, and that share depends on the answer.
         for _ in range(3):
             cycles = max(
-                _pipeline(tables, reads / (1 - job_writes / cycles), latency), alone["input"]
+                _pipeline(tables, chip, reads / (1 - job_writes / cycles), latency), alone["input"]
             )
     if shape.beams == 1:
         # A lone beam's closing frame is written only once its last block is fetched.
@@ -182,6 +202,7 @@ def _row_limit(shape: Shape, tier: int) -> str:
 
 def _pipeline(
     tables: Tables,
+    chip: Chip,
     reads: Floats,
     latency: float,
     decimation: float = 0,
@@ -208,7 +229,7 @@ def _pipeline(
                 filled += reading + rushed * write_share
                 swept = max(swept, filled) + rows * row_cycles(shape, tier)
                 halves.append(swept)
-            drained = max(drained, swept) + (rows * shape.block >> tier)
+            drained = max(drained, swept) + rows * chip.packet_cycles(shape, tier)
             banks.append(drained)
         ends.append(drained)
     return ends[-1] - ends[-2]

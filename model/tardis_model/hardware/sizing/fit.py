@@ -5,12 +5,13 @@ from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
+from tardis_model.conditioning.scale import NIBBLES
 from tardis_model.hardware.sizing.block_ram import block_rams
 from tardis_model.hardware.sizing.chips import described_chip, ports_on, with_hashed_tables
 from tardis_model.hardware.sizing.cost import ECP5_85F, Chip, Cost, predict_cost
 from tardis_model.hardware.tables.packing import Tables, pack
 from tardis_model.hardware.tables.schedule import top_tier
-from tardis_model.hardware.tables.shape import CONDITIONED_BITS, FEWER_TIERS, Sizes, bits_for
+from tardis_model.hardware.tables.shape import FEWER_TIERS, Sizes, bits_for
 from tardis_model.planning.plan import Plan
 from tardis_model.planning.runs import RunTable
 
@@ -108,7 +109,7 @@ def runs_a_spectrum(runs: RunTable) -> float:
 
 def behind_conditioner(plan: Plan, **sizes: Any) -> Plan:
     """The plan for a core that takes conditioned samples, with any other [engine] `sizes` fixed."""
-    options = replace(plan.survey.engine, sample_bits=CONDITIONED_BITS, **sizes)
+    options = replace(plan.survey.engine, sample_bits=plan.survey.engine.conditioned_bits, **sizes)
     return replace(plan, survey=replace(plan.survey, engine=options))
 
 
@@ -173,6 +174,10 @@ def _sizes(rung: _Rung, plan: Plan) -> Sizes:
     """One rung of the ladder, bent to agree with the sizes that the user gave."""
     given, band = plan.survey.engine, plan.survey.band
     block, coarsest = given.block, int(plan.runs.steps[-1])
+    # Tiers are made of conditioned samples, so a core that has them takes those.
+    bits = given.conditioned_bits if coarsest > 1 and given.sample_bits == 8 else given.sample_bits
+    if packed := bits == given.conditioned_bits == NIBBLES.bits:
+        rung = rung._replace(steps=2 * rung.steps, frame=2 * rung.frame, window=2 * rung.window)
     if block is None:
         longest = _LONGEST_BLOCK_S / band.sample_s
         if given.window:
@@ -191,8 +196,9 @@ def _sizes(rung: _Rung, plan: Plan) -> Sizes:
         tile=given.tile or min(max(rung.accumulators // block, 1), 128),
         window=given.window or max(rung.window, 1 << bits_for(2 * block)),
         history=given.history or "axi",
-        sample_bits=given.sample_bits,
+        sample_bits=bits,
         top_tier=top_tier(plan.runs),
+        packed=int(packed),
     )
 
 

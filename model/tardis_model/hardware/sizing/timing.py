@@ -25,7 +25,7 @@ class Packet(NamedTuple):
 
 def row_cycles(shape: Shape, tier: int) -> int:
     """Cycles from one row's start to the next: its sweep or its decoding, whichever is slower."""
-    return max((shape.block_words >> tier) + 1, shape.lanes + 11)
+    return max((shape.block_words >> tier) + 1, shape.least_row_cycles)
 
 
 def predict_packets(
@@ -70,7 +70,7 @@ class _Jobs:
         self.waiting, self.packets = deque[_Job](), list[Packet]()
         # The cycle from which each of these is free.
         self._writer = self._decimator = self._requester = self._memory = self._drain = 0
-        self._sequencer = shape.lanes + 9
+        self._sequencer = shape.lanes + 9 + (shape.top_tier > 0)
         self._halves, self._banks = deque([0, 0]), deque([0, 0])
         self._credits = deque([0] * shape.beams)
 

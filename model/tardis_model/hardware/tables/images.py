@@ -10,7 +10,7 @@ import numpy as np
 
 from tardis_model.errors import TardisError
 from tardis_model.hardware.tables.packing import Tables
-from tardis_model.hardware.tables.shape import Shape
+from tardis_model.hardware.tables.shape import LATER_SIZES, Shape
 from tardis_model.planning.runs import Ints
 
 ONE_TIER_VERSION, TIERS_VERSION = 1, 2  # a reader of the first would misread tiers
@@ -42,8 +42,10 @@ def write_images(directory: Path, tables: Tables, delays: Ints, prefix: str = ""
             "sha256": checksum,
         }
     manifest = {
-        "version": TIERS_VERSION if shape.top_tier or shape.streamed else ONE_TIER_VERSION,
-        "shape": _stored(asdict(shape), "top_tier", "streamed"),
+        "version": TIERS_VERSION
+        if any(getattr(shape, name) for name in LATER_SIZES)
+        else ONE_TIER_VERSION,
+        "shape": _stored(asdict(shape), *LATER_SIZES),
         "images": images,
         "delays": delays.tolist(),
         "leads": [shape.lead(beam) for beam in range(shape.beams)],

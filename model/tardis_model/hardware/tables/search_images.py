@@ -78,7 +78,7 @@ def write_search_images(
         checksum = write_image(directory / file, words, sum(fields.values()))
         images[name] = {"file": file, "fields": fields, "sha256": checksum}
     manifest = {
-        "version": TIERS_VERSION if shape.top_tier else ONE_TIER_VERSION,
+        "version": TIERS_VERSION if shape.top_tier or shape.packed else ONE_TIER_VERSION,
         "settings": asdict(settings),
         "images": images,
         "event_fields": EVENT_FIELDS,

@@ -4,14 +4,18 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
+from tardis_model.conditioning.scale import BYTES, NIBBLES, Scale
 from tardis_model.errors import TardisError
 
 AXI_PAGE_BYTES = 4096  # no AXI burst may cross a multiple of this
 AXI_MAX_BURST = 256
-CONDITIONED_BITS = 8  # of the samples that the conditioner gives the core
-FEWER_TIERS = "search for narrower bursts (--max-width, or [trials] max_width_s), or to a lower DM"
+FEWER_TIERS = (
+    "set [trials] max_step, or search for narrower bursts (--max-width, or [trials] max_width_s), "
+    "or to a lower DM"
+)
 STREAMED_TABLES = ("codes", "fetches")  # the two that grow as trials × channels
 STREAMED_WORD_BYTES, STREAMED_CODE_BITS = 16, 8
+LATER_SIZES = ("top_tier", "streamed", "packed")  # 0 in all that the first release made
 _LONGEST_PIECE_WORDS = 16
 _SHALLOW_WORDS = 2048
 _MOST_CODES_A_WORD = 128
@@ -31,6 +35,8 @@ class Sizes:
 
     A `streamed` core is for a board that detects. Its `STREAMED_TABLES` and the detector's table
     are read from the board's memory. Each trial's last sum is there too, in the detector's record.
+
+    A `packed` core takes conditioned samples of 4 bits, and keeps two in a byte of its memory.
     """
 
     lanes: int
@@ -43,6 +49,7 @@ class Sizes:
     sample_bits: int = 8
     top_tier: int = 0
     streamed: int = 0  # or 1, as its register shows it
+    packed: int = 0
 
     def __post_init__(self) -> None:
         if self.block % self.frame or self.frame % self.steps:
@@ -60,12 +67,22 @@ class Sizes:
                 f"trials with a step of {1 << self.top_tier} spectra need an [engine] block that "
                 f"is a multiple of {least}, got {self.block}: raise block, or {FEWER_TIERS}"
             )
-        if self.top_tier and self.sample_bits != CONDITIONED_BITS:
+        if (self.top_tier or self.packed) and self.sample_bits != self.scale.bits:
             raise TardisError(
-                f"a core with tiers takes conditioned samples of {CONDITIONED_BITS} bits, not "
+                f"a core with tiers takes conditioned samples of {self.scale.bits} bits, not "
                 f"{self.sample_bits}: remove [engine] sample_bits, or [trials] tiers and "
                 "max_width_s"
             )
+
+    @property
+    def scale(self) -> Scale:
+        """Of its samples, if they are conditioned."""
+        return NIBBLES if self.packed else BYTES
+
+    @property
+    def word_bytes(self) -> int:
+        """Of a word of the history, in external memory."""
+        return max(self.steps >> self.packed, 1)
 
     def in_tier(self, tier: int) -> Self:
         """The sizes as one tier sees them, in its own steps."""
@@ -87,6 +104,11 @@ class Sizes:
     @property
     def window_words(self) -> int:
         return self.window // self.steps
+
+    @property
+    def least_row_cycles(self) -> int:
+        """To decode one. With tiers, the next row's codes are asked for meanwhile."""
+        return self.lanes + (6 if self.top_tier else 11)
 
     @property
     def piece_words(self) -> int:
@@ -148,7 +170,7 @@ class Shape(Sizes):
     @property
     def burst_words(self) -> int:
         """Reads are cut at multiples of this, so none crosses an AXI page or a ring's end."""
-        return min(self.ring_words, AXI_MAX_BURST, AXI_PAGE_BYTES // self.steps)
+        return min(self.ring_words, AXI_MAX_BURST, AXI_PAGE_BYTES // self.word_bytes)
 
     @property
     def escape(self) -> int:

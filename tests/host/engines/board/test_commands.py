@@ -133,11 +133,11 @@ def test_a_plan_that_does_not_fit_is_refused_and_the_tables_stay(
 
 @pytest.mark.slow
 def test_a_board_tells_its_tiers_and_refuses_coarser_ones(board, tmp_path, capsys):
-    assert not Engine("board", board.device).has_tiers()
+    assert not Engine("board", board.device).abilities().tiers
     wider = tmp_path / "wider.toml"
     wider.write_text(ASKAP.read_text().replace("count = 32", "count = 9\nmax_width_s = 0.5"))
     with serving(design(TIERS)) as tiered:
-        assert Engine("board", tiered.device).has_tiers()
+        assert Engine("board", tiered.device).abilities().tiers
         assert run("load", wider, "--device", tiered.device) == 1
         assert re.search("up to 8 spectra .* up to 4: .*--max-width", capsys.readouterr().err)
         assert run("load", ASKAP, "--device", tiered.device) == 0
