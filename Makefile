@@ -30,7 +30,7 @@ bitstreams: $(READY)
 	$(TARDIS) build surveys/small.toml --board icebreaker -o build/icebreaker
 	$(TARDIS) build surveys/craft-ulx3s.toml --board ulx3s-85f -o build/ulx3s-85f
 	$(TARDIS) build surveys/craft-36.toml --board ecpix5-85f -o build/ecpix5-85f
-	$(TARDIS) build surveys/craft-72.toml --board ecpix5-85f -o build/ecpix5-craft-72
+	$(TARDIS) build surveys/craft-108.toml --board ecpix5-85f -o build/ecpix5-craft-108
 	$(TARDIS) build surveys/parkes.toml --board ecpix5-85f -o build/ecpix5-parkes
 
 route: $(READY)

@@ -66,21 +66,26 @@ def test_every_event_equals_the_models(core, raw, settings, surroundings):
 
 
 @pytest.mark.parametrize(
-    ("slowness", "zero_dm", "spectra"),
-    [(2, False, 10_001), (2, True, 4801), pytest.param(5, False, 70_001, marks=pytest.mark.slow)],
+    ("slowness", "zero_dm", "spectra", "bits"),
+    [
+        (2, False, 10_001, 8),
+        (2, True, 4801, 8),
+        (2, False, 6001, 4),
+        pytest.param(5, False, 70_001, 8, marks=pytest.mark.slow),
+    ],
 )
-def test_every_event_of_every_tier_equals_the_models(slowness, zero_dm, spectra):
+def test_every_event_of_every_tier_equals_the_models(slowness, zero_dm, spectra, bits):
     """Through every gear, with gaps in the input and a memory that keeps the stages waiting."""
     rng, channels = np.random.default_rng(4), 15
     runs = random_tiers(rng, 9, channels, [1, 2, 8, 16])
-    tables = pack(runs, Sizes(2, 4, 192, 8, 3, 256, "axi"), BEAMS)
+    tables = pack(runs, Sizes(2, 4, 192, 8, 3, 256, "axi", bits, packed=int(bits == 4)), BEAMS)
     raw = [
         troubled_spectra(rng, spectra, channels),
         wandering_spectra(rng, spectra, channels, spectra - 1000, spectra),
         shifting_spectra(rng, spectra, channels, first=spectra // 2),
     ]
     raw[1][1700:] += 5000  # so early that the band is calm again before it sways
-    raw, settings = np.stack(raw, axis=1), Conditioning(channels, 4, zero_dm, (7,), slowness)
+    raw, settings = np.stack(raw, axis=1), Conditioning(channels, 4, zero_dm, (7,), slowness, bits)
     expected = events_of(ModelChain(runs, settings, BEAMS), [raw], drain=True)
     surroundings = Surroundings(clock_mhz=250, round_words=3000, round_cycles=22_000)
     chain = RtlChain(runs, tables, settings, surroundings)

@@ -20,7 +20,7 @@ SURVEYS = CHECKOUT / "surveys"
 ASKAP = SURVEYS / "askap-icebreaker.toml"
 SMALL = SURVEYS / "small.toml"
 TIERS, TIERS_WIDTH_S = "tiers", 0.3  # a design with steps up to 4, and a slowness of 1
-STREAMED = "streamed"  # the same, with its tables in the memory and the largest input buffer
+STREAMED = "streamed"  # the same in 4 bits, with its tables in the memory and the largest buffer
 
 
 def slow(*values):
@@ -46,6 +46,8 @@ def design(board):
     if board not in (TIERS, STREAMED):
         return fitted_board(board, make_plan(survey))
     engine = replace(survey.engine, block=384, window=512)
+    if board == STREAMED:
+        engine = replace(engine, conditioned_bits=4)
     plan = make_plan(replace(survey, engine=engine, max_width_s=TIERS_WIDTH_S))
     ecpix = find_board("ecpix5-85f")
     if board == STREAMED:

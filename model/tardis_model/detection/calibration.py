@@ -13,7 +13,7 @@ from numpy import fft
 
 from tardis_model.conditioning import conditioner
 from tardis_model.conditioning.conditioner import Conditioning
-from tardis_model.conditioning.scale import Scale
+from tardis_model.conditioning.scale import BYTES, Scale
 from tardis_model.detection import detector
 from tardis_model.detection.detector import BOXCAR_SHIFTS, WIDTHS, Calibration
 from tardis_model.detection.events import SNR_UNIT
@@ -69,16 +69,16 @@ def _calibrate_tier(tier: Tier, settings: Conditioning) -> Calibration:
 
 
 def _sample_variances(scale: Scale, step: int) -> tuple[float, float]:
-    """What each of a tier's samples adds to a sum, and what each run adds.
-
-    The dither of successive spectra cancels, so a run keeps only about one spectrum's.
-    """
+    """What each of a tier's samples adds to the variance of a sum, and what each run adds."""
     divisor = 4 ** scale.tier_shift(step)
+    if scale == BYTES:  # nothing is clipped, and the rounding is too slight to look into
+        return (scale.sigma**2 + 2 * _ROUNDING) * step / divisor + (step > 1) * _ROUNDING, 0.0
     variance = (scale.sigma**2 + _ROUNDING) * step / divisor
     variance += _ROUNDING * (1 + 2 / divisor) * (divisor > 1)
     reach = scale.baseline / math.sqrt(variance)  # Gaussian noise is clipped at so many σ
     beyond, density = math.erfc(reach / math.sqrt(2)), math.exp(-(reach**2) / 2)
     kept = 1 + (reach**2 - 1) * beyond - reach * density * math.sqrt(2 / math.pi)
+    # The dither of successive spectra cancels, so a run keeps only about one spectrum's.
     return variance * kept, _ROUNDING / divisor
 
 

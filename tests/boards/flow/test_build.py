@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from tardis_boards.flow import build as flow
 from tardis_fpga import Band, Survey, TardisError, TrialGrid, make_plan
 from tardis_model.hardware.link.table_image import checksum_seed
 from tardis_model.hardware.link.udp import payload_rate
+from tardis_model.hardware.sizing.cost import predict_cost
 from tardis_model.hardware.tables.images import read_images
 from tardis_model.hardware.tables.packing import pack_into, unpack
 from tardis_model.hardware.tables.shape import Shape
@@ -52,6 +54,7 @@ def test_a_bitstream_meets_timing_and_keeps_up(board, survey, tmp_path, loader):
         ("ulx3s-85f", CRAFT_ULX3S, "beams = 3", "beams = 4", [], "lower [engine] sample_bits"),
         ("ecpix5-85f", CRAFT_36, "beams = 36", "beams = 60", [], "over 2 boards"),
         ("ulx3s-85f", CRAFT_ULX3S, "sample_bits = 2", "steps = 4", [], "remove steps"),
+        ("icebreaker", SMALL, "[trials]", "[engine]\nconditioned_bits=4\n[trials]", [], "8-bit"),
         ("icebreaker", SMALL, "", "", ["--detect"], "drop --detect"),
         ("icebreaker", SMALL, "", "", ["--address", "10.0.7.50"], "leave out --address"),
     ],
@@ -107,11 +110,16 @@ def test_tables_that_fit_no_chip_are_streamed(tmp_path, capsys):
     assert np.array_equal(unpack(*read_images(tmp_path)).steps[[0, -1]], [2, 64])
 
 
-def test_the_input_buffer_grows_until_the_link_makes_up_for_the_cores_pauses():
-    fitted = fitted_board("ecpix5-85f", plan_of(SURVEYS / "craft-72.toml", 0.25))
-    assert payload_rate(32 << 10) > 72 * 304_000  # enough, but for the pauses
+def test_108_craft_beams_fit_and_the_input_buffer_makes_up_for_the_cores_pauses():
+    plan = plan_of(SURVEYS / "craft-108.toml", 0.25)
+    fitted = fitted_board("ecpix5-85f", plan)
+    assert predict_cost(fitted.tables, 0.001, fitted.chip).latency_s < 1.1
+    assert fitted.tables.shape.word_bytes == 16 and fitted.block_rams == pytest.approx(184, abs=2)
+    fewer = replace(plan.survey, band=replace(plan.survey.band, beams=80))
+    fitted = fitted_board("ecpix5-85f", replace(plan, survey=fewer))
+    assert payload_rate(32 << 10) > 80 * 304_000  # enough, but for the pauses
     assert fitted.board.buffers.input_words * 4 == 64 << 10
-    assert 1 < fitted.link_factor < 0.8 * payload_rate(64 << 10) / (72 * 304_000)
+    assert 1 < fitted.link_factor < 0.9 * payload_rate(64 << 10) / (80 * 304_000)
 
 
 def test_a_survey_that_needs_too_many_logic_cells_is_refused():

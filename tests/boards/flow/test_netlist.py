@@ -2,13 +2,14 @@
 
 import hashlib
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from jinja2 import Template
 
-from support.engine_cases import joined, noise, random_runs
+from support.engine_cases import joined_tiers, noise, random_runs, random_tiers
 from tardis_boards.flow.families import ECP5
 from tardis_boards.flow.tools import run_tool
 from tardis_model.dedispersion.direct import DirectDedisperser
@@ -23,10 +24,16 @@ from tardis_sim.verilator import build as verilator
 from tardis_sim.verilator.harness import build_harness
 
 
-@pytest.fixture(scope="module")
-def synthesised(tmp_path_factory):
-    runs = random_runs(np.random.default_rng(3), trials=30, channels=12, reach=150)
+@pytest.fixture(scope="module", params=[8, pytest.param(4, marks=pytest.mark.slow)])
+def synthesised(request, tmp_path_factory):
+    """Of bytes, or of packed samples in tiers."""
+    rng = np.random.default_rng(3)
     sizes = Sizes(lanes=2, steps=4, block=64, frame=16, tile=5, window=256, history="axi")
+    if request.param == 8:
+        runs = random_runs(rng, trials=30, channels=12, reach=150)
+    else:
+        runs = random_tiers(rng, 30, 12, [1, 2, 4], reach=300)
+        sizes = replace(sizes, steps=8, block=128, frame=32, window=512, sample_bits=4, packed=1)
     tables = pack(runs, sizes, beams=2)
     directory = tmp_path_factory.mktemp("netlist")
     write_images(directory, tables, runs.delays)
@@ -74,8 +81,9 @@ def test_every_word_from_the_netlist_equals_the_model(synthesised, monkeypatch):
     monkeypatch.setattr(CoreTop, "simulator", lambda top: simulator)
 
     # Long enough for every ring to wrap around, and ending on the largest sums.
-    spectra = noise(np.random.default_rng(0), shape.ring + 192, shape.beams, shape.channels)
-    spectra[-runs.delays.max() - 1 :] = 255
-    golden = joined(DirectDedisperser(runs, shape.beams), [spectra])
-    assert np.array_equal(golden[0, :, -1], 255 * runs.samples)
-    assert np.array_equal(joined(RtlDedisperser(runs, tables), [spectra]), golden)
+    count, full = (shape.ring + 192) << shape.top_tier, (1 << shape.sample_bits) - 1
+    spectra = noise(np.random.default_rng(0), count, shape.beams, shape.channels, shape.sample_bits)
+    spectra[-runs.delays.max() - 1 :] = full
+    golden = joined_tiers(DirectDedisperser(runs, shape.beams, shape.scale), [spectra])
+    assert np.array_equal(golden[0][0, :, -1], full * runs.tiers[0].runs.samples)
+    np.testing.assert_equal(joined_tiers(RtlDedisperser(runs, tables), [spectra]), golden)

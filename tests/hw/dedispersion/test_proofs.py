@@ -12,11 +12,14 @@ from support.formal.handshakes import check_handshakes, check_queues
 from support.formal.ring_reader import check_receiver, check_requester
 from support.formal.ring_writer import check_writer
 from support.formal.sby import cover, prove
+from support.formal.table_reader import IMAGE_WORD, check_table_stream
 from tardis_hw.axi_tops.core import AxiDedisperser
 from tardis_hw.dedispersion.fetch import Receiver, Requester
 from tardis_hw.dedispersion.ingest import Ingest
 from tardis_hw.lib.parts import Queue
 from tardis_hw.lib.store import AxiStore
+from tardis_hw.node.table_stream import TableStream
+from tardis_model.hardware.link.table_image import StreamedTable
 from tardis_model.hardware.tables.packing import pack
 from tardis_model.hardware.tables.shape import Sizes, bits_for
 from tardis_model.planning.runs import RunTable
@@ -28,6 +31,12 @@ def core_tables(delay=3, **sizes):
     """Two beams, two channels and two trials. The oldest word needed is `delay + 3` back."""
     runs = RunTable.from_rows(2, 2, [(0, 0, 0, 1), (0, 1, 0, 1), (1, 0, 0, 1), (1, 1, delay, 1)])
     return pack(runs, replace(SMALL, **sizes), beams=2)
+
+
+def tier_tables():
+    """Rows so short that the decoder holds one, and the sequencer rests between them."""
+    rows = [(0, 0, 0, 1), (0, 1, 1, 1), (1, 0, 0, 2), (1, 1, 2, 2)]
+    return pack(RunTable.from_rows(2, 2, rows, [1, 2]), replace(SMALL, sample_bits=4, packed=1))
 
 
 def with_half_the_ring(tables):
@@ -88,8 +97,8 @@ def receiver(tables):
     return checks
 
 
-def sequencer():
-    checks = cut_out(AxiDedisperser(core_tables()), "chain.core.sequencer", "chain.core.decoder")
+def sequencer(tables):
+    checks = cut_out(AxiDedisperser(tables), "chain.core.sequencer", "chain.core.decoder")
     by_receiver, promised = contracts.filled_halves(checks)
     checks.assertions |= promised
     checks.assumptions |= by_receiver
@@ -109,6 +118,16 @@ def long_queues():
     return checks
 
 
+def table_stream(at_once=2):
+    """Five entries, two a word, in bursts of up to two words."""
+    table = StreamedTable(first_word=1, entries=5, bits=40)
+    with mock.patch.multiple("tardis_hw.node.table_stream", _BURST_WORDS=2, _QUEUE_WORDS=4):
+        checks = Checks(stream := TableStream(table, at_once, 2 * IMAGE_WORD))
+    check_table_stream(checks, stream, table, at_once=2, queue_words=4)
+    check_queues(checks)
+    return checks
+
+
 PROOFS = {
     "handshakes-axi": handshakes,
     "handshakes-bram": lambda: handshakes("bram"),
@@ -117,7 +136,9 @@ PROOFS = {
     "writer": lambda: writer(with_half_the_ring(core_tables(delay=0))),
     "requester": lambda: requester(core_tables()),
     "receiver": lambda: receiver(core_tables()),
-    "sequencer": sequencer,
+    "sequencer": lambda: sequencer(core_tables()),
+    "tiers-sequencer": lambda: sequencer(tier_tables()),
+    "table-stream": table_stream,
 }
 LARGER_PROOFS = {
     "soft-resets": lambda: handshakes("axi", "soft_reset"),
@@ -210,6 +231,10 @@ def test_a_job_that_does_not_wait_for_the_store_is_refuted(tmp_path, monkeypatch
 
     monkeypatch.setattr(Ingest, "elaborate", hasty)
     assert_refuted(PROOFS["writer"](), tmp_path, "never_read_before_written")
+
+
+def test_a_table_stream_that_promises_too_many_entries_is_refuted(tmp_path):
+    assert_refuted(table_stream(at_once=-2), tmp_path, "a_row_never_runs_dry")
 
 
 def test_a_queue_that_forgets_its_pipeline_is_refuted(tmp_path, monkeypatch):

@@ -323,7 +323,9 @@ def test_the_conditioner_and_the_clock_carry_on_through_a_change_of_tables(host)
         for beam in range(3):
             samples = Conditioner(settings).process(spectra[:, beam])[first:end, None]
             for tier, sums in zip(
-                runs.tiers, joined_tiers(DirectDedisperser(runs), [samples]), strict=True
+                runs.tiers,
+                joined_tiers(DirectDedisperser(runs, 1, settings.scale), [samples]),
+                strict=True,
             ):
                 detector = Detector(calibrate(runs, settings).of(tier.trials), threshold)
                 events = detector.process(sums[0])

@@ -55,14 +55,16 @@ def test_the_conditioner(seed):
     rng = np.random.default_rng(seed)
     channels, slowness = [1, 7, 16, 50, 90, 512][seed % 6], [0, 1, 2, 3][seed % 4]
     mask = tuple(range(3, channels // 2, 2)) if seed % 2 else ()
-    settings = Conditioning(channels, seed % 5, seed % 3 == 2, mask, slowness)
+    settings = Conditioning(
+        channels, seed % 5, seed % 3 == 2, mask, slowness, 4 if seed % 5 > 2 else 8
+    )
     raw = rough_sky(rng, 30_000 if slowness else 8000, channels, [np.uint8, np.uint16][seed // 6])
     if seed >= 6:
         raw = np.concatenate([shifting_spectra(rng, 6000, channels), raw])
     compiled, twin = CompiledConditioner(settings), Conditioner(settings)
     found = np.concatenate([compiled.process(piece) for piece in in_pieces(rng, raw)])
     np.testing.assert_array_equal(found, twin.process(raw))
-    assert found.std() > 4
+    assert found.std() > settings.scale.sigma / 2
     for name in ("active_spectra", "dropped_spectra", "clipped_spectra", "upset_spectra"):
         np.testing.assert_array_equal(getattr(compiled, name), getattr(twin, name))
 
@@ -129,7 +131,7 @@ def test_the_chain(monkeypatch, seed):
     rng = np.random.default_rng(seed)
     channels, beams, drain = 24, 1 + seed % 2, seed % 3 > 0
     runs = random_tiers(rng, 80, channels, STEPS[seed % 4], reach=300)
-    settings = Conditioning(channels, 2, seed == 5, (4,), seed // 2)
+    settings = Conditioning(channels, 2, seed == 5, (4,), seed // 2, 4 if seed in (1, 3, 6) else 8)
     raw = np.stack([rough_sky(rng, 19_000 + 7 * seed, channels) for _ in range(beams)], axis=1)
     chain, batches, summed = CompiledChain(runs, settings, beams, threads=1 + seed % 3), [], 0
     for events in chain.run(in_pieces(rng, raw), 100, drain):

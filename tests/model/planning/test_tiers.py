@@ -50,6 +50,15 @@ def test_the_widest_burst_sets_the_coarsest_tier():
     assert steps == [1, 8, 256]
 
 
+def test_max_step_keeps_the_dms_in_fewer_tiers_and_must_reach_the_widest_burst():
+    free = replace(TIERED, max_width_s=0.05)
+    own = [one for one in survey_trials(free) if not is_wide(free, one)]
+    held = [one for one in survey_trials(replace(free, max_step=4)) if not is_wide(free, one)]
+    assert own[-1].step == 16 and held == [replace(one, step=min(one.step, 4)) for one in own]
+    with pytest.raises(TardisError, match=r"max_step = 2, no burst over 0\.0256 s"):
+        survey_trials(replace(free, max_step=2))
+
+
 @pytest.mark.parametrize("share", [False, True])
 def test_a_trial_on_part_of_the_band_follows_the_sweep_in_its_own_channels(share):
     survey = replace(TIERED, sub_bands=4, share=share, max_width_s=0.05)

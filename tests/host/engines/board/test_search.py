@@ -11,6 +11,7 @@ import tardis_fpga
 from support.board_cases import (
     ASKAP,
     SMALL,
+    STREAMED,
     SURVEYS,
     TIERS,
     TIERS_WIDTH_S,
@@ -100,6 +101,17 @@ def test_a_board_with_tiers_finds_frb_180417_with_them_and_without(board, record
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("name", [STREAMED])
+def test_a_search_with_no_survey_takes_the_boards_4_bits(board, recordings, tmp_path, capsys):
+    on_board = recordings / FRB, "--engine", "board", "--device", board.device, "--plots", 0
+    no_survey = "--average-channels", 4, "--dm-min", 440, "--dm-max", 500
+    assert run("search", *on_board, *no_survey, "--max-width", TIERS_WIDTH_S, "-o", tmp_path) == 0
+    assert float(candidates(tmp_path)[0]["time_s"]) == pytest.approx(2.029, abs=0.005)
+    assert run("search", *on_board, *AVERAGED, "-o", tmp_path / "bytes") == 1
+    assert "set [engine] conditioned_bits = 4" in capsys.readouterr().err
+
+
+@pytest.mark.slow
 def test_a_board_that_only_sums_runs_tiers():
     built = fitted_board("icebreaker", plan_of(SMALL, 0.1))
     runs, raw = built.plan.runs, noise(1901, 1, 32)
@@ -143,16 +155,16 @@ def test_all_36_craft_beams_give_the_models_events():
 
 
 @pytest.mark.slow
-def test_the_board_for_72_craft_beams_gives_the_models_events_in_every_tier():
+def test_the_board_for_108_craft_beams_gives_the_models_events_in_every_tier():
     """Two of its beams, for long enough that the coarsest tier has whole sweeps."""
-    built = fitted_board("ecpix5-85f", plan_of(SURVEYS / "craft-72.toml", 0.25))
+    built = fitted_board("ecpix5-85f", plan_of(SURVEYS / "craft-108.toml", 0.25))
     runs, settings, raw = built.plan.runs, built.settings, noise(11_520, 2, 304)
     expected = event_set(CompiledChain(runs, settings, 2).run([raw], 3 * SNR_UNIT))
     with serving(built) as board, connect(board.device) as connection:
-        assert connection.shape.streamed
+        assert connection.shape.streamed and connection.shape.packed
         chain = BoardChain(connection, runs, settings, 2)
         assert event_set(chain.run(np.split(raw, 12), 3 * SNR_UNIT)) == expected
-    assert {runs.steps[trial] for _, trial, *_ in expected} == {1, 2, 4, 8, 16}
+    assert {runs.steps[trial] for _, trial, *_ in expected} == {1, 2, 4, 8}
 
 
 def burst_sky(spectra=6500, time_s=5.8, seed=0):

@@ -141,6 +141,7 @@ def test_an_images_checksum_depends_on_every_size():
     rng = np.random.default_rng(0)
     shape = pack(random_runs(rng, 4, 6), random_sizes(rng)).shape
     shape = replace(shape, steps=2, frame=4, block=16, window=64, sample_bits=8)
-    others = [replace(shape, **{name: 2 * getattr(shape, name) or 1}) for name in SIZES]
+    changes = [{name: 2 * getattr(shape, name) or 1} for name in SIZES]
+    others = [replace(shape, **one, sample_bits=4 if "packed" in one else 8) for one in changes]
     seeds = {checksum_seed(one, False) for one in (shape, *others)} | {checksum_seed(shape, True)}
     assert len(seeds) == len(SIZES) + 2
