@@ -13,7 +13,7 @@ from tardis_boards.flow.report import Report, write_report
 from tardis_boards.links.ethernet import Ethernet
 from tardis_boards.sizing.fit import FittedBoard
 from tardis_boards.top import BoardTop
-from tardis_boards.virtual.bench import measure_cycles_per_second
+from tardis_boards.virtual.measure import measure_cycles_per_second
 from tardis_model.errors import TardisError
 from tardis_model.hardware.sizing.cost import ECP5_85F
 from tardis_model.survey.port_options import PortOptions

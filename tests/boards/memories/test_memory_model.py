@@ -5,7 +5,7 @@ from dataclasses import fields
 import pytest
 
 from support.board_cases import SURVEYS, fitted_board, plan_of
-from tardis_boards.virtual.bench import measure_cycles_per_second
+from tardis_boards.virtual.measure import measure_cycles_per_second
 from tardis_model.hardware.sizing.cost import predict_cost
 from tardis_model.hardware.tables.packing import pack
 from tardis_model.hardware.tables.shape import Sizes

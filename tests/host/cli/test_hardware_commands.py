@@ -89,6 +89,15 @@ def test_bench_takes_the_clock_from_a_report(surveys, tmp_path, capsys):
     assert float(counted) == pytest.approx(float(predicted), rel=0.05)
 
 
+@pytest.mark.slow
+def test_bench_counts_a_whole_boards_latency_as_predicted(surveys, tmp_path, capsys):
+    survey = (surveys / "askap-icebreaker.toml").read_text().partition("[engine]")[0]
+    (path := tmp_path / "survey.toml").write_text(survey + "[engine]\nlanes = 2\nblock = 32\n")
+    assert run("bench", path, "--only", "board") == 0
+    counted, predicted = map(float, capsys.readouterr().out.split()[-2:])
+    assert counted == pytest.approx(predicted, rel=0.05)
+
+
 def test_bench_finds_craft_on_36_beams_when_given_no_survey(monkeypatch, capsys):
     monkeypatch.setattr(bench, "length_report", lambda survey: [survey.band.beams])
     assert run("bench", "--only", "length") == 0

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from tardis_host.cli.arguments import whole_number
+from tardis_host.studies.bench.board import board_report
 from tardis_host.studies.bench.length import length_report
 from tardis_host.studies.bench.link import link_report
 from tardis_host.studies.bench.loopback import hour_report, real_time_report
@@ -34,8 +35,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--only",
-        choices=(*PARTS, *WATCH_PARTS, "link"),
-        help="print just this part; link and those of watch run only so",
+        choices=(*PARTS, *WATCH_PARTS, "link", "board"),
+        help="print just this part; link, board and those of watch run only so",
     )
     parser.add_argument(
         "--seconds",
@@ -71,12 +72,13 @@ def run(args: argparse.Namespace) -> None:
         "scaling": scaling_report(survey, chip),
         "watch": real_time_report(path, survey, args.seconds),
         "watch-hour": hour_report(path, survey),
+        "board": board_report(survey),
         "link": link_report(survey.band),
     }
     for part in parts:
         for paragraph in reports[part]:
             print(paragraph, end="\n\n", flush=True)
-    if not args.report and args.only not in ("searches", "length", "link", *WATCH_PARTS):
+    if not args.report and args.only in (None, "speed", "scaling"):
         print(f"{chip.clock_mhz:g} MHz is the clock that `build` must meet; it was not run here.")
 
 
