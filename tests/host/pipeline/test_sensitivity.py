@@ -1,5 +1,7 @@
 """The figures in docs/method.md. With `-s`, each test prints what it measured."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -114,6 +116,16 @@ def test_most_bursts_of_snr_8_are_found(craft_plan, count):
     share = len(craft_bursts(craft_plan, 8, count)) / count
     print(f"S/N 8: {share:.2f} found")
     assert share >= 0.75
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("bits", "least"), [(4, 0.7), (8, 0.75)])
+def test_the_survey_of_108_beams_finds_most_bursts_of_snr_8(surveys, bits, least):
+    survey = tardis.load_survey(surveys / "craft-108.toml")
+    survey = replace(survey, engine=replace(survey.engine, conditioned_bits=bits))
+    share = len(craft_bursts(tardis.make_plan(survey), 8, 400)) / 400
+    print(f"S/N 8, craft-108 in {bits} bits: {share:.2f} found")
+    assert share >= least
 
 
 @pytest.mark.parametrize("count", [20, pytest.param(200, marks=pytest.mark.slow)])

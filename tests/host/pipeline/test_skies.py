@@ -12,6 +12,7 @@ from tardis_host.outputs.masked import unsearched
 from tardis_model.planning.cells import pulse_cells
 from tardis_model.planning.plan import make_plan
 from tardis_model.survey.band import Band
+from tardis_model.survey.engine_options import EngineOptions
 from tardis_model.survey.grid import TrialGrid
 from tardis_model.survey.pulse import Pulse
 from tardis_model.survey.survey import Survey
@@ -24,6 +25,10 @@ USUAL = Survey(BAND, TrialGrid(0, 450), tiers=True)
 @cache
 def plan_with(**changes):
     return make_plan(replace(USUAL, **changes))
+
+
+def plan_in(bits):
+    return replace(plan_with(), survey=replace(USUAL, engine=EngineOptions(conditioned_bits=bits)))
 
 
 @pytest.fixture(params=[0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
@@ -84,9 +89,11 @@ TROUBLES = {
 }
 
 
+@pytest.mark.parametrize("bits", [8, pytest.param(4, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("trouble", TROUBLES)
-def test_a_burst_stands_alone_in(sky, trouble):
-    assert_rows(searched(TROUBLES[trouble](add(sky, 330, 4, 16))), (330, 4, 16), share=0.8)
+def test_a_burst_stands_alone_in(sky, trouble, bits):
+    result = searched(TROUBLES[trouble](add(sky, 330, 4, 16)), plan_in(bits))
+    assert_rows(result, (330, 4, 16), share=0.8)
 
 
 @pytest.mark.parametrize(
@@ -100,8 +107,9 @@ def test_every_pulse_of_a_pulsar_is_a_row(sky, dm, snr, width_s):
 
 
 @pytest.mark.parametrize(("snr", "width_s"), [(3000, 0.002), (300, 0.1), (18, 0.3)])
-def test_a_very_bright_or_wide_burst_reads_right(sky, snr, width_s):
-    result = searched(add(sky, 380, 3, snr, width_s))
+@pytest.mark.parametrize("bits", [8, 4])
+def test_a_very_bright_or_wide_burst_reads_right(sky, snr, width_s, bits):
+    result = searched(add(sky, 380, 3, snr, width_s), plan_in(bits))
     (one,) = assert_rows(result, (380, 3, snr))
     assert one.width_s == pytest.approx(width_s, rel=0.2)
 
