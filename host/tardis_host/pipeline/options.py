@@ -15,6 +15,7 @@ from tardis_model.survey.survey import Survey
 
 _SNR_RANGE = (3, 1000)
 _SAFE_DM = 50.0
+_LEAST_NIBBLE_CHANNELS = 32  # in fewer, 4-bit samples cannot hold a burst of S/N 20
 _FIRST_SHARE, _FIRST_SNRS = 0.7, (LEAST_FIRST_SNR, 10.0)
 _NOISE_SUMS_A_SECOND = 0.7  # that may pass by chance; boxcars make about two candidates of them
 
@@ -75,5 +76,9 @@ class SearchOptions:
         settings = Conditioning(band.channels, longest * self.clip, self.zero_dm, tuple(self.mask))
         if survey is None:
             return settings
-        slowness = slowness_for(survey.widest_spectra)
-        return replace(settings, slowness=slowness, bits=survey.engine.conditioned_bits)
+        if (bits := survey.engine.conditioned_bits) < 8 and band.channels < _LEAST_NIBBLE_CHANNELS:
+            raise TardisError(
+                f"a burst would overflow 4-bit samples in under {_LEAST_NIBBLE_CHANNELS} channels, "
+                f"and there are {band.channels}: remove [engine] conditioned_bits"
+            )
+        return replace(settings, slowness=slowness_for(survey.widest_spectra), bits=bits)

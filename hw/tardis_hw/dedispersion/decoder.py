@@ -159,9 +159,7 @@ class Decoder(wiring.Component):
             m.d.sync += self.o.valid.eq(~self.o.ready)
         with m.Else():
             m.d.sync += self.o.valid.eq(rows.valid), held.eq(rows.payload)
-        is_due, ripens = (
-            Signal(),
-            delayed(m, asked, shape.least_row_cycles - shape.lanes - 1, reset=True),
-        )
+        is_due, gap = Signal(), shape.least_row_cycles - shape.lanes
+        ripens = delayed(m, asked, gap - 1, reset=True)
         m.d.sync += is_due.eq(ripens | is_due & self.o.valid)
         return is_due & ~self.o.valid

@@ -24,7 +24,6 @@ SELECTIONS = ("paper", "averaged", "single")
 DEFAULT_MAX_WIDTH_S = 0.5
 FEW_CHANNELS = 512  # up to here a survey can afford to select every trial's samples apart
 _MOST_SUB_BANDS, _MOST_SMEAR = 32, 3.0
-_LEAST_NIBBLE_CHANNELS = 32  # in fewer, 4-bit samples cannot hold a burst of S/N 20
 
 
 @dataclass(frozen=True)
@@ -87,18 +86,10 @@ class Survey:
             check_range(
                 "--max-width, or [trials] max_width_s,", self.max_width_s, WIDTH_S[0], most_s
             )
-        self._check_narrowing()
-
-    def _check_narrowing(self) -> None:
         if self.max_step is not None:
             settle_whole(self, "max_step", "[trials]", 1, MAX_WIDTH_SPECTRA)
             if self.max_step & self.max_step - 1:
                 raise TardisError(f"[trials] max_step must be a power of two, got {self.max_step}")
-        if self.engine.conditioned_bits < 8 and self.band.channels < _LEAST_NIBBLE_CHANNELS:
-            raise TardisError(
-                f"a burst would overflow 4-bit samples in under {_LEAST_NIBBLE_CHANNELS} channels, "
-                f"and there are {self.band.channels}: remove [engine] conditioned_bits"
-            )
 
     def smear_share(self, dm: float) -> float:
         """How much of the smear that `dm` makes within a channel is left in the samples."""
@@ -118,9 +109,7 @@ class Survey:
 
     def on_part(self, channels: range | None) -> "Survey":
         """As if those were all the channels that there are."""
-        if not channels:
-            return self
-        return replace(self, band=self.band.part(channels), sub_bands=1, engine=EngineOptions())
+        return replace(self, band=self.band.part(channels), sub_bands=1) if channels else self
 
     def shares(self, step: int) -> bool:
         """Unless it is told, a survey shares only in tiers of many channels."""

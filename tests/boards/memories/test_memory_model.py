@@ -17,7 +17,7 @@ from tardis_sim.export.tops import ChainTop
 def test_the_model_is_close_to_the_real_controller_with_36_beams_live():
     plan = plan_of(SURVEYS / "craft-36.toml")
     fitted = fitted_board("ecpix5-85f", plan)
-    chip = fitted.board.chip
+    chip = fitted.chip
     shape = fitted.tables.shape
     sizes = Sizes(**{field.name: getattr(shape, field.name) for field in fields(Sizes)})
     same_core = ChainTop(plan.runs, pack(plan.runs, sizes, shape.beams), fitted.settings)

@@ -9,6 +9,7 @@ import pytest
 from support.skies import noise, search, unflagged
 from tardis_host.candidates.second_look import look
 from tardis_host.outputs.masked import unsearched
+from tardis_model.errors import TardisError
 from tardis_model.planning.cells import pulse_cells
 from tardis_model.planning.plan import make_plan
 from tardis_model.survey.band import Band
@@ -188,3 +189,9 @@ def test_the_sky_that_was_not_searched_is_told(sky):
         abs=0.005,
     )
     assert unsearched(result).startswith("1.6") and "23.3%" in unsearched(result)
+
+
+def test_4_bit_samples_are_refused_in_a_band_that_a_burst_would_overflow():
+    survey = replace(plan_in(4).survey, band=replace(BAND, channels=31), tiers=False)
+    with pytest.raises(TardisError, match=r"under 32 channels.*remove .* conditioned_bits"):
+        searched(noise(survey.band, 100), make_plan(survey))

@@ -89,7 +89,6 @@ def test_as_windows_saves_it(load, encoding):
         (PLAIN + "max_step = 6", "max_step must be a power of two"),
         (PLAIN + "max_step = 0", "max_step must be 1 to"),
         (PLAIN + "[engine]\nconditioned_bits = 2", "conditioned_bits must be 4 or 8"),
-        (PLAIN + "[engine]\nconditioned_bits = 4", "under 32 channels"),
         (PLAIN + 'selection = "best"', "one of paper, averaged, single"),
         (PLAIN + '[pulse]\nprofile = "square"', '"rectangular", "gaussian"'),
         (PLAIN + "[pulse]\nprofile = [0, 0]", "not all 0"),

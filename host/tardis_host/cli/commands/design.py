@@ -181,6 +181,7 @@ def _cells(survey: Survey, rows: dict[str, Variant]) -> list[tuple[str, ...]]:
         (recovery, load), cost, on_chip = row.assessment, row.cost, ("-", "-", "-")
         if cost:
             on_chip = f"{cost.block_rams}", f"{cost.live_beams:,.1f}", "yes" if row.fits else "no"
+        bits = min(survey.engine.sample_bits, survey.engine.conditioned_bits)
         figures = (
             f"{row.snr:.3f}",
             _gain(row, rows[AS_GIVEN]),
@@ -188,7 +189,7 @@ def _cells(survey: Survey, rows: dict[str, Variant]) -> list[tuple[str, ...]]:
             f"{recovery.completeness.min():.3f}",
             f"{load.trials}",
             significant(load.runs_per_s / 1e6),
-            significant(load.history_samples * survey.engine.sample_bits / 8e6, 2),
+            significant(load.history_samples * bits / 8e6, 2),
         )
         cells.append((change, *figures, *on_chip))
     return cells

@@ -68,12 +68,12 @@ def _cpu_beams(plan: Plan) -> dict[str, float]:
     band = plan.survey.band
     count = max(_SPECTRA, 2 * int(plan.runs.delays.max()))
     spectra = np.random.default_rng(0).integers(0, 256, (count, 1, band.channels), np.uint8)
-    spectra >>= 8 - plan.survey.engine.sample_bits
+    rtl = open_rtl_dedisperser(plan)
+    spectra >>= 8 - rtl.tables.shape.sample_bits
 
     def through(dedisperser: Dedisperser, chunk: Spectra) -> Work:
         return lambda: sum(block[0].shape[2] for block in dedisperser.run([chunk]))
 
-    rtl = open_rtl_dedisperser(plan)
     work = {
         "NumPy model": through(Engine().dedisperser(plan), spectra),
         "RTL under Verilator": through(rtl, spectra[: _RTL_BLOCKS * rtl.tables.shape.block]),

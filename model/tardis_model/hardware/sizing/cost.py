@@ -64,18 +64,6 @@ class Chip:
     def beat_bytes(self, shape: Shape) -> int:
         return max(shape.word_bytes, self.least_beat_bytes)
 
-    def frame_cycles(self, shape: Shape) -> float:
-        """To give the core a frame."""
-        if not self.detects:
-            return shape.frame * shape.channels
-        passes = shape.frame * (1 + _EPOCH_PASSES / EPOCH_SPECTRA) + _RECORD_PASSES
-        return passes * (shape.channels + _PASS_PAUSE)
-
-    def packet_cycles(self, shape: Shape, tier: int) -> float:
-        """To take a trial's sums from the core."""
-        columns = shape.block >> tier
-        return columns + (columns / EPOCH_COLUMNS * _EPOCH_PAUSE + _PACKET_PAUSE) * self.detects
-
 
 ECP5_85F = Chip("ecp5-85f", block_rams=208, kept_block_rams=30, clock_mhz=100.0)
 
@@ -165,7 +153,7 @@ def _job_cycles(tables: Tables, chip: Chip, memory: _MemoryCycles) -> tuple[floa
     """Cycles per job in the steady state, cycles to ingest a frame, and what limits the first."""
     shape, tiles = tables.shape, tables.tiles()
     reads, writes, latency, decimation = memory
-    frame_cycles = max(chip.frame_cycles(shape), writes + latency)
+    frame_cycles = max(_frame_cycles(shape, chip), writes + latency)
     job_writes = writes * shape.block_frames * (shape.history == "axi")
     sweeps = {"lanes": 0.0, "table": 0.0}
     for rows, passes, tier in tiles:
@@ -175,7 +163,7 @@ def _job_cycles(tables: Tables, chip: Chip, memory: _MemoryCycles) -> tuple[floa
         "memory": float(reads.sum() + job_writes + decimation),
         # Of the input that comes while a block is decimated, a frame or two can wait.
         "input": frame_cycles * shape.block_frames + max(decimation - frame_cycles, 0),
-        "output": float(sum(rows * chip.packet_cycles(shape, tier) for rows, _, tier in tiles)),
+        "output": float(sum(rows * _packet_cycles(shape, chip, tier) for rows, _, tier in tiles)),
     }
     cycles = max(alone.values())
     if shape.top_tier:
@@ -194,6 +182,20 @@ def _job_cycles(tables: Tables, chip: Chip, memory: _MemoryCycles) -> tuple[floa
         buffered = 0 if shape.top_tier else 2 * shape.tile * row_cycles(shape, 0)
         cycles += max(writes + latency - buffered, 0)
     return cycles, frame_cycles, max(alone, key=lambda name: alone[name])
+
+
+def _frame_cycles(shape: Shape, chip: Chip) -> float:
+    """To give the core a frame."""
+    if not chip.detects:
+        return shape.frame * shape.channels
+    passes = shape.frame * (1 + _EPOCH_PASSES / EPOCH_SPECTRA) + _RECORD_PASSES
+    return passes * (shape.channels + _PASS_PAUSE)
+
+
+def _packet_cycles(shape: Shape, chip: Chip, tier: int) -> float:
+    """To take a trial's sums from the core."""
+    columns = shape.block >> tier
+    return columns + (columns / EPOCH_COLUMNS * _EPOCH_PAUSE + _PACKET_PAUSE) * chip.detects
 
 
 def _row_limit(shape: Shape, tier: int) -> str:
@@ -229,7 +231,7 @@ def _pipeline(
                 filled += reading + rushed * write_share
                 swept = max(swept, filled) + rows * row_cycles(shape, tier)
                 halves.append(swept)
-            drained = max(drained, swept) + rows * chip.packet_cycles(shape, tier)
+            drained = max(drained, swept) + rows * _packet_cycles(shape, chip, tier)
             banks.append(drained)
         ends.append(drained)
     return ends[-1] - ends[-2]

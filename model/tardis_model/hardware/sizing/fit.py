@@ -82,11 +82,12 @@ def choose_tables(plan: Plan, beams: int, device: Chip = _THE_SURVEYS_CHIP) -> T
 
     wanted = max(MARGIN * beams, chip.ample_beams)
     runs_a_cycle = wanted * runs_a_spectrum(plan.runs) / sample_s / (chip.clock_mhz * 1e6)
+    bare = replace(chip, detects=False)  # a larger core would make the stages no faster
     for sizes in ladder:
         if sizes.lanes * sizes.steps < runs_a_cycle:
             continue
         tables = attempt(sizes)
-        if fits(tables) and predict_cost(tables, sample_s, chip).live_beams >= wanted:
+        if fits(tables) and predict_cost(tables, sample_s, bare).live_beams >= wanted:
             return tables
     for sizes in reversed(ladder):
         if fits(tables := attempt(sizes)):
