@@ -41,6 +41,14 @@ def test_a_small_survey_gets_a_small_engine_with_no_external_memory(small_plan):
     assert not problems
 
 
+def test_the_stages_slow_the_prediction_but_do_not_change_the_core(small_plan):
+    bare = replace(ECP5_85F, ample_beams=1000)
+    (shape, cost, _), (same, slower, _) = (
+        fitted(small_plan, device=replace(bare, detects=detects)) for detects in (False, True)
+    )
+    assert same == shape and slower.live_beams < 1000 < cost.live_beams
+
+
 def test_a_smaller_device_gets_a_smaller_engine(craft_plan):
     _, cost, problems = fitted(craft_plan, beams=4, device=CHIPS["ecp5-45f"])
     assert not problems and cost.block_rams <= 92
