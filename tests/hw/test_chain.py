@@ -75,7 +75,10 @@ def test_every_event_equals_the_models(core, raw, settings, surroundings):
     ],
 )
 def test_every_event_of_every_tier_equals_the_models(slowness, zero_dm, spectra, bits):
-    """Through every gear, with gaps in the input and a memory that keeps the stages waiting."""
+    """Through every gear, with gaps in the input and a memory that keeps the stages waiting.
+
+    In 4 bits its sums are narrower than the detector's samples.
+    """
     rng, channels = np.random.default_rng(4), 15
     runs = random_tiers(rng, 9, channels, [1, 2, 8, 16])
     tables = pack(runs, Sizes(2, 4, 192, 8, 3, 256, "axi", bits, packed=int(bits == 4)), BEAMS)

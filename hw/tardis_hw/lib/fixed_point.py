@@ -63,9 +63,9 @@ def product(m: Module, one: Value, other: Value, shift: int = 0) -> Any:
 
 
 def saturated(value: Value, bits: int) -> Value:
-    """A signed `value`, clamped to what `bits` signed bits hold."""
+    """A signed `value` in just so many signed `bits`, clamped to what they hold."""
     if len(value) <= bits:
-        return value
+        return Cat(value, value[-1].replicate(bits - len(value))).as_signed()
     top = value[bits - 1 :]
     limit = Cat((~value[-1]).replicate(bits - 1), value[-1])
     return Mux(top.all() | ~top.any(), value[:bits], limit).as_signed()
