@@ -33,7 +33,7 @@ def synthesised(request, tmp_path_factory):
         runs = random_runs(rng, trials=30, channels=12, reach=150)
     else:
         runs = random_tiers(rng, 30, 12, [1, 2, 4], reach=300)
-        sizes = replace(sizes, steps=8, block=128, frame=32, window=512, sample_bits=4, packed=1)
+        sizes = replace(sizes, steps=8, block=128, frame=64, window=512, sample_bits=4, packed=1)
     tables = pack(runs, sizes, beams=2)
     directory = tmp_path_factory.mktemp("netlist")
     write_images(directory, tables, runs.delays)
