@@ -81,19 +81,20 @@ class _Sender:
         requests: Iterable[Request],
         is_due: Callable[[Request], bool] = lambda _: True,
     ) -> None:
-        self._bench, self._requests, self._is_due = bench, iter(requests), is_due
-        self._next, self._received = next(self._requests, None), 0
+        self._bench, self._is_due = bench, is_due
+        self._packets = ((request, request.encode()) for request in requests)
+        self._next, self._received = next(self._packets, None), 0
 
     def step(self) -> None:
         """Take the results that wait, and send what can be sent."""
         reply = self._bench.ask(Request(Kind.POLL, value=self._received % (1 << STREAM_BITS)))
         self._received, room = self._received + len(reply.payload) // 4, reply.room
-        while self._next and self._is_due(self._next):
-            packet = self._next.encode()
-            if (room := room - len(packet)) < 0:
+        while self._next:
+            request, packet = self._next
+            if not self._is_due(request) or (room := room - len(packet)) < 0:
                 return
             self._bench.send(packet)
-            self._next = next(self._requests, None)
+            self._next = next(self._packets, None)
 
     def run_to(self, jobs: int) -> int:
         """The cycle by which so many had ended."""
