@@ -12,7 +12,7 @@ from support.board_cases import ASKAP, SMALL, SURVEYS, fitted_board, plan_of, sl
 from support.commands import run
 from tardis_boards.catalogue import find_board
 from tardis_boards.flow import build as flow
-from tardis_fpga import Band, Survey, TardisError, TrialGrid, make_plan
+from tardis_fpga import Band, EngineOptions, Survey, TardisError, TrialGrid, load_survey, make_plan
 from tardis_model.hardware.link.table_image import checksum_seed
 from tardis_model.hardware.link.udp import payload_rate
 from tardis_model.hardware.sizing.cost import predict_cost
@@ -110,16 +110,22 @@ def test_tables_that_fit_no_chip_are_streamed(tmp_path, capsys):
     assert np.array_equal(unpack(*read_images(tmp_path)).steps[[0, -1]], [2, 64])
 
 
-def test_108_craft_beams_fit_and_the_input_buffer_makes_up_for_the_cores_pauses():
-    plan = plan_of(SURVEYS / "craft-108.toml", 0.25)
-    fitted = fitted_board("ecpix5-85f", plan)
+def test_108_craft_beams_fit():
+    fitted = fitted_board("ecpix5-85f", plan_of(SURVEYS / "craft-108.toml", 0.25))
     assert predict_cost(fitted.tables, 0.001, fitted.chip).latency_s < 1.1
     assert fitted.tables.shape.word_bytes == 16 and fitted.block_rams == pytest.approx(184, abs=2)
-    fewer = replace(plan.survey, band=replace(plan.survey.band, beams=80))
-    fitted = fitted_board("ecpix5-85f", replace(plan, survey=fewer))
-    assert payload_rate(32 << 10) > 80 * 304_000  # enough, but for the pauses
+
+
+def test_the_input_buffer_grows_until_the_link_makes_up_for_the_cores_pauses():
+    """In 8 bits and five tiers, where the pauses are longest."""
+    survey = load_survey(SURVEYS / "craft-108.toml")
+    band, grid = replace(survey.band, beams=72), replace(survey.grid, epsilon=1.82)
+    engine = EngineOptions(lanes=9, block=768, frame=64)
+    plan = make_plan(replace(survey, band=band, grid=grid, engine=engine, max_step=None))
+    fitted = fitted_board("ecpix5-85f", plan)
+    assert payload_rate(32 << 10) > 72 * 304_000  # enough, but for the pauses
     assert fitted.board.buffers.input_words * 4 == 64 << 10
-    assert 1 < fitted.link_factor < 0.9 * payload_rate(64 << 10) / (80 * 304_000)
+    assert 1 < fitted.link_factor < 0.8 * payload_rate(64 << 10) / (72 * 304_000)
 
 
 def test_a_survey_that_needs_too_many_logic_cells_is_refused():
