@@ -7,8 +7,8 @@ import pytest
 from support import CHECKOUT
 
 PACKAGES = {
-    "model/tardis_model": "errors fingerprint survey planning conditioning dedispersion detection "
-    "chain compiled hardware design paper",
+    "model/tardis_model": "arrays errors fingerprint survey planning conditioning dedispersion "
+    "detection chain compiled hardware design paper",
     "hw/tardis_hw": "lib conditioning dedispersion detection chain axi_tops node",
     "sim/tardis_sim": "verilator export engines benches kit",
     "boards/tardis_boards": "logic board generated links memories catalogue top sizing virtual "

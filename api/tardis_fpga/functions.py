@@ -18,10 +18,11 @@ from tardis_host.pipeline.stream import search_endless
 from tardis_host.pipeline.survey_choice import DmChoice, TrialChoice, check_band, survey_for
 from tardis_host.recordings import ArrayRecording, Recording, open_recording, simulated
 from tardis_host.recordings.simulated import Burst
+from tardis_model.arrays import Floats
 from tardis_model.dedispersion.dedisperser import sum_dtype
 from tardis_model.errors import TardisError
 from tardis_model.planning.plan import Plan, make_plan
-from tardis_model.survey.band import Band, Floats
+from tardis_model.survey.band import Band
 from tardis_model.survey.limits import check_range
 from tardis_model.survey.survey import Survey
 

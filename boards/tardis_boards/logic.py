@@ -16,7 +16,7 @@ class Logic:
     """A straight line through the cells that syntheses of different surveys took."""
 
     lanes: int  # all that there is room for
-    most_cells: int  # that the placer can still place
+    max_cells: int  # that the placer can still place
     roomy_cells: int  # past this, none are spent on room for other plans
     fixed_cells: int
     cells_a_bit: float  # of the core's sums and counters

@@ -14,7 +14,7 @@ from tardis_hw.dedispersion.core import Core
 from tardis_hw.detection.detector import Detector, detector_records
 from tardis_hw.lib.register_file import RegisterFile
 from tardis_model.chain import ARITHMETIC
-from tardis_model.conditioning.conditioner import MOST_SLOWNESS, Conditioning
+from tardis_model.conditioning.conditioner import MAX_SLOWNESS, Conditioning
 from tardis_model.detection.detector import Calibration
 from tardis_model.detection.events import DEFAULT_SNR, SNR_UNIT
 from tardis_model.hardware.sizing.block_ram import BlockRam
@@ -129,7 +129,7 @@ class Chain(wiring.Component):
         ):
             m.d.comb += port.eq(registers.setting(name, len(port), first))
         if most := settings.slowness:
-            asked = registers.setting("slowness", MOST_SLOWNESS.bit_length(), most)
+            asked = registers.setting("slowness", MAX_SLOWNESS.bit_length(), most)
             m.d.sync += conditioner.slowness.eq(Mux(asked > most, most, asked))
         registers.show(arithmetic=ARITHMETIC)
         registers.counter("dropped_events", detector.dropped)

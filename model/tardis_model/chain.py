@@ -5,13 +5,14 @@ from typing import Protocol
 
 import numpy as np
 
-from tardis_model.conditioning.conditioner import Conditioner, Conditioning, Raw
+from tardis_model.arrays import Ints, Raw
+from tardis_model.conditioning.conditioner import Conditioner, Conditioning
 from tardis_model.dedispersion.dedisperser import Dedisperser, Spectra
 from tardis_model.dedispersion.direct import DirectDedisperser
 from tardis_model.detection.calibration import calibrate
 from tardis_model.detection.detector import EPOCH_COLUMNS, WIDTHS, Detector
 from tardis_model.detection.events import Events
-from tardis_model.planning.runs import Ints, RunTable
+from tardis_model.planning.runs import RunTable
 
 # Hardware tells which arithmetic it has. Raise this when the twins' events change after a release.
 ARITHMETIC = 1

@@ -52,11 +52,11 @@ class Watched(twin.Conditioner):
         return clipped, shared
 
     def _end_epoch(self):
-        quiet, masked, active = self._power < twin.LEAST_POWER, self._masked, self.active
-        odd = quiet | (self._power > twin.MOST_POWER) | (np.abs(self._drift) > twin.MOST_DRIFT)
+        quiet, masked, active = self._power < twin.MIN_POWER, self._masked, self.active
+        odd = quiet | (self._power > twin.MAX_POWER) | (np.abs(self._drift) > twin.MAX_DRIFT)
         odd, is_long = odd & self._varied, self._odd_run == twin.LONGEST_PULSE
         moved = self._run >= self._settings.clip_spectra + twin.EPOCH_SPECTRA
-        upset, age = self._upsets == twin.MOST_UPSETS, self._age
+        upset, age = self._upsets == twin.MAX_UPSETS, self._age
         if age >= twin.ACQUIRING_EPOCHS:
             self._note(
                 relearns_from_a_run=moved and not upset,

@@ -34,7 +34,7 @@ BOARD = Board(
     # Within about 120 of a dozen syntheses, and closer to those that nearly fill its 5280.
     logic=Logic(
         lanes=1,
-        most_cells=5160,
+        max_cells=5160,
         roomy_cells=5050,
         fixed_cells=4033,
         cells_a_bit=8.2,

@@ -18,7 +18,7 @@ from tardis_boards.memories.startup import WORD_BITS, PowerUp, Step, Trainer
 from tardis_hw.lib.parts import Queue, delayed
 
 _RESET_S = 250e-6  # JEDEC asks for 200 µs
-_LEAST_STEP_CYCLES = 64
+_MIN_STEP_CYCLES = 64
 _CYCLES_A_LOOP = 2  # LiteDRAM counts its waits in turns of a processor's loop
 
 
@@ -61,7 +61,7 @@ def power_up_steps(settings: Any, module: Any, clock_hz: int) -> list[Step]:
         pins = {name.split("_", 2)[2].lower(): 1 for name in names.split("|")}
         if "CONTROL" in names:
             levels = pins
-        cycles = max(_CYCLES_A_LOOP * loops, _LEAST_STEP_CYCLES)
+        cycles = max(_CYCLES_A_LOOP * loops, _MIN_STEP_CYCLES)
         steps.append(Step(levels | pins | {"address": address, "bank": bank}, cycles))
     return steps
 

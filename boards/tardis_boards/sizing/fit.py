@@ -8,11 +8,11 @@ from tardis_boards.board import Board
 from tardis_hw.chain import Detection, stage_block_rams, store_words
 from tardis_hw.lib.store import lay_out
 from tardis_hw.node.node import Node, board_stores
-from tardis_model.conditioning.conditioner import MOST_SLOWNESS, Conditioning
+from tardis_model.conditioning.conditioner import MAX_SLOWNESS, Conditioning
 from tardis_model.conditioning.scale import BYTES
 from tardis_model.detection.calibration import calibrate
 from tardis_model.errors import TardisError
-from tardis_model.hardware.link.packets import MOST_ROOM_BYTES, SAMPLE_BITS
+from tardis_model.hardware.link.packets import MAX_ROOM_BYTES, SAMPLE_BITS
 from tardis_model.hardware.link.table_image import table_image
 from tardis_model.hardware.sizing.block_ram import block_rams
 from tardis_model.hardware.sizing.cost import Chip, predict_cost
@@ -102,7 +102,7 @@ def _simplest(board: Board, plan: Plan) -> tuple[Board, Tables, list[str]]:
 def _more_buffer(board: Board) -> Board | None:
     """With twice the input buffer, if that makes its link faster."""
     words, rate = board.buffers.input_words, board.link.bytes_per_second
-    if 4 * words >= MOST_ROOM_BYTES or rate(8 * words) <= rate(4 * words):
+    if 4 * words >= MAX_ROOM_BYTES or rate(8 * words) <= rate(4 * words):
         return None
     return replace(board, buffers=replace(board.buffers, input_words=2 * words))
 
@@ -127,9 +127,9 @@ def _attempt(board: Board, plan: Plan) -> tuple[Tables, list[str]]:
     problems = shortfalls(tables, predict_cost(tables, band.sample_s, chip), chip)
     if not problems and not _fits(board, tables.shape):
         problems.append("its tables or its history just overflow: use fewer trials or a lower DM")
-    if board.logic and (cells := board.logic.cells(tables.shape)) > board.logic.most_cells:
+    if board.logic and (cells := board.logic.cells(tables.shape)) > board.logic.max_cells:
         problems.append(
-            f"it needs about {cells:,} logic cells and {board.logic.most_cells:,} can be placed: "
+            f"it needs about {cells:,} logic cells and {board.logic.max_cells:,} can be placed: "
             f"use {'one beam, ' * (band.beams > 1)}fewer trials or a lower dm_max"
         )
     if (factor := _link_factor(board, plan, tables)) < 1:
@@ -156,7 +156,7 @@ def _chip_for_core(board: Board, sizes: Shape | RunTable) -> Chip:
 def _fits(board: Board, shape: Shape) -> bool:
     # Half of what is kept back may go to tables that pack worse as RAM than as ROM.
     spare = board.chip.block_rams - math.ceil(board.chip.kept_block_rams / 2)
-    stores = board_stores(shape, store_words(shape, board.detects, MOST_SLOWNESS))
+    stores = board_stores(shape, store_words(shape, board.detects, MAX_SLOWNESS))
     memory_bytes = lay_out(stores)[1] * shape.word_bytes
     return _block_rams(board, shape) <= spare and memory_bytes <= board.chip.memory_bytes
 

@@ -13,7 +13,7 @@ from tardis_model.hardware.link.udp import HOST_BITS, PORT
 _PREAMBLE = b"\x55" * 7 + b"\xd5"
 _HOST_MAC_PREFIX = bytes.fromhex("0201")  # the host's IP address fills the rest
 _IP, _ARP, _UDP = 0x0800, 0x0806, 17
-_LEAST_FRAME = 60
+_MIN_FRAME = 60
 _ETHERNET = struct.Struct(">6s6sH")
 _ARP_BODY = struct.Struct(">6sH6s4s6s4s")
 _IP_HEADER = struct.Struct(">BBHIBBH4s4s")
@@ -71,7 +71,7 @@ class EthernetCable:
             end = 2 + int.from_bytes(heard[:2], "little")
             frame, heard = heard[2:end].removeprefix(_PREAMBLE), heard[end:]
             if (
-                len(frame) < _LEAST_FRAME
+                len(frame) < _MIN_FRAME
                 or zlib.crc32(frame[:-4]).to_bytes(4, "little") != frame[-4:]
             ):
                 continue
@@ -90,7 +90,7 @@ class EthernetCable:
 
     def _frame(self, kind: int, body: bytes) -> bytes:
         frame = _ETHERNET.pack(self._board_mac, self._host_mac, kind) + body
-        frame = frame.ljust(_LEAST_FRAME, b"\0")
+        frame = frame.ljust(_MIN_FRAME, b"\0")
         frame = self._preamble + frame + zlib.crc32(frame).to_bytes(4, "little")
         return len(frame).to_bytes(2, "little") + frame
 

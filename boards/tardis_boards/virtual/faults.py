@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tardis_model.errors import TardisError
 
-_MOST_SHARE = 0.3
+_MAX_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,9 @@ class Faults:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if (total := self.lose + self.repeat + self.reorder + self.damage) > _MOST_SHARE:
+        if (total := self.lose + self.repeat + self.reorder + self.damage) > _MAX_SHARE:
             raise TardisError(
-                f"the faults' shares add up to {total:g}, and may be {_MOST_SHARE} at most: "
+                f"the faults' shares add up to {total:g}, and may be {_MAX_SHARE} at most: "
                 "give each as a fraction, such as 0.01"
             )
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from tardis_boards.sizing.fit import FittedBoard
 from tardis_boards.virtual.bench import Bench, open_bench
-from tardis_model.detection.events import LEAST_FIRST_SNR, SNR_UNIT
+from tardis_model.detection.events import MIN_FIRST_SNR, SNR_UNIT
 from tardis_model.hardware.link.packets import (
-    MOST_PAYLOAD_BYTES,
+    MAX_PAYLOAD_BYTES,
     STREAM_BITS,
     Kind,
     Request,
@@ -64,9 +64,9 @@ def measure_latency_s(fitted: FittedBoard) -> float:
 def _loaded(fitted: FittedBoard) -> Iterator[Bench]:
     with open_bench(fitted) as bench:
         if fitted.board.detects:
-            bench.write("threshold", round(LEAST_FIRST_SNR * SNR_UNIT))
+            bench.write("threshold", round(MIN_FIRST_SNR * SNR_UNIT))
         if fitted.tables.shape.streamed:
-            sender = _Sender(bench, image_requests(fitted.image, 0, 0, MOST_PAYLOAD_BYTES))
+            sender = _Sender(bench, image_requests(fitted.image, 0, 0, MAX_PAYLOAD_BYTES))
             while bench.read("tables_hash") != image_hash(fitted.image):
                 sender.step()
         yield bench
@@ -111,6 +111,6 @@ def _samples(fitted: FittedBoard) -> Iterator[Request]:
         return
     size = (_NOISE_SPECTRA, shape.channels)
     noise = np.random.default_rng(0).binomial((1 << bits) - 1, 0.5, size)
-    most_bytes = min(MOST_PAYLOAD_BYTES, fitted.board.buffers.input_words)  # a quarter of it
+    max_bytes = min(MAX_PAYLOAD_BYTES, fitted.board.buffers.input_words)  # a quarter of it
     for first in range(0, spectra, len(noise)):
-        yield from sample_requests(Kind.REPLAY, 0, first * shape.channels, noise, most_bytes)
+        yield from sample_requests(Kind.REPLAY, 0, first * shape.channels, noise, max_bytes)

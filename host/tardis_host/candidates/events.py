@@ -6,17 +6,16 @@ from typing import Self
 
 import numpy as np
 
+from tardis_model.arrays import Floats, Ints
 from tardis_model.detection.calibration import recorded_share
 from tardis_model.detection.events import SNR_UNIT, Events
 from tardis_model.planning.plan import Plan
-from tardis_model.planning.runs import Ints
-from tardis_model.survey.band import Floats
 
-MOST_EVENTS = 500_000
+MAX_EVENTS = 500_000
 # A sweep that runs off the end has less noise than the detector expects, so its S/N is too low
 # until the host corrects it. The detector's threshold leaves room for that.
 _THRESHOLD_SHARE = 2 / 3
-_LEAST_RECORDED_SHARE = 0.05
+_MIN_RECORDED_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -40,12 +39,12 @@ class Detections:
         return Detections(*(column[chosen] for column in vars(self).values()))
 
 
-def event_threshold(least_snr: float, first_snr: float) -> int:
-    return math.floor(min(least_snr * _THRESHOLD_SHARE, first_snr) * SNR_UNIT)
+def event_threshold(min_snr: float, first_snr: float) -> int:
+    return math.floor(min(min_snr * _THRESHOLD_SHARE, first_snr) * SNR_UNIT)
 
 
 def recorded_events(
-    events: Events, plan: Plan, lead_in: int, spectra: int, least_snr: float, begun: bool
+    events: Events, plan: Plan, lead_in: int, spectra: int, min_snr: float, begun: bool
 ) -> Events:
     """Those inside the recording that are strong enough, allowing for sweeps that it cuts short.
 
@@ -58,11 +57,11 @@ def recorded_events(
         _, trial, column, width, snr = events[index].tolist()
         first = column - int(runs.delays[trial] // runs.steps[trial]) - width + 1
         share = recorded_share(runs, trial, width, int(whole_steps[trial]) - first)
-        events["snr"][index] = round(snr / math.sqrt(max(share, _LEAST_RECORDED_SHARE)))
-    return np.asarray(events[events["snr"] >= least_snr * SNR_UNIT])
+        events["snr"][index] = round(snr / math.sqrt(max(share, _MIN_RECORDED_SHARE)))
+    return np.asarray(events[events["snr"] >= min_snr * SNR_UNIT])
 
 
 def strongest(events: Events) -> Events:
-    """Up to MOST_EVENTS of them, chosen alike whatever their order."""
+    """Up to MAX_EVENTS of them, chosen alike whatever their order."""
     order = np.lexsort((events["width"], events["trial"], events["column"], -events["snr"]))
-    return np.asarray(events[order[:MOST_EVENTS]])
+    return np.asarray(events[order[:MAX_EVENTS]])

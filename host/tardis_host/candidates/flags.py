@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from tardis_model.survey.band import Floats
+from tardis_model.arrays import Floats
 
 LOWEST_DM, NARROW_BAND, STEP, MOST_BEAMS = "lowest DM", "narrow band", "step", "most beams"
 MEANINGS = {
@@ -15,8 +15,8 @@ MEANINGS = {
 }
 
 # Narrow-band interference loses most of its S/N with its strongest sixteenth of the channels.
-_STRONGEST_SHARE, _LEAST_KEPT = 1 / 16, 0.4
-_LEAST_BEAMS_TO_FLAG = 3  # a real burst often shows in two neighbouring beams
+_STRONGEST_SHARE, _MIN_KEPT = 1 / 16, 0.4
+_MIN_BEAMS_TO_FLAG = 3  # a real burst often shows in two neighbouring beams
 
 
 def is_at_lowest_dm(dm: float, width: float, dms: Floats, sweep_per_dm: float) -> bool:
@@ -33,8 +33,8 @@ def is_narrow_band(sigmas: Floats) -> bool:
     # Taking the strongest channels off pure noise would lower its sum too, by this much.
     normal = NormalDist()
     of_noise = len(spectrum) * normal.pdf(normal.inv_cdf(strongest / len(spectrum)))
-    return bool(spectrum[:-strongest].sum() + of_noise < _LEAST_KEPT * spectrum.sum())
+    return bool(spectrum[:-strongest].sum() + of_noise < _MIN_KEPT * spectrum.sum())
 
 
 def is_in_most_beams(saw: int, watching: int) -> bool:
-    return saw >= _LEAST_BEAMS_TO_FLAG and 2 * saw > watching
+    return saw >= _MIN_BEAMS_TO_FLAG and 2 * saw > watching

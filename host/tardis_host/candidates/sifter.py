@@ -30,10 +30,10 @@ class Sifter:
         *,
         prompt: bool = False,
         hindsight: "Sifter | None" = None,
-        most_events: int | None = None,
+        max_events: int | None = None,
     ) -> None:
         self._plan, self._lead_in, self._offset_s, self._prompt = plan, lead_in, offset_s, prompt
-        self._hindsight, self._most_events = hindsight, most_events
+        self._hindsight, self._max_events = hindsight, max_events
         self._held, self._judged = [np.zeros(0, EVENT)], 0
         self._count = self.dropped = self.sifted = 0  # of events
         self._memory = 2 * int(plan.runs.delays.max()) + _HALO_COLUMNS * plan.runs.tiers[-1].step
@@ -45,7 +45,7 @@ class Sifter:
         if len(events):
             self._held.append(events)
             self._count += len(events)
-        if self._count > 2 * chain_events.MOST_EVENTS:
+        if self._count > 2 * chain_events.MAX_EVENTS:
             self._thin()
         return self._due(summed) if self._prompt and summed > self._judged else []
 
@@ -59,7 +59,7 @@ class Sifter:
         return list(sift(found, self._plan, self._offset_s)[0].values())
 
     def _thin(self) -> Events:
-        held = strongest(np.concatenate(self._held))[: self._most_events]
+        held = strongest(np.concatenate(self._held))[: self._max_events]
         self.dropped += self._count - len(held)
         self._held, self._count = [held], len(held)
         return held

@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.events import Detections
 from tardis_host.candidates.flags import LOWEST_DM, is_at_lowest_dm
-from tardis_model.conditioning.conditioner import Flags
+from tardis_model.arrays import Bools, Floats, Ints
 from tardis_model.detection.detector import WIDTHS
 from tardis_model.planning.plan import Plan
-from tardis_model.planning.runs import Ints
-from tardis_model.survey.band import Band, Floats
+from tardis_model.survey.band import Band
 
-MOST_CANDIDATES, _MORE_A_SECOND = 5000, 2
+MAX_CANDIDATES, _MORE_A_SECOND = 5000, 2
 _SUB_BANDS = 16
 _NOISE_ALLOWANCE = 5.0  # what noise may add to the signal that leaks into another trial
 _PATCHINESS = 4.0  # a burst may have all of its signal in a quarter of the band
@@ -33,7 +32,7 @@ class _Sweeps:
     """Where each event lies in each sub-band, in samples. `summed` is (event, sub-band)."""
 
     def __init__(
-        self, band: Band, dm: Floats, centre: Floats, width: Floats, summed: Flags
+        self, band: Band, dm: Floats, centre: Floats, width: Floats, summed: Bools
     ) -> None:
         self._summed = summed
         edges_mhz = np.linspace(band.high_mhz, band.low_mhz, _SUB_BANDS + 1)
@@ -96,7 +95,7 @@ def _ridge(dm: float, far_dms: Floats, dms: Floats, snrs: Floats, tried: Floats)
 
 
 @lru_cache(maxsize=1)
-def _summed(plan: Plan) -> Flags:
+def _summed(plan: Plan) -> Bools:
     """Whether each trial has channels in each sub-band."""
     channels = plan.runs.channels
     parts = [trial.channels or range(channels) for trial in plan.trials]
@@ -118,7 +117,7 @@ def sift(found: Detections, plan: Plan, offset_s: float) -> tuple[dict[int, Cand
     coarsest = plan.runs.tiers[-1].step
     dm, tried, weakest = dms[trial], np.unique(dms), snr.min(initial=np.inf)
     sweeps = _Sweeps(band, dm, centre, np.maximum(width, 1), _summed(plan)[trial])
-    most = MOST_CANDIDATES + _MORE_A_SECOND * centre.max(initial=0) * band.sample_s
+    most = MAX_CANDIDATES + _MORE_A_SECOND * centre.max(initial=0) * band.sample_s
     sweep_per_dm = band.sweep_s(1.0) / band.sample_s
     reach = 2 * sweep_per_dm * dms.max() + 2 * _HALO_SAMPLES + 8 * width.max(initial=0)
 

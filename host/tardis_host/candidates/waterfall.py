@@ -7,12 +7,12 @@ import numpy as np
 
 from tardis_host.candidates.candidate import Candidate, Image
 from tardis_host.candidates.second_look.patch import Patch
-from tardis_model.planning.runs import Ints
-from tardis_model.survey.band import Band, Floats
+from tardis_model.arrays import Floats, Ints
+from tardis_model.survey.band import Band
 
 WATERFALL_BINS, _SUB_BANDS = 384, 64
 _SHOWN_BINS = 48  # either side of the burst, which is about three long
-_MOST_ON_BINS, _MOST_OFFSET_BINS = 6, 3
+_MAX_ON_BINS, _MAX_OFFSET_BINS = 6, 3
 _PIXEL_SNR = 2.4  # at which the eye follows a line of pixels through noise
 _FEWEST_ROWS = 8
 _DM_STEPS, _DM_REACH_WIDTHS = 65, 14
@@ -53,8 +53,8 @@ class Waterfall:
         self._on = max(
             (
                 range(first, first + width)
-                for width in range(1, _MOST_ON_BINS + 1)
-                for offset in range(-_MOST_OFFSET_BINS, _MOST_OFFSET_BINS + 1)
+                for width in range(1, _MAX_ON_BINS + 1)
+                for offset in range(-_MAX_OFFSET_BINS, _MAX_OFFSET_BINS + 1)
                 for first in [self._middle + offset - width // 2]
             ),
             key=self._snr,
@@ -73,7 +73,7 @@ class Waterfall:
     def picture(self) -> tuple[Floats, Floats, Floats]:
         """The edges in ms and in MHz, and pixels large enough for the burst to show in each."""
         step, rows = self._pixels()
-        reach = (_SHOWN_BINS + _MOST_ON_BINS) // step + 1
+        reach = (_SHOWN_BINS + _MAX_ON_BINS) // step + 1
         edges = self._on.start + step * np.arange(-reach, reach + 2)
         columns = np.add.reduceat(self._values, edges, axis=1)[:, :-1] / math.sqrt(step)
         return self._ms(edges, -0.5), self._edges_mhz[rows], self._by_rows(columns, rows)
@@ -84,7 +84,7 @@ class Waterfall:
         during = self._values[:, self._on].sum(axis=1, keepdims=True) / math.sqrt(len(self._on))
         return self._edges_mhz[rows], self._by_rows(during, rows)[:, 0]
 
-    def dm_plane(self, most_searched: float) -> tuple[Floats, Floats, Floats]:
+    def dm_plane(self, max_searched: float) -> tuple[Floats, Floats, Floats]:
         """Nearby DMs, the smoothed profile at each, and its peak at about the burst's time.
 
         Each sweep turns about the middle of the burst's band, so that its peak stays in place.
@@ -94,7 +94,7 @@ class Waterfall:
         bins_per_dm, sweep = (edges[:-1] + edges[1:]) / 2, edges[-1] - edges[0]
         reach = _DM_REACH_WIDTHS * max(len(self._on), 2) / sweep
         # Where the sweep is short beside the burst, that reach would dwarf the whole search.
-        highest = max(most_searched, 2 * one.dm, one.dm + 3 * (one.dm_error or 0)) or reach
+        highest = max(max_searched, 2 * one.dm, one.dm + 3 * (one.dm_error or 0)) or reach
         dms = np.linspace(max(one.dm - reach, 0), min(one.dm + reach, highest), _DM_STEPS)
         shifts = np.outer(bins_per_dm - bins_per_dm.mean(), dms - one.dm)
         plane, bins = np.zeros((len(dms), len(self._shown))), np.arange(self._values.shape[1])

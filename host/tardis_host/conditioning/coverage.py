@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tardis_host.conditioning.feed import Feed
-from tardis_model.conditioning.conditioner import Conditioning, Raw
-from tardis_model.planning.runs import Ints
-from tardis_model.survey.band import Floats
+from tardis_model.arrays import Floats, Ints, Raw
+from tardis_model.conditioning.conditioner import Conditioning
 
 if TYPE_CHECKING:
     from tardis_model.compiled.conditioner import CompiledConditioner

@@ -11,10 +11,10 @@ from tardis_host.conditioning.scaling import FloatScaling
 from tardis_host.live.arriving import arriving
 from tardis_host.live.spool import Spool, spooled
 from tardis_host.recordings import Recording, Samples
-from tardis_model.conditioning.conditioner import SETTLING_SPECTRA, Conditioning, Raw
-from tardis_model.survey.band import Floats
+from tardis_model.arrays import Floats, Raw
+from tardis_model.conditioning.conditioner import SETTLING_SPECTRA, Conditioning
 
-_MOST_HEAD_BYTES = 1 << 28
+_MAX_HEAD_BYTES = 1 << 28
 _BANDPASS_STRETCHES, _BANDPASS_SPECTRA = 8, 256
 
 
@@ -33,7 +33,7 @@ class Feed:
     ) -> None:
         self._recording, self._stored = recording, spool.chunks if spool else recording.chunks
         self._spool = spool
-        most = _MOST_HEAD_BYTES // (recording.band.channels * np.dtype(recording.dtype).itemsize)
+        most = _MAX_HEAD_BYTES // (recording.band.channels * np.dtype(recording.dtype).itemsize)
         head = self._head(max(min(settings.settling_spectra, most), SETTLING_SPECTRA) + HELD_BACK)
         self._integers: Callable[[Samples], Raw] = np.asarray
         if head.dtype.kind == "f":

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from tardis_host.conditioning.scaling import SIGMA_PER_MAD
 from tardis_host.recordings.base import chunk_spectra
-from tardis_model.conditioning.conditioner import Conditioning, Raw
+from tardis_model.arrays import Raw
+from tardis_model.conditioning.conditioner import Conditioning
 
 # The lead-in stops short of the first spectra, or the baseline would already hold a part of them.
 HELD_BACK = 256

@@ -7,7 +7,7 @@ import numpy as np
 
 from tardis_host.recordings import Samples
 from tardis_host.recordings.quantising import quantise
-from tardis_model.conditioning.conditioner import Raw
+from tardis_model.arrays import Raw
 
 _LEVELLING_SPECTRA = 2048
 _LEVELLING_VALUES = 1 << 23

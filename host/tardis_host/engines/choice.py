@@ -18,7 +18,7 @@ SummingEngineName = Literal["model", "rtl"]
 EngineName = Literal[SummingEngineName, "board"]
 SUMMING_ENGINES: tuple[str, ...] = get_args(SummingEngineName)
 ENGINES: tuple[str, ...] = get_args(EngineName)
-_MOST_THREADS = 1024
+_MAX_THREADS = 1024
 
 
 class Abilities(NamedTuple):
@@ -44,7 +44,7 @@ class Engine:
             raise TardisError(f"the engine must be one of {ENGINES}, got {self.name!r}")
         if self.device and not self.is_board:
             raise TardisError('a device is for a board: pass engine="board"')
-        check_range("threads", self.threads, 1, _MOST_THREADS)
+        check_range("threads", self.threads, 1, _MAX_THREADS)
 
     @property
     def is_board(self) -> bool:

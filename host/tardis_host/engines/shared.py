@@ -10,8 +10,9 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 
 from tardis_host.engines.choice import Engine
+from tardis_model.arrays import Raw
 from tardis_model.chain import Chain
-from tardis_model.conditioning.conditioner import Conditioning, Raw
+from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.detection.events import EVENT, Events
 from tardis_model.errors import TardisError
 from tardis_model.planning.plan import Plan

@@ -22,7 +22,7 @@ _RANGE_WORDS = re.compile(
 )
 _OTHER_COLUMNS = re.compile(r"trial|index|row|chan(nel)?|beam|snr|sigma|(time|width)( m?s)?")
 _AS_RANGE = "write a range as LOW:HIGH:STEP, or give one DM a line"
-_MOST_STEPS = 16 * MAX_TRIALS  # with repeats
+_MAX_STEPS = 16 * MAX_TRIALS  # with repeats
 
 _Found = Iterator[tuple[Line, Iterable[float]]]
 
@@ -41,7 +41,7 @@ def read_dms(path: Path) -> tuple[float, ...]:
             if not 0 <= dm <= MAX_DM:
                 raise table.fault(line, f"a DM must be 0 to {MAX_DM:g}")
             dms.add(dm)
-            if len(dms) > MAX_TRIALS or (steps := steps + 1) > _MOST_STEPS:
+            if len(dms) > MAX_TRIALS or (steps := steps + 1) > _MAX_STEPS:
                 raise table.fault(line, f"the limit is {MAX_TRIALS:,} DMs")
     if not dms:
         raise TardisError(f"{path} lists no DMs: give one number a line")
@@ -132,4 +132,4 @@ def _range(table: TypedTable, line: Line, cell: str) -> Iterable[float]:
 
 
 def _steps(low: float, step: float, count: float) -> Iterable[float]:
-    return (round(low + n * step, 9) for n in range(int(min(count, _MOST_STEPS + 1))))
+    return (round(low + n * step, 9) for n in range(int(min(count, _MAX_STEPS + 1))))

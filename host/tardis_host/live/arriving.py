@@ -15,8 +15,8 @@ from tardis_host.support.signals import first_stop_calls
 
 _PIECE_S = 0.05  # of sky, read at a time
 _IDLE_S = 0.05
-_MOST_HELD_VALUES = 1 << 26  # while the search catches up, as it must after its lead-in
-_MOST_HELD_S = 60.0
+_MAX_HELD_VALUES = 1 << 26  # while the search catches up, as it must after its lead-in
+_MAX_HELD_S = 60.0
 _WATCH_S = 5.0
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ def arriving(recording: Recording) -> Iterator[Iterator[Samples]]:
     """
     band = recording.band
     step = 8 * max(1, round(_PIECE_S / band.sample_s / 8))
-    held = min(_MOST_HELD_VALUES / band.channels, _MOST_HELD_S / band.sample_s)
+    held = min(_MAX_HELD_VALUES / band.channels, _MAX_HELD_S / band.sample_s)
     pieces: _Pieces = queue.Queue(max(int(held / step), 1))
 
     def read() -> None:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from tardis_model.conditioning.conditioner import Raw
+from tardis_model.arrays import Raw
 
 
 class Recent:

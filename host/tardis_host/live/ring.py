@@ -13,8 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tardis_model.conditioning.conditioner import Raw
-from tardis_model.planning.runs import Ints
+from tardis_model.arrays import Ints, Raw
 from tardis_model.survey.band import Band
 
 _POLL_S, _IDLE_S = 0.004, 0.1
@@ -58,7 +57,7 @@ class Ring:
         self.origin, self.is_dated = math.nan, True
         self.taken = self._floor = 0
         self._last: float = math.inf
-        self.most_spectra: float = math.inf  # after so many, it ends
+        self.max_spectra: float = math.inf  # after so many, it ends
         self.missing = np.zeros(self.beams)
         self.gaps, self.late, self.repeated, self.early = np.zeros((4, self.beams), np.int64)
         self.skips = 0
@@ -78,7 +77,7 @@ class Ring:
             if math.isnan(self.origin):
                 self.is_dated = start is not None
                 self.origin = time.time() - first * self.band.sample_s if start is None else start
-                self._last = first + self.most_spectra
+                self._last = first + self.max_spectra
                 self._start_at(first)
             since_s = 0.0 if start is None else start - self.origin
             return first + round(since_s / self.band.sample_s)
@@ -99,7 +98,7 @@ class Ring:
         """Want no more. What has come can still be taken. Safe in a signal's handler."""
         self._is_stopped = True
 
-    def take(self, block: int, most_blocks: int = 1) -> Raw | None:
+    def take(self, block: int, max_blocks: int = 1) -> Raw | None:
         """The next spectra as (time, beam, channel); empty if none are ready for a moment.
 
         None at the end, or where the sources have left the ring: see `follow`.
@@ -108,7 +107,7 @@ class Ring:
         while True:
             with self._lock:
                 end = self.taken
-                while end < self.taken + most_blocks * block and self._is_ready(end, end + block):
+                while end < self.taken + max_blocks * block and self._is_ready(end, end + block):
                     end += block
                 is_over = self._is_stopped or self._has_ended.all() or self._target() is not None
                 if end == self.taken and is_over:

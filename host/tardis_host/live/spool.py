@@ -27,13 +27,13 @@ class Spool:
     def __init__(self, recording: Recording, source: Iterator[Samples], file: FileIO) -> None:
         self._recording, self._source, self._file = recording, source, file
         self._spectrum_bytes = recording.band.channels * np.dtype(recording.dtype).itemsize
-        self._must_keep, self._most_kept = True, math.inf
+        self._must_keep, self._max_kept = True, math.inf
         self.spectra = self.kept = 0
 
     def keep_what_fits(self) -> None:
         """From now on a lack of room ends the keeping, and not the search."""
         room = _ENDLESS_SHARE * free_bytes(Path(tempfile.gettempdir())) / self._spectrum_bytes
-        self._must_keep, self._most_kept = False, self.kept + room
+        self._must_keep, self._max_kept = False, self.kept + room
 
     def read(self, start: int, count: int) -> Samples:
         size, count = self._spectrum_bytes, min(count, self.kept - start)
@@ -50,7 +50,7 @@ class Spool:
             yield chunk
 
     def _keep(self, chunk: Samples) -> None:
-        if self.kept + len(chunk) > self._most_kept:
+        if self.kept + len(chunk) > self._max_kept:
             return self._stop("half of its free space is used")
         unwritten = memoryview(chunk.tobytes())
         try:

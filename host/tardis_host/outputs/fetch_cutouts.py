@@ -14,11 +14,11 @@ from tardis_host.outputs.beams import Beam
 from tardis_host.recordings import Recording
 from tardis_host.recordings.base import chunk_spectra
 from tardis_host.support.printable import printable
-from tardis_model.survey.band import Floats
+from tardis_model.arrays import Floats
 
 SIDE = 256  # bins of time, channels and DMs
 CUTOUT_BYTES = 2 * 4 * SIDE**2
-MOST_HELD_VALUES = 1 << 26  # a longer stretch is averaged in time until it fits
+MAX_HELD_VALUES = 1 << 26  # a longer stretch is averaged in time until it fits
 
 
 def write_cutout(path: Path, candidate: Candidate, beam: Beam) -> None:
@@ -73,7 +73,7 @@ def _pictures(
     # A sweep either side of the burst. What a higher DM moves off one end comes in at the other.
     reach = float(np.ptp(delays)) + width
     length = max(int(2 * reach), SIDE * bin_samples)
-    step = 1 << max(0, math.ceil(math.log2(length * len(order) / MOST_HELD_VALUES)))
+    step = 1 << max(0, math.ceil(math.log2(length * len(order) / MAX_HELD_VALUES)))
     per_bin = max(1, bin_samples // step)
     spare_bins = (max(length, SIDE * per_bin * step) - int(2 * reach)) // (2 * per_bin * step)
     start = int(time_s / band.sample_s - reach + 1e-6) - spare_bins * per_bin * step

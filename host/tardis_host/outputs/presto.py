@@ -63,9 +63,9 @@ def write_inf(
     path.write_text("".join(lines) + f" Any additional notes:\n    {note}\n", encoding="utf-8")
 
 
-def _name(text: str, most_bytes: int) -> str:
+def _name(text: str, max_bytes: int) -> str:
     """PRESTO stops at a value that is longer."""
-    return printable(text).encode()[:most_bytes].decode(errors="ignore").strip() or "Unknown"
+    return printable(text).encode()[:max_bytes].decode(errors="ignore").strip() or "Unknown"
 
 
 def _sexagesimal(packed: float) -> str:

@@ -13,7 +13,7 @@ from tardis_host.outputs.pages import page_environment
 from tardis_host.outputs.quoted import quoted, quoted_band, quoted_position
 from tardis_host.support.digits import counted, significant
 
-_MOST_ROWS, _MOST_BAND_PLOTS = 500, 36
+_MAX_ROWS, _MAX_BAND_PLOTS = 500, 36
 
 
 def render_report(
@@ -34,8 +34,8 @@ def render_report(
         from tardis_host.outputs.plots import band_plot, overview_plot  # slow to load
 
         overview = overview_plot(rows, results) if len(rows) > 1 else None
-        band_plots = [band_plot(result) for result in results[:_MOST_BAND_PLOTS]]
-    best = sorted(enumerate(rows, 1), key=lambda pair: pair[1].candidate.rank())[:_MOST_ROWS]
+        band_plots = [band_plot(result) for result in results[:_MAX_BAND_PLOTS]]
+    best = sorted(enumerate(rows, 1), key=lambda pair: pair[1].candidate.rank())[:_MAX_ROWS]
     return environment.get_template("report.html.jinja").render(
         beams=list(beams.values()),
         results=results,

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 from tardis_host.candidates.second_look.look import SecondLook
-from tardis_model.conditioning.conditioner import MOST_CLIP_SPECTRA, Conditioning, slowness_for
-from tardis_model.detection.events import DEFAULT_SNR, LEAST_FIRST_SNR
+from tardis_model.conditioning.conditioner import MAX_CLIP_SPECTRA, Conditioning, slowness_for
+from tardis_model.detection.events import DEFAULT_SNR, MIN_FIRST_SNR
 from tardis_model.errors import TardisError
 from tardis_model.planning.plan import Plan
 from tardis_model.survey.band import Band
@@ -15,8 +15,8 @@ from tardis_model.survey.survey import Survey
 
 _SNR_RANGE = (3, 1000)
 _SAFE_DM = 50.0
-_LEAST_NIBBLE_CHANNELS = 32  # in fewer, 4-bit samples cannot hold a burst of S/N 20
-_FIRST_SHARE, _FIRST_SNRS = 0.7, (LEAST_FIRST_SNR, 10.0)
+_MIN_NIBBLE_CHANNELS = 32  # in fewer, 4-bit samples cannot hold a burst of S/N 20
+_FIRST_SHARE, _FIRST_SNRS = 0.7, (MIN_FIRST_SNR, 10.0)
 _NOISE_SUMS_A_SECOND = 0.7  # that may pass by chance; boxcars make about two candidates of them
 
 
@@ -72,13 +72,13 @@ class SearchOptions:
         # Only a burst wider than half its sweep can be taken for an impulse. So at this DM or
         # more, clipping a quarter of the sweep takes at most a third of any burst.
         sweep = band.sweep_s(_SAFE_DM) / band.sample_s
-        longest = min(max(round(sweep / 4), 1), MOST_CLIP_SPECTRA)
+        longest = min(max(round(sweep / 4), 1), MAX_CLIP_SPECTRA)
         settings = Conditioning(band.channels, longest * self.clip, self.zero_dm, tuple(self.mask))
         if survey is None:
             return settings
-        if (bits := survey.engine.conditioned_bits) < 8 and band.channels < _LEAST_NIBBLE_CHANNELS:
+        if (bits := survey.engine.conditioned_bits) < 8 and band.channels < _MIN_NIBBLE_CHANNELS:
             raise TardisError(
-                f"a burst would overflow 4-bit samples in under {_LEAST_NIBBLE_CHANNELS} channels, "
+                f"a burst would overflow 4-bit samples in under {_MIN_NIBBLE_CHANNELS} channels, "
                 f"and there are {band.channels}: remove [engine] conditioned_bits"
             )
         return replace(settings, slowness=slowness_for(survey.widest_spectra), bits=bits)

@@ -9,8 +9,8 @@ from tardis_host.candidates.events import event_threshold, recorded_events
 from tardis_host.candidates.sifter import Sifter
 from tardis_host.live.recent import OneBeam, Recent
 from tardis_host.pipeline.options import SearchOptions
+from tardis_model.arrays import Raw
 from tardis_model.chain import Chain
-from tardis_model.conditioning.conditioner import Raw
 from tardis_model.errors import TardisError
 from tardis_model.planning.plan import Plan
 
@@ -39,10 +39,10 @@ def search_stream(
             spectra += len(chunk)
             yield chunk
 
-    summed, least_snr = 0, options.first_snr(plan)
-    for events in chain.run(played(), event_threshold(options.snr, least_snr), drain=True):
+    summed, min_snr = 0, options.first_snr(plan)
+    for events in chain.run(played(), event_threshold(options.snr, min_snr), drain=True):
         if len(events) or chain.summed > summed:
-            events = recorded_events(events, plan, lead_in, spectra, least_snr, options.refine)
+            events = recorded_events(events, plan, lead_in, spectra, min_snr, options.refine)
             summed = chain.summed
             for beam, sifter in enumerate(sifters):
                 due = sifter.add(events[events["beam"] == beam], summed)

@@ -3,12 +3,13 @@
 import numpy as np
 
 from tardis_host.recordings.base import Samples
+from tardis_model.arrays import Floats
 from tardis_model.errors import TardisError
-from tardis_model.survey.band import Band, Floats
+from tardis_model.survey.band import Band
 from tardis_model.survey.limits import MAX_CHANNELS
 
 _GRID_TOLERANCE = 0.05  # of a channel
-_MOST_SLOTS_PER_CHANNEL = 8
+_MAX_SLOTS_PER_CHANNEL = 8
 _SAMPLE_TOLERANCE = 1e-4  # moves a DM by the same share
 
 
@@ -66,7 +67,7 @@ def _slots(centres_mhz: Floats) -> Samples:
         errors_mhz = centres_mhz[order[0]] - centres_mhz[order] - places * width_mhz
         rounding_mhz = np.finfo(np.float32).eps * centres_mhz.max()
         is_even = np.abs(errors_mhz).max() <= max(_GRID_TOLERANCE * width_mhz, rounding_mhz)
-    if not is_even or places[-1] >= min(_MOST_SLOTS_PER_CHANNEL * len(places), MAX_CHANNELS):
+    if not is_even or places[-1] >= min(_MAX_SLOTS_PER_CHANNEL * len(places), MAX_CHANNELS):
         raise TardisError(
             f"its channels are {gaps_mhz.min():g} to {gaps_mhz.max():g} MHz apart, and not on one "
             "even grid: split it into evenly spaced sub-bands, or mend the header"

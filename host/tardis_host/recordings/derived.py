@@ -63,10 +63,10 @@ class Averaged(Recording):
     """
 
     def __init__(self, fine: Recording, spectra: int, channels: int) -> None:
-        most_spectra = min(fine.length or MAX_AVERAGED, MAX_AVERAGED)
-        if not (1 <= spectra <= most_spectra and 1 <= channels <= fine.band.channels):
+        max_spectra = min(fine.length or MAX_AVERAGED, MAX_AVERAGED)
+        if not (1 <= spectra <= max_spectra and 1 <= channels <= fine.band.channels):
             raise TardisError(
-                f"{fine.name} can be averaged over 1 to {most_spectra} spectra and 1 to "
+                f"{fine.name} can be averaged over 1 to {max_spectra} spectra and 1 to "
                 f"{fine.band.channels} channels, got {spectra} and {channels}"
             )
         self._describe_like(fine)

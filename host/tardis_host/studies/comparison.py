@@ -17,7 +17,7 @@ from tardis_model.hardware.sizing.cost import Chip, Cost
 from tardis_model.survey.survey import Survey
 
 AS_GIVEN = "as given"
-USUAL_PULSES, MOST_PULSES = 300, 100_000
+USUAL_PULSES, MAX_PULSES = 300, 100_000
 _FEWEST_PULSES = 5
 _EXACT_SPACING_PULSES = 50  # placing the trials takes about as long as twice this many
 _WORK_A_ROW = 3e7  # cell integrals; a few seconds

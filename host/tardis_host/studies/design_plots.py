@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tardis_host.studies.paper_figures import DM_LABEL, SNR_LABEL, gridded_axes
+from tardis_model.arrays import Floats
 from tardis_model.design.tradeoffs import Assessment
 from tardis_model.paper.detectors import selection_snr
-from tardis_model.survey.band import Floats
 from tardis_model.survey.survey import Survey
 
 

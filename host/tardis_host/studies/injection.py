@@ -13,6 +13,7 @@ from tardis_host.pipeline.options import SearchOptions
 from tardis_host.pipeline.search import search_recording
 from tardis_host.recordings.array import ArrayRecording
 from tardis_host.recordings.simulated import Burst, simulate
+from tardis_model.arrays import Floats
 from tardis_model.design.completeness import TrialBank, random_pulses
 from tardis_model.design.ray_tracing import traced_cells
 from tardis_model.detection.detector import WIDTHS
@@ -20,7 +21,7 @@ from tardis_model.errors import TardisError
 from tardis_model.planning.cells import Cells, pulse_cells
 from tardis_model.planning.plan import Plan
 from tardis_model.planning.response import matched_filter_snr
-from tardis_model.survey.band import Band, Floats
+from tardis_model.survey.band import Band
 from tardis_model.survey.pulse import Pulse
 from tardis_model.survey.survey import Survey
 
@@ -33,8 +34,8 @@ SPECTRAL_INDICES = (-3.0, 3.0)
 # Closer than this, bright bursts raise the search's running baseline for each other.
 _APART_SAMPLES = 4096
 # The search blanks what lights the whole band at once, as interference.
-_LEAST_SWEEP_SAMPLES = 2 * WIDTH_SAMPLES[1]
-_MOST_BYTES = 1 << 30
+_MIN_SWEEP_SAMPLES = 2 * WIDTH_SAMPLES[1]
+_MAX_BYTES = 1 << 30
 _REACH = 8  # a scattered burst scores highest some trials above its own DM
 
 
@@ -76,14 +77,14 @@ class Campaign:
         self._band = band = survey.band
         dm_min, dm_max = survey.grid.dm_range
         sweep_per_dm = band.sweep_s(1.0) / band.sample_s
-        dm_min = min(max(dm_min, _LEAST_SWEEP_SAMPLES / sweep_per_dm), dm_max)
+        dm_min = min(max(dm_min, _MIN_SWEEP_SAMPLES / sweep_per_dm), dm_max)
         smear_s = dm_max / band.smearing_dm(1.0)
         self._apart = _APART_SAMPLES + 4 * math.ceil(smear_s / band.sample_s)
         spectra = (count + 1) * self._apart + math.ceil(dm_max * sweep_per_dm)
-        if spectra * band.channels > _MOST_BYTES:
+        if spectra * band.channels > _MAX_BYTES:
             raise TardisError(
                 f"{count} bursts need {spectra * band.channels / 2**30:.1f} GiB of samples, and "
-                f"the limit is {_MOST_BYTES >> 30}: inject fewer, or lower dm_max"
+                f"the limit is {_MAX_BYTES >> 30}: inject fewer, or lower dm_max"
             )
         self.bursts = self._draw((dm_min, dm_max), count, seed)
         samples = np.concatenate(list(simulate(band, spectra, self.bursts, seed)))

@@ -31,7 +31,7 @@ _RULE = re.compile(r"(?=.*(---|===))[-=+:|\s]+")
 _UNIT = re.compile(r"(?i)\b(pc|cm|[gm]hz|deg|degrees?|hms|dms|hours?|hh|samples|index|number)\b")
 _SHORT_UNITS = {"-", "s", "sec", "ms", "us", "µs", "%", "sigma"}
 _SPACED_HEADING = re.compile(r"[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?")
-_MOST_TITLE_LINES = 100
+_MAX_TITLE_LINES = 100
 _LONGEST_HEADER = 1 << 16
 
 log = logging.getLogger(__name__)
@@ -54,14 +54,14 @@ class TypedTable:
         self,
         path: Path,
         names: Sequence[str],
-        most_bytes: int = MAX_TEXT_BYTES,
+        max_bytes: int = MAX_TEXT_BYTES,
         *,
         text: str | None = None,
         spelling: Callable[[str], str] = str,
         holds_values: Callable[[str], object] = _STARTS_WITH_NUMBER.match,
     ) -> None:
         self.path = path
-        self._text = read_text(path, most_bytes) if text is None else text
+        self._text = read_text(path, max_bytes) if text is None else text
         self._names, self._spelling = list(names), spelling
         self.header: Line | None = None
         self.labels: list[str] = []  # as they are written, with any units
@@ -73,7 +73,7 @@ class TypedTable:
         self._find_start(holds_values)
 
     def _find_start(self, holds_values: Callable[[str], object]) -> None:
-        head = list(itertools.islice(self._filled_lines(), _MOST_TITLE_LINES))
+        head = list(itertools.islice(self._filled_lines(), _MAX_TITLE_LINES))
         for index, line in enumerate(head):
             if self._take_header(line, head[index + 1 :]):
                 return
@@ -145,7 +145,7 @@ class TypedTable:
         )
         return [
             Line(number, text + comment.replace("#", " ", 1))
-            for number, text, comment in itertools.islice(earlier, 10 * _MOST_TITLE_LINES)
+            for number, text, comment in itertools.islice(earlier, 10 * _MAX_TITLE_LINES)
             if comment and not text.strip()
         ]
 

@@ -33,19 +33,19 @@ class Tallies(NamedTuple):
 
 
 def band_layout(built: twin.Conditioning) -> data.StructLayout:
-    most_regain = twin.MOST_POWER - twin.NOISE_POWER >> 1
+    max_regain = twin.MAX_POWER - twin.NOISE_POWER >> 1
     return data.StructLayout(
         {
             "age": range((twin.GROWN_EPOCHS << built.slowness) + 1),
             "filled": range(twin.EPOCH_SPECTRA),
-            "run": range(twin.MOST_RUN + 1),
+            "run": range(twin.MAX_RUN + 1),
             "is_swept": 1,
             "active": range(built.channels + 1),
             "common": signed(twin.COMMON_BITS),
             "slope": signed(twin.SLOPE_BITS),
-            "regain": range(-most_regain, most_regain + 1),
+            "regain": range(-max_regain, max_regain + 1),
             "lenient": range(twin.LENIENT_EPOCHS + 1),
-            "upsets": range(twin.MOST_UPSETS + 1),
+            "upsets": range(twin.MAX_UPSETS + 1),
         }
     )
 
@@ -69,13 +69,13 @@ class Band:
         boosts = add_memory(m, "boosts", 10, built.channels + 1, built.boosts.tolist())
         self.boost = read_memory(m, boosts, state.active)
         self._size = product(m, delayed(m, abs(mean)), self.boost)
-        self._is_shared = delayed(m, state.active >= twin.LEAST_CHANNELS_TO_SHARE)
+        self._is_shared = delayed(m, state.active >= twin.MIN_CHANNELS_TO_SHARE)
         self.is_judged = delayed(m, self._is_shared & clip_spectra.any())
 
         has_moved = delayed(m, state.run >= delayed(m, clip_spectra + twin.EPOCH_SPECTRA))
         self.lesson = Lesson(
             acquiring=delayed(m, state.age < twin.ACQUIRING_EPOCHS),
-            relearns=delayed(m, has_moved | (state.upsets == twin.MOST_UPSETS)),
+            relearns=delayed(m, has_moved | (state.upsets == twin.MAX_UPSETS)),
             gear=gear_for(m, state.age, slowness, built.slowness),
             regain=state.regain,
             odd_score=delayed(m, Mux(state.lenient.any(), state.upsets == 0, twin.ODD_SCORE)),
@@ -88,7 +88,7 @@ class Band:
         is_level = delayed(m, is_over | (self._mean < 0))
         is_impulse = delayed(m, ~is_level & is_broad & ~state.is_swept)
         run = delayed(m, Mux(is_over | ~is_level, state.run, most))
-        longer = delayed(m, run + (run != twin.MOST_RUN))
+        longer = delayed(m, run + (run != twin.MAX_RUN))
 
         is_large = delayed(m, self._size > self._built.impulse_threshold)
         is_strong = delayed(m, is_large & is_new & self.is_judged)

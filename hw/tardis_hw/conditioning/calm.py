@@ -14,12 +14,12 @@ CALM_CYCLES = 14  # for `follow_calm` to take up a new common level
 
 def calm_layout(built: twin.Conditioning) -> data.StructLayout:
     # A sudden straying ends the calm, so none so large is given back.
-    most_given = built.straying(twin.SUDDEN_STRAYING) // twin.UNIT_BOOST
+    max_given = built.straying(twin.SUDDEN_STRAYING) // twin.UNIT_BOOST
     return data.StructLayout(
         {
             "resting": signed(twin.COMMON_BITS + built.slowness),
-            "unrest": built.straying(twin.MOST_STRAYING).bit_length() + twin.UNREST_FRACTION,
-            "given_back": range(-most_given, most_given + 1),
+            "unrest": built.straying(twin.MAX_STRAYING).bit_length() + twin.UNREST_FRACTION,
+            "given_back": range(-max_given, max_given + 1),
         }
     )
 
@@ -47,7 +47,7 @@ def follow_calm(
 
     `gears` is the gear and the slowness.
     """
-    (gear, slowness), most = gears, built.straying(twin.MOST_STRAYING)
+    (gear, slowness), most = gears, built.straying(twin.MAX_STRAYING)
     pipe = Pipeline(m, Const(1), common=common)
     pipe.step()
     pipe.step(strayed=pipe.common - old.resting.shift_right(built.slowness))

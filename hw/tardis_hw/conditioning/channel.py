@@ -32,7 +32,7 @@ def channel_layout(slowness: int) -> data.StructLayout:
             "fraction": slowness,
             "mean": RAW_BITS + twin.MEAN_FRACTION,
             "level": twin.LEVEL_BITS,
-            "score": twin.MOST_SCORE.bit_length(),
+            "score": twin.MAX_SCORE.bit_length(),
             "odd_run": twin.LONGEST_PULSE.bit_length(),
             "masked": 1,
             "active": 1,
@@ -41,7 +41,7 @@ def channel_layout(slowness: int) -> data.StructLayout:
             "varied": 1,
             "total": RAW_BITS + _EPOCH_BITS,
             "drift": signed(_COARSE_BITS + _EPOCH_BITS),
-            "power": (twin.MOST_POWER + 1).bit_length(),  # saturates
+            "power": (twin.MAX_POWER + 1).bit_length(),  # saturates
         }
     )
 
@@ -93,17 +93,17 @@ def end_epoch(m: Module, pipe: Pipeline, lesson: Lesson) -> Any:
     """
     old = pipe.state
     pipe.step(
-        loud=old.power > twin.MOST_POWER,
-        quiet=old.power < twin.LEAST_POWER,
-        rose=old.drift > twin.MOST_DRIFT,
-        fell=old.drift < -twin.MOST_DRIFT,
+        loud=old.power > twin.MAX_POWER,
+        quiet=old.power < twin.MIN_POWER,
+        rose=old.drift > twin.MAX_DRIFT,
+        fell=old.drift < -twin.MAX_DRIFT,
         error=old.total.shift_left(twin.MEAN_FRACTION - _EPOCH_BITS) - old.mean,
         excess=old.power - twin.NOISE_POWER,
         # Unless the epoch is odd, drift is small.
-        level_vote=old.drift[: twin.MOST_DRIFT.bit_length() + 1].as_signed() - twin.NOISE_DRIFT,
+        level_vote=old.drift[: twin.MAX_DRIFT.bit_length() + 1].as_signed() - twin.NOISE_DRIFT,
     )
     old, wild, drifted = pipe.state, pipe.loud | pipe.quiet, pipe.rose | pipe.fell
-    excess = Mux(pipe.loud, twin.MOST_POWER - twin.NOISE_POWER, pipe.excess)
+    excess = Mux(pipe.loud, twin.MAX_POWER - twin.NOISE_POWER, pipe.excess)
     pipe.step(
         leaps=wild | lesson.relearns,
         odd=old.varied & (wild | drifted),

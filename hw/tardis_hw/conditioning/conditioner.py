@@ -88,7 +88,7 @@ class Conditioner(wiring.Component):
                 "i": In(stream.Signature(RAW_BITS)),
                 "o": Out(stream.Signature(bits)),
                 "store": self._port.signature.members["store"],
-                "clip_spectra": In(range(twin.MOST_CLIP_SPECTRA + 1)),
+                "clip_spectra": In(range(twin.MAX_CLIP_SPECTRA + 1)),
                 "zero_dm": In(1),
                 "slowness": In(range(most_slowness + 1)),
                 "bar": In(stream.Signature(bar, always_ready=True)),

@@ -31,7 +31,7 @@ def running_sum(m: Module, pipe: Pipeline, value: Value, shape: Any, restart: Va
 def is_new(m: Module, pipe: Pipeline, channels: int, restart: Value) -> Any:
     """From `raw` and the sample `before`, whether the spectrum is neither blank nor padding."""
     signs = [pipe.raw.any()]
-    if channels >= twin.LEAST_CHANNELS_TO_SHARE:
+    if channels >= twin.MIN_CHANNELS_TO_SHARE:
         signs.append(pipe.raw != pipe.before)
     seen, valid = Signal(len(signs)), delayed(m, pipe.valid, reset=True)
     now = delayed(m, Cat(signs))

@@ -70,7 +70,7 @@ class Decoder(wiring.Component):
 
     Runs are decoded one a cycle: the next row is valid `lanes + 10` cycles after one is taken.
     Tiers have shorter rows, so with them one more is held, and a row can follow in
-    `shape.least_row_cycles`. The runs are those of `tables`, unless `contents` has replaced them;
+    `shape.min_row_cycles`. The runs are those of `tables`, unless `contents` has replaced them;
     streamed codes may come late.
     """
 
@@ -126,7 +126,7 @@ class Decoder(wiring.Component):
         line_layout = data.StructLayout(
             {"position": position_bits, "slope": position_bits, "length": shape.length_bits}
         )
-        lines = add_memory(m, "lines", line_layout.size, shape.most_rows)
+        lines = add_memory(m, "lines", line_layout.size, shape.max_rows)
         line = Signal(line_layout, reset_less=True)
         saved = read_memory(m, lines, row)
         with m.If(~has_move & ~has_slope):
@@ -159,7 +159,7 @@ class Decoder(wiring.Component):
             m.d.sync += self.o.valid.eq(~self.o.ready)
         with m.Else():
             m.d.sync += self.o.valid.eq(rows.valid), held.eq(rows.payload)
-        is_due, gap = Signal(), shape.least_row_cycles - shape.lanes
+        is_due, gap = Signal(), shape.min_row_cycles - shape.lanes
         ripens = delayed(m, asked, gap - 1, reset=True)
         m.d.sync += is_due.eq(ripens | is_due & self.o.valid)
         return is_due & ~self.o.valid

@@ -83,7 +83,7 @@ class Sequencer(wiring.Component):
         """A decoder that holds a row could offer it before the accumulators are ready for it."""
         if not self._shape.top_tier:
             return Const(0)
-        left, resting = Signal(range(self._shape.least_row_cycles)), Signal()
-        m.d.sync += left.eq(Mux(resting, left - 1, self._shape.least_row_cycles - 2))
+        left, resting = Signal(range(self._shape.min_row_cycles)), Signal()
+        m.d.sync += left.eq(Mux(resting, left - 1, self._shape.min_row_cycles - 2))
         m.d.sync += resting.eq(Mux(resting, left.any(), starts))
         return resting

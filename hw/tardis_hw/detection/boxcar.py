@@ -14,7 +14,7 @@ from tardis_model.hardware.tables.shape import bits_for
 
 PHASE_BITS = bits_for(twin.EPOCH_COLUMNS)
 SIZE_BITS = EVENT_FIELDS["snr"]  # an S/N without its sign
-_LEVEL_BITS = twin.MOST_LEVEL.bit_length()
+_LEVEL_BITS = twin.MAX_LEVEL.bit_length()
 
 
 class Boxcar:
@@ -57,8 +57,8 @@ class Boxcar:
         lack = delayed(m, self.state.sizes.shift_left(1) - level)
         step = delayed(m, rounded_shift(lack, twin.LEVEL_SHIFT))
         moved = delayed(m, (level + step)[: _LEVEL_BITS + 1])
-        most = Mux(moved[-1], twin.MOST_LEVEL, moved[:-1])
-        return delayed(m, Mux(moved < twin.LEAST_LEVEL, twin.LEAST_LEVEL, most))
+        most = Mux(moved[-1], twin.MAX_LEVEL, moved[:-1])
+        return delayed(m, Mux(moved < twin.MIN_LEVEL, twin.MIN_LEVEL, most))
 
 
 class Peaks:

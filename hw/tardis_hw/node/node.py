@@ -22,7 +22,7 @@ from tardis_hw.node.loader import TableLoader, table_store_words
 from tardis_hw.node.shared_memory import SharedMemory
 from tardis_hw.node.table_stream import TableStream
 from tardis_model.conditioning.scale import BYTES
-from tardis_model.hardware.link.packets import MOST_ROOM_BYTES, POLL_BITS, SAMPLE_BITS
+from tardis_model.hardware.link.packets import MAX_ROOM_BYTES, POLL_BITS, SAMPLE_BITS
 from tardis_model.hardware.link.registers import (
     BEAMS_SHIFT,
     BOARD_IDENTITY,
@@ -63,7 +63,7 @@ class Node(wiring.Component):
         self._shape, self._buffers, self._clock_hz = shape, buffers, clock_hz
         # A new run resets all of the search. New tables reset it from the core on.
         self._detects, self._resets = detects, (Signal(init=1), Signal(init=1))
-        self._most_slowness = detection.settings.slowness if detection else 0
+        self._max_slowness = detection.settings.slowness if detection else 0
         self._contents = contents = LoadedContents(tables, detects)
         self._chain = Chain(tables, detection, contents, self._resets)
         calibration = detection.calibration if detection else None
@@ -149,8 +149,8 @@ class Node(wiring.Component):
         with m.If(loader.copying | restarting):
             m.d.sync += origin.eq(gate.blocks)
         room = 4 * intake.free_words
-        if 4 * buffers.input_words > MOST_ROOM_BYTES:
-            room = Mux(intake.free_words[-1], MOST_ROOM_BYTES, room)
+        if 4 * buffers.input_words > MAX_ROOM_BYTES:
+            room = Mux(intake.free_words[-1], MAX_ROOM_BYTES, room)
         m.d.comb += [
             gate.entered.eq(chain.entered),
             gate.closing.eq(loader.pending | loader.copying | switching),
@@ -178,7 +178,7 @@ class Node(wiring.Component):
             memory_training=self.memory.training,
             memory_faults=self.memory.faults,
             **dict(zip(TRAINING_MAPS, self.memory.training_maps, strict=True)),
-            most_slowness=self._most_slowness,
+            most_slowness=self._max_slowness,
             tables_hash=loader.hash,
             tables_state=loader.state,
             tables_checked=loader.checked,

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tardis_model.arrays import Ints, Raw
 from tardis_model.compiled.jit import kernel, part
 from tardis_model.compiled.vectors import TURN, cast, greater, greatest, lesser, load, store, total
 from tardis_model.conditioning import conditioner as twin
-from tardis_model.conditioning.conditioner import Conditioning, Raw
-from tardis_model.planning.runs import Ints
+from tardis_model.conditioning.conditioner import Conditioning
 
 # Rows of the state of the channels. The first three are set from the rest when an epoch ends.
 _CENTRE, _EXPONENT, _GAIN, _ACTIVE, _DITHER, _ALLOWED, _LEVEL, _SCORE, _MASKED = range(9)
@@ -17,7 +17,7 @@ _ODD_RUN, _RAW, _NORMAL, _LAST, _TOTAL, _DRIFT, _POWER, _VARIED = range(9, 17)
 
 _SETTINGS = (
     "channels clip_spectra zero_dm slowness impulse clipped_level regain_threshold "
-    "most_straying calm_unrest sudden baseline most output_shift"
+    "max_straying calm_unrest sudden baseline most output_shift"
 )
 _COUNTS = (
     "active age filled run is_swept common slope regain lenient upsets resting unrest given_back "
@@ -45,7 +45,7 @@ class CompiledConditioner:
         state[_DITHER, :channels] = (
             twin.dither_table(channels)[0] << settings.output_shift - twin.DITHER_BITS
         )
-        strayings = twin.MOST_STRAYING, twin.CALM_UNREST, twin.SUDDEN_STRAYING
+        strayings = twin.MAX_STRAYING, twin.CALM_UNREST, twin.SUDDEN_STRAYING
         given = (
             *(channels, settings.clip_spectra, settings.zero_dm, settings.slowness),
             *(settings.impulse_threshold, settings.clipped_level, settings.regain_threshold),
@@ -109,14 +109,14 @@ def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
         usable = (normal >= twin.DROPOUT) & load(state, _ACTIVE * width + at, TURN)
         lit, signal, above = lit | raw, signal + (normal & usable), above - usable
         changed = changed | raw ^ load(state, _LAST * width + at, TURN)
-    is_padding = band.channels >= twin.LEAST_CHANNELS_TO_SHARE and not greatest(changed)
+    is_padding = band.channels >= twin.MIN_CHANNELS_TO_SHARE and not greatest(changed)
     if is_padding or not greatest(lit):
         band.dropped, band.run, band.is_swept = band.dropped + 1, 0, 0
         out[row] = band.baseline
         return
     band.untallied += 1
     floor, whole = twin.DROPOUT, total(cast(signal, np.int64))
-    is_judged = band.clip_spectra > 0 and band.active >= twin.LEAST_CHANNELS_TO_SHARE
+    is_judged = band.clip_spectra > 0 and band.active >= twin.MIN_CHANNELS_TO_SHARE
     if is_judged and twin.SUNK_SHARE * total(above) < band.active:
         floor, whole = -1 << twin.NORMAL_BITS, 0
         for channel in range(width):
@@ -161,7 +161,7 @@ def _judge(state: Any, band: Any, mean: int) -> None:
     if abs(mean) <= band.impulse:
         band.run = band.is_swept = 0
     elif mean < 0 or band.run >= band.clip_spectra:
-        band.run, band.is_swept = min(max(band.run, band.clip_spectra) + 1, twin.MOST_RUN), 0
+        band.run, band.is_swept = min(max(band.run, band.clip_spectra) + 1, twin.MAX_RUN), 0
     elif not band.is_swept and _is_lit(state, band.active):
         band.run += 1
     else:
@@ -192,7 +192,7 @@ def _set_scales(state: Any, mean: Ints, regain: int) -> None:
     for channel in range(len(mean)):
         level = min(max(state[_LEVEL, channel] + regain, 0), (1 << twin.LEVEL_BITS) - 1)
         index = (level >> twin.LEVEL_FRACTION - twin.GAIN_INDEX_BITS) & len(twin.GAINS) - 1
-        state[_CENTRE, channel] = mean[channel] >> twin.MOST_SLOWNESS << 3
+        state[_CENTRE, channel] = mean[channel] >> twin.MAX_SLOWNESS << 3
         state[_EXPONENT, channel] = level >> twin.LEVEL_FRACTION
         state[_GAIN, channel] = twin.GAINS[index]
 
@@ -212,7 +212,7 @@ def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
     gear = drifts = excess = odds = suspects = active = 0
     while gear < band.slowness and band.age >> twin.SLOW_SHIFT + gear + 1:
         gear += 1
-    relearns = band.upsets == twin.MOST_UPSETS or band.run >= band.clip_spectra + twin.EPOCH_SPECTRA
+    relearns = band.upsets == twin.MAX_UPSETS or band.run >= band.clip_spectra + twin.EPOCH_SPECTRA
     gained = int(not band.upsets) if band.lenient else twin.ODD_SCORE
     for channel in range(len(mean)):
         power, drift, votes = (
@@ -222,30 +222,30 @@ def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
         )
         masked, stuck = state[_MASKED, channel], state[_VARIED, channel] == 0
         wild, drifted = (
-            not twin.LEAST_POWER <= power <= twin.MOST_POWER,
-            abs(drift) > twin.MOST_DRIFT,
+            not twin.MIN_POWER <= power <= twin.MAX_POWER,
+            abs(drift) > twin.MAX_DRIFT,
         )
         odd, step = not stuck and (wild or drifted), 0
         move = state[_TOTAL, channel] << twin.MEAN_FRACTION - 5
-        move -= mean[channel] >> twin.MOST_SLOWNESS
+        move -= mean[channel] >> twin.MAX_SLOWNESS
         odd_run = state[_ODD_RUN, channel]
-        chases = masked and (power < twin.LEAST_POWER or odd_run == twin.LONGEST_PULSE)
+        chases = masked and (power < twin.MIN_POWER or odd_run == twin.LONGEST_PULSE)
         state[_ODD_RUN, channel] = min(odd_run + 1, twin.LONGEST_PULSE) * (odd or stuck)
         if relearns:
-            mean[channel] += move << twin.MOST_SLOWNESS
+            mean[channel] += move << twin.MAX_SLOWNESS
         elif not stuck and (chases or not odd):
             shift = twin.FAST_SHIFT if masked else twin.SLOW_SHIFT
-            step = twin.LEVEL_JUMP if power > twin.MOST_POWER else -twin.LEVEL_JUMP
+            step = twin.LEVEL_JUMP if power > twin.MAX_POWER else -twin.LEVEL_JUMP
             if not wild:
                 move, step = _rounded(move, shift), _rounded(power - twin.NOISE_POWER, shift)
-            mean[channel] += move << twin.MOST_SLOWNESS - (0 if masked else gear)
+            mean[channel] += move << twin.MAX_SLOWNESS - (0 if masked else gear)
         level = state[_LEVEL, channel] + band.regain + step
         state[_LEVEL, channel] = min(max(level, 0), (1 << twin.LEVEL_BITS) - 1)
-        score = min(max(state[_SCORE, channel] + (gained if odd else -1), 0), twin.MOST_SCORE)
+        score = min(max(state[_SCORE, channel] + (gained if odd else -1), 0), twin.MAX_SCORE)
         score = twin.ACQUIRING_SCORE if band.age < twin.ACQUIRING_EPOCHS else score
         if not stuck and not drifted:
             drifts += 0 if wild else drift - twin.NOISE_DRIFT & votes
-            excess += min(power, twin.MOST_POWER) - twin.NOISE_POWER & votes
+            excess += min(power, twin.MAX_POWER) - twin.NOISE_POWER & votes
         odds, suspects = odds + (odd & votes), suspects + ((score > 0) & votes)
         is_masked = stuck or score >= twin.MASK_SCORE or (masked != 0 and score > 0)
         state[_SCORE, channel], state[_MASKED, channel] = score, is_masked
@@ -260,7 +260,7 @@ def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
         band.common = _within(common, twin.COMMON_BITS)
     else:
         band.common = band.slope = 0
-    is_shared, excess = band.active >= twin.LEAST_CHANNELS_TO_SHARE, excess // max(band.active, 1)
+    is_shared, excess = band.active >= twin.MIN_CHANNELS_TO_SHARE, excess // max(band.active, 1)
     is_clear = is_shared and abs(excess) * boost > band.regain_threshold
     band.regain = excess >> 1 if is_clear and not band.run and not relearns else 0
     is_lost = 4 * band.active < band.channels
@@ -272,12 +272,12 @@ def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
     band.age = min(band.age + 1, twin.GROWN_EPOCHS << (0 if relearns else band.slowness))
     band.active, band.filled = active, 0
 
-    strayed = band.common - (band.resting >> twin.MOST_SLOWNESS)
-    band.resting += _rounded(strayed, twin.SLOW_SHIFT) << twin.MOST_SLOWNESS - gear
+    strayed = band.common - (band.resting >> twin.MAX_SLOWNESS)
+    band.resting += _rounded(strayed, twin.SLOW_SHIFT) << twin.MAX_SLOWNESS - gear
     band.resting *= not relearns
     strayed = _rounded(strayed, twin.COMMON_FRACTION)
     is_sudden = relearns or abs(strayed) * boost > band.sudden
-    aim = band.most_straying if is_sudden else min(abs(strayed) * boost, band.most_straying)
+    aim = band.max_straying if is_sudden else min(abs(strayed) * boost, band.max_straying)
     aim <<= twin.UNREST_FRACTION
     band.unrest += aim - band.unrest >> (0 if is_sudden else twin.SLOW_SHIFT + gear)
     is_calm = band.unrest >> twin.UNREST_FRACTION < band.calm_unrest

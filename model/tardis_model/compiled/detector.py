@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from tardis_model.arrays import Ints
 from tardis_model.compiled.jit import kernel, part
 from tardis_model.compiled.vectors import (
     cast,
@@ -26,7 +27,6 @@ from tardis_model.dedispersion.dedisperser import Sums
 from tardis_model.detection import detector as twin
 from tardis_model.detection.detector import EPOCH_COLUMNS, GAIN_SHIFT, Calibration
 from tardis_model.detection.events import EVENT, SNR_BITS, Events
-from tardis_model.planning.runs import Ints
 
 _WIDTHS, _SHIFTS = np.array(twin.WIDTHS), np.array(twin.BOXCAR_SHIFTS)
 _GROUPS = np.array([(lanes.start, lanes.stop, cell) for lanes, cell in twin.GROUPS])
@@ -57,9 +57,9 @@ class CompiledDetector:
         trials["trusted"] = np.maximum(twin.WIDTH_LEVELS, calibration.trusted_level[:, None])
         epochs, level = int(calibration.delay.min()) // EPOCH_COLUMNS, twin.UNIT_LEVEL
         self.column = epochs * EPOCH_COLUMNS
-        while epochs and level > twin.LEAST_LEVEL:  # the epochs before are blank
+        while epochs and level > twin.MIN_LEVEL:  # the epochs before are blank
             epochs, level = epochs - 1, level + rounded_shift(-level, twin.LEVEL_SHIFT)
-        trials["level"] = max(level, twin.LEAST_LEVEL)
+        trials["level"] = max(level, twin.MIN_LEVEL)
 
     def process(self, sums: Sums, count: int) -> Events:
         """Take the first `count` columns of (trial, time) sums, in whole epochs."""
@@ -95,7 +95,7 @@ def _detect(
             for lane in range(_LANES):
                 level = trial.level[lane]
                 level += 2 * sizes[lane] - level + (1 << twin.LEVEL_SHIFT >> 1) >> twin.LEVEL_SHIFT
-                trial.level[lane] = min(max(level, twin.LEAST_LEVEL), twin.MOST_LEVEL)
+                trial.level[lane] = min(max(level, twin.MIN_LEVEL), twin.MAX_LEVEL)
     return found
 
 

@@ -7,13 +7,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from tardis_model.arrays import Raw
 from tardis_model.chain import FLUSH_COLUMNS, before_end, end_columns, flush_spectra
 from tardis_model.compiled.conditioner import CompiledConditioner, padded
 from tardis_model.compiled.detector import CompiledDetector
 from tardis_model.compiled.history import History
 from tardis_model.compiled.sharing import PASS_COLUMNS, Tile
 from tardis_model.compiled.sums import Scratch, Tiles
-from tardis_model.conditioning.conditioner import Conditioning, Raw
+from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.conditioning.scale import BYTES
 from tardis_model.dedispersion.dedisperser import Spectra, Sums, regroup, sum_dtype
 from tardis_model.detection.calibration import calibrate

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tardis_model.arrays import Ints
 from tardis_model.compiled.conditioner import padded
 from tardis_model.compiled.jit import kernel, part
 from tardis_model.compiled.vectors import TURN, cast, greater, lesser, load, prefetch, store, turn
 from tardis_model.conditioning.scale import Scale
 from tardis_model.detection.detector import EPOCH_COLUMNS
-from tardis_model.planning.runs import Ints
 
 OVERRUN = 256  # samples past a channel's last that a kernel may read, and then ignores
 

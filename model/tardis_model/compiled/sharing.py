@@ -12,18 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tardis_model.arrays import Ints
 from tardis_model.compiled.jit import kernel, part
 from tardis_model.planning.response import spread
-from tardis_model.planning.runs import Ints, RunTable
+from tardis_model.planning.runs import RunTable
 
 _Rows = NDArray[np.int32]
 
 PASS_COLUMNS = 4096  # summed at a time
 STRIDE = 128  # columns that are added up at a time: half of AVX2's registers
 _LINE = 32  # values of a node in a cache line
-_MOST_SLOTS = 128  # runs of a node: so many changes of 8-bit samples fit in 16 bits
-_MOST_NODES, _MOST_TRIALS = 2048, 512  # of a tile, so that its nodes stay in the last cache
-_MOST_SHIFT = 1024  # uses of a pattern that are further apart share too little
+_MAX_SLOTS = 128  # runs of a node: so many changes of 8-bit samples fit in 16 bits
+_MAX_NODES, _MAX_TRIALS = 2048, 512  # of a tile, so that its nodes stay in the last cache
+_MAX_SHIFT = 1024  # uses of a pattern that are further apart share too little
 _SUB_BAND_BITS = range(2, 8)
 _NODE_COST = 4  # of storing one and reading it back, in additions
 _SAMPLED_TRIALS = 128
@@ -44,7 +45,7 @@ class Tile(NamedTuple):
     term_nodes: _Rows
 
 
-def share(runs: RunTable, most_trials: int) -> Iterator[Tile]:
+def share(runs: RunTable, max_trials: int) -> Iterator[Tile]:
     """The tiles of one tier, with the width of sub-band that takes the fewest additions."""
 
     def patterns(first: int, trials: int, bits: int) -> Any:
@@ -63,11 +64,11 @@ def share(runs: RunTable, most_trials: int) -> Iterator[Tile]:
             (nodes[:, 1].sum() + _NODE_COST * len(nodes) + len(terms)) / (len(trial_terms) - 1)
         )
 
-    bits, first, trials = min(_SUB_BAND_BITS, key=cost), 0, min(most_trials, _MOST_TRIALS)
+    bits, first, trials = min(_SUB_BAND_BITS, key=cost), 0, min(max_trials, _MAX_TRIALS)
     while first < runs.trials:
         left = runs.trials - first
         tile = _laid_out(first, bits, *patterns(first, -(-left // -(-left // trials)), bits))
-        trials = min(2 * (tile.trials.stop - first), most_trials, _MOST_TRIALS)
+        trials = min(2 * (tile.trials.stop - first), max_trials, _MAX_TRIALS)
         first = tile.trials.stop
         yield tile
 
@@ -109,19 +110,19 @@ def _patterns(
     Gives nodes (first slot, slots, least lag, most lag), slots (channel, lag beyond the node's,
     length), each trial's first term, and terms (node, lag).
     """
-    room = _MOST_NODES
+    room = _MAX_NODES
     for trial in range(len(delays)):
-        room = max(room, _MOST_NODES + firsts[trial + 1] - firsts[trial])
+        room = max(room, _MAX_NODES + firsts[trial + 1] - firsts[trial])
     nodes, example = np.empty((room, 4), np.int64), np.empty(room, np.int64)
-    slots = np.empty((min(len(channel), room * _MOST_SLOTS), 3), np.int64)
+    slots = np.empty((min(len(channel), room * _MAX_SLOTS), 3), np.int64)
     terms, trial_terms = np.empty((len(channel), 2), np.int64), np.zeros(len(firsts), np.int64)
     table = np.full(2 * room + 1, -1)
     node_count = slot_count = term_count = trial = 0
-    while trial < len(delays) and node_count < _MOST_NODES:
+    while trial < len(delays) and node_count < _MAX_NODES:
         run = firsts[trial]
         while run < firsts[trial + 1]:
             end, mixed = run, 0
-            stop = min(firsts[trial + 1], run + _MOST_SLOTS)
+            stop = min(firsts[trial + 1], run + _MAX_SLOTS)
             while end < stop and channel[end] >> bits == channel[run] >> bits:
                 mixed = mixed * 31 + (start[end] - start[run]) * 1009 + length[end]
                 end += 1
@@ -129,7 +130,7 @@ def _patterns(
             place = ((mixed + channel[run] * 1_000_003) & (1 << 62) - 1) % len(table)
             node, count = table[place], end - run
             while node >= 0 and not (
-                nodes[node, 3] - _MOST_SHIFT <= lag <= nodes[node, 2] + _MOST_SHIFT
+                nodes[node, 3] - _MAX_SHIFT <= lag <= nodes[node, 2] + _MAX_SHIFT
                 and nodes[node, 1] == count
                 and _are_alike(channel, start, length, run, example[node], count)
             ):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tardis_model.arrays import Ints
 from tardis_model.compiled.history import History, aligned
 from tardis_model.compiled.jit import kernel, part
 from tardis_model.compiled.sharing import PASS_COLUMNS, STRIDE, Tile, share
@@ -23,7 +24,7 @@ from tardis_model.compiled.vectors import (
 )
 from tardis_model.conditioning.scale import Scale
 from tardis_model.dedispersion.dedisperser import Sums, sum_dtype
-from tardis_model.planning.runs import Ints, RunTable
+from tardis_model.planning.runs import RunTable
 
 ROW = PASS_COLUMNS + 16  # of the sums; not a power of two, for the cache's sake
 _NEIGHBOURS = 32  # trials that take turns over the same columns, while their nodes are at hand

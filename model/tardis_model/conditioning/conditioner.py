@@ -12,11 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tardis_model.arrays import Bools, Ints, Raw
 from tardis_model.conditioning.scale import SCALES, Scale
-from tardis_model.planning.runs import Ints
-
-Raw = NDArray[np.unsignedinteger[Any]]
-Flags = NDArray[np.bool_]
 
 EPOCH_SPECTRA = 32
 
@@ -33,12 +30,12 @@ SLOW_SHIFT, FAST_SHIFT = 6, 3  # time constants, as log2 epochs, of active and o
 
 # Over an epoch of noise, drift is -16 ± 362 and power is 2035 ± 512.
 COARSE_SHIFT, POWER_SHIFT = 5, 6
-NOISE_DRIFT, MOST_DRIFT = -16, 1280
-LEAST_POWER, NOISE_POWER, MOST_POWER = 512, 2035, 5120
+NOISE_DRIFT, MAX_DRIFT = -16, 1280
+MIN_POWER, NOISE_POWER, MAX_POWER = 512, 2035, 5120
 
 # Ten odd epochs in a row mask a channel, and so does one in six for long enough. No burst that the
 # boxcars can match stays in a channel so long. The mask lifts when the score is back at 0.
-ODD_SCORE, MASK_SCORE, MOST_SCORE = 6, 60, 127
+ODD_SCORE, MASK_SCORE, MAX_SCORE = 6, 60, 127
 LONGEST_PULSE = 3  # odd epochs in a row
 ACQUIRING_EPOCHS, ACQUIRING_SCORE = 40, 8
 SILENT_SPECTRA = (ACQUIRING_EPOCHS + ACQUIRING_SCORE) * EPOCH_SPECTRA  # after reset, all is masked
@@ -47,12 +44,12 @@ SETTLING_SPECTRA = 128 * EPOCH_SPECTRA
 # What most channels do is no channel's fault. While most have a score or are masked, and for so
 # many epochs after, an odd epoch scores 1 at most. When most are odd so many times in a row, the
 # means start anew.
-LENIENT_EPOCHS, MOST_UPSETS = 32, 2
+LENIENT_EPOCHS, MAX_UPSETS = 32, 2
 GROWN_EPOCHS = 1 << SLOW_SHIFT  # from this age on the means may slow down
 
 # For wide bursts the means slow down by up to 2 ** slowness, as fast as their age allows. They keep
 # so many more bits for it.
-MOST_SLOWNESS = 8
+MAX_SLOWNESS = 8
 _FAST_WIDTH, _WIDTH_A_SLOWNESS = 32, 256  # spectra; a mean then lasts for 8 of the widest bursts
 
 # The band's common level is followed by a second-order loop, in σ / 2048 / 1024.
@@ -61,14 +58,14 @@ COMMON_FRACTION, COMMON_SHIFT, COMMON_BITS, SLOPE_BITS = 10, 3, 26, 22
 # That loop would take a wide burst out too. So with any slowness, what it takes is given back while
 # the band is calm: while the common level strays from its resting value no more than noise makes
 # it. Unrest is the running mean of that straying. These are in units of its rms in noise.
-MOST_STRAYING, CALM_UNREST, SUDDEN_STRAYING = 6.0, 1.6, 24.0
+MAX_STRAYING, CALM_UNREST, SUDDEN_STRAYING = 6.0, 1.6, 24.0
 _STRAYING_SIGMAS = 0.082  # that rms, over a spectrum's mean's
-UNREST_FRACTION = SLOW_SHIFT + MOST_SLOWNESS
+UNREST_FRACTION = SLOW_SHIFT + MAX_SLOWNESS
 
-UNIT_BOOST, MOST_BOOST = 256, 768
-LEAST_CHANNELS_TO_SHARE = 8  # of fewer, nothing is known about what they have in common
-MOST_CLIP_SPECTRA = 255
-MOST_RUN = MOST_CLIP_SPECTRA + EPOCH_SPECTRA
+UNIT_BOOST, MAX_BOOST = 256, 768
+MIN_CHANNELS_TO_SHARE = 8  # of fewer, nothing is known about what they have in common
+MAX_CLIP_SPECTRA = 255
+MAX_RUN = MAX_CLIP_SPECTRA + EPOCH_SPECTRA
 DITHER_SEED, DITHER_TAPS, DITHER_BITS = 0xACE1, 0xB400, 6
 
 
@@ -88,10 +85,10 @@ class Conditioning:
     bits: int = 8
 
     def __post_init__(self) -> None:
-        if not 0 <= self.slowness <= MOST_SLOWNESS:
-            raise ValueError(f"slowness is 0 to {MOST_SLOWNESS}, got {self.slowness}")
-        if not 0 <= self.clip_spectra <= MOST_CLIP_SPECTRA:
-            raise ValueError(f"clip_spectra is 0 to {MOST_CLIP_SPECTRA}, got {self.clip_spectra}")
+        if not 0 <= self.slowness <= MAX_SLOWNESS:
+            raise ValueError(f"slowness is 0 to {MAX_SLOWNESS}, got {self.slowness}")
+        if not 0 <= self.clip_spectra <= MAX_CLIP_SPECTRA:
+            raise ValueError(f"clip_spectra is 0 to {MAX_CLIP_SPECTRA}, got {self.clip_spectra}")
         if not all(0 <= channel < self.channels for channel in self.mask):
             raise ValueError(f"masked channels must be 0 to {self.channels - 1}, got {self.mask}")
 
@@ -109,7 +106,7 @@ class Conditioning:
         """For each count of active channels, the gain that restores the whole band's noise."""
         active = np.maximum(np.arange(self.channels + 1), 1)
         boosts = np.rint(UNIT_BOOST * np.sqrt(self.channels / active)).astype(np.int64)
-        return np.asarray(np.minimum(boosts, MOST_BOOST))
+        return np.asarray(np.minimum(boosts, MAX_BOOST))
 
     @property
     def impulse_threshold(self) -> int:
@@ -139,7 +136,7 @@ class Conditioning:
 def slowness_for(widest_spectra: float) -> int:
     if widest_spectra <= _FAST_WIDTH:
         return 0
-    return min(max(math.ceil(math.log2(widest_spectra / _WIDTH_A_SLOWNESS)), 1), MOST_SLOWNESS)
+    return min(max(math.ceil(math.log2(widest_spectra / _WIDTH_A_SLOWNESS)), 1), MAX_SLOWNESS)
 
 
 def saturate(values: Any, bits: int) -> Any:
@@ -198,7 +195,7 @@ class Conditioner:
         recorded = np.flatnonzero(raw.any(axis=1))
         with_last = np.vstack([self._last, raw[recorded]])
         changed, self._last = with_last[1:] != with_last[:-1], with_last[-1]
-        if self._settings.channels >= LEAST_CHANNELS_TO_SHARE:  # a repeat is padding
+        if self._settings.channels >= MIN_CHANNELS_TO_SHARE:  # a repeat is padding
             is_new = changed.any(axis=1)
             recorded, changed = recorded[is_new], changed[is_new]
         self.dropped_spectra += len(raw) - len(recorded)
@@ -213,11 +210,11 @@ class Conditioner:
             self._run, self._is_swept = 0, False
         return out
 
-    def _condition(self, raw: Ints, changed: Flags, after_gap: Flags) -> Ints:
+    def _condition(self, raw: Ints, changed: Bools, after_gap: Bools) -> Ints:
         """Spectra within one epoch."""
         settings, active = self._settings, int(self.active.sum())
         boost, level = int(settings.boosts[active]), _within_levels(self._level + self._regain)
-        scaled = (raw << MEAN_FRACTION) - (self._mean >> MOST_SLOWNESS)
+        scaled = (raw << MEAN_FRACTION) - (self._mean >> MAX_SLOWNESS)
         scaled = scaled << 3 >> (level >> LEVEL_FRACTION)
         gain = GAINS[(level >> LEVEL_FRACTION - GAIN_INDEX_BITS) % len(GAINS)]
         normal = (saturate(scaled, 18) * gain >> 12) - (self._common >> COMMON_FRACTION)
@@ -248,9 +245,9 @@ class Conditioner:
 
     @property
     def _is_judged(self) -> bool:
-        return bool(self._settings.clip_spectra and self.active.sum() >= LEAST_CHANNELS_TO_SHARE)
+        return bool(self._settings.clip_spectra and self.active.sum() >= MIN_CHANNELS_TO_SHARE)
 
-    def _judge(self, signal: Ints, means: Ints, after_gap: Flags) -> tuple[Flags, Flags]:
+    def _judge(self, signal: Ints, means: Ints, after_gap: Bools) -> tuple[Bools, Bools]:
         """Which spectra to clip, and from which to take their mean.
 
         The first few in a row that are lit across the whole band are clipped. Any more are at
@@ -272,7 +269,7 @@ class Conditioner:
                 continue
             if means[index] < 0 or self._run >= most:
                 shared[index], self._is_swept = True, False
-                self._run = min(max(self._run, most) + 1, MOST_RUN)
+                self._run = min(max(self._run, most) + 1, MAX_RUN)
             elif broad[index] and not self._is_swept:
                 clipped[index], self._run = True, self._run + 1
             else:
@@ -281,10 +278,10 @@ class Conditioner:
 
     def _end_epoch(self) -> None:
         settings, active = self._settings, int(self.active.sum())
-        loud, quiet = self._power > MOST_POWER, self._power < LEAST_POWER
-        stuck, wild, drifted = ~self._varied, loud | quiet, np.abs(self._drift) > MOST_DRIFT
+        loud, quiet = self._power > MAX_POWER, self._power < MIN_POWER
+        stuck, wild, drifted = ~self._varied, loud | quiet, np.abs(self._drift) > MAX_DRIFT
         odd = ~stuck & (wild | drifted)
-        relearns = self._upsets == MOST_UPSETS or self._run >= settings.clip_spectra + EPOCH_SPECTRA
+        relearns = self._upsets == MAX_UPSETS or self._run >= settings.clip_spectra + EPOCH_SPECTRA
 
         # An active channel learns from ordinary epochs only. A masked one chases its input, unless
         # that may be a pulse.
@@ -292,15 +289,15 @@ class Conditioner:
         self._odd_run = np.minimum(self._odd_run + 1, LONGEST_PULSE) * (odd | stuck)
         shift = np.where(self._masked, FAST_SHIFT, SLOW_SHIFT)
         gear = min(max(self._age.bit_length() - 1 - SLOW_SHIFT, 0), settings.slowness)
-        error = (self._total << MEAN_FRACTION - 5) - (self._mean >> MOST_SLOWNESS)
+        error = (self._total << MEAN_FRACTION - 5) - (self._mean >> MAX_SLOWNESS)
         move = error if relearns else np.where(wild, error, rounded_shift(error, shift)) * ~holds
-        self._mean += move << MOST_SLOWNESS - gear * ~(self._masked | relearns)
+        self._mean += move << MAX_SLOWNESS - gear * ~(self._masked | relearns)
         jump = np.where(loud, LEVEL_JUMP, -LEVEL_JUMP)
         step = np.where(wild, jump, rounded_shift(self._power - NOISE_POWER, shift))
         self._level = _within_levels(self._level + self._regain + step * ~(holds | relearns))
 
         gained = int(not self._upsets) if self._lenient else ODD_SCORE
-        self._score = np.clip(self._score + np.where(odd, gained, -1), 0, MOST_SCORE)
+        self._score = np.clip(self._score + np.where(odd, gained, -1), 0, MAX_SCORE)
         if self._age < ACQUIRING_EPOCHS:
             self._score[:] = ACQUIRING_SCORE
         self._masked = stuck | (self._score >= MASK_SCORE) | self._masked & (self._score > 0)
@@ -308,7 +305,7 @@ class Conditioner:
         self._follow_level(self.active & ~odd & ~stuck, relearns)
         self._follow_gain(self.active & ~drifted & ~stuck, relearns)
         self._follow_calm(gear, int(settings.boosts[active]), relearns)
-        is_shared = active >= LEAST_CHANNELS_TO_SHARE
+        is_shared = active >= MIN_CHANNELS_TO_SHARE
         is_suspect = is_shared and 2 * np.count_nonzero(self._score[self.active]) > active
         is_lost = 4 * active < settings.channels
         self._lenient = LENIENT_EPOCHS if is_suspect or is_lost else max(self._lenient - 1, 0)
@@ -322,7 +319,7 @@ class Conditioner:
         for gathered in (self._total, self._drift, self._power, self._varied):
             gathered[:] = 0
 
-    def _follow_level(self, voters: Flags, relearns: bool) -> None:
+    def _follow_level(self, voters: Bools, relearns: bool) -> None:
         """Odd channels have no vote, or a bright burst would drag the whole band with it."""
         if relearns or not (active := int(self.active.sum())):
             self._common = self._slope = 0
@@ -332,21 +329,21 @@ class Conditioner:
         common = self._common + (lag << COMMON_SHIFT) + self._slope
         self._common = int(saturate(common, COMMON_BITS))
 
-    def _follow_gain(self, voters: Flags, relearns: bool) -> None:
+    def _follow_gain(self, voters: Bools, relearns: bool) -> None:
         """A change of noise that the channels share moves all their levels at once."""
         active = int(self.active.sum())
-        votes = np.minimum(self._power[voters], MOST_POWER) - NOISE_POWER
+        votes = np.minimum(self._power[voters], MAX_POWER) - NOISE_POWER
         excess = int(votes.sum()) // max(active, 1)
         is_clear = abs(excess) * self._settings.boosts[active] > self._settings.regain_threshold
-        is_steady = active >= LEAST_CHANNELS_TO_SHARE and not self._run and not relearns
+        is_steady = active >= MIN_CHANNELS_TO_SHARE and not self._run and not relearns
         self._regain = excess >> 1 if is_clear and is_steady else 0
 
     def _follow_calm(self, gear: int, boost: int, relearns: bool) -> None:
-        settings, strayed = self._settings, self._common - (self._resting >> MOST_SLOWNESS)
-        self._resting += rounded_shift(strayed, SLOW_SHIFT) << MOST_SLOWNESS - gear
+        settings, strayed = self._settings, self._common - (self._resting >> MAX_SLOWNESS)
+        self._resting += rounded_shift(strayed, SLOW_SHIFT) << MAX_SLOWNESS - gear
         self._resting *= not relearns
         strayed = rounded_shift(strayed, COMMON_FRACTION)
-        size, most = abs(strayed) * boost, settings.straying(MOST_STRAYING)
+        size, most = abs(strayed) * boost, settings.straying(MAX_STRAYING)
         change = (min(size, most) << UNREST_FRACTION) - self._unrest >> SLOW_SHIFT + gear
         is_sudden = relearns or size > settings.straying(SUDDEN_STRAYING)
         self._unrest = most << UNREST_FRACTION if is_sudden else self._unrest + change

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from tardis_model.arrays import Floats
 from tardis_model.design.radiometer import relative_snr
 from tardis_model.planning.cells import Cells, pulse_cells
 from tardis_model.planning.plan import Plan, survey_trials
@@ -13,7 +14,7 @@ from tardis_model.planning.response import BOXCARS, TrialResponse, matched_filte
 from tardis_model.planning.runs import RunTable
 from tardis_model.planning.sharing import Selector
 from tardis_model.planning.templates import Trial
-from tardis_model.survey.band import Band, Floats
+from tardis_model.survey.band import Band
 from tardis_model.survey.pulse import Pulse
 from tardis_model.survey.survey import Survey
 

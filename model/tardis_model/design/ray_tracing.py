@@ -9,8 +9,9 @@ import math
 import numpy as np
 from scipy.stats import norm, qmc
 
+from tardis_model.arrays import Floats
 from tardis_model.planning.cells import Cells
-from tardis_model.survey.band import Band, Floats
+from tardis_model.survey.band import Band
 from tardis_model.survey.pulse import Pulse
 
 _KAPPA = 2.41e-16  # pc cm⁻³ s, with frequencies in Hz

@@ -11,20 +11,20 @@ from functools import cache
 import numpy as np
 from numpy import fft
 
+from tardis_model.arrays import Floats, Ints
 from tardis_model.conditioning import conditioner
 from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.conditioning.scale import BYTES, Scale
 from tardis_model.detection import detector
 from tardis_model.detection.detector import BOXCAR_SHIFTS, WIDTHS, Calibration
 from tardis_model.detection.events import SNR_UNIT
-from tardis_model.planning.runs import Ints, RunTable, Tier
-from tardis_model.survey.band import Floats
+from tardis_model.planning.runs import RunTable, Tier
 
 _ROUNDING = 1 / 12  # the variance that it adds, and so does its dither
 _LAGS = 4096  # past this the filters' autocorrelations are too faint to matter
 _SPECTRUM_POINTS = 1 << 17
 # Zero-DM subtraction leaves the lowest trials next to no noise, and nothing to find.
-_LEAST_SHARE = 0.05
+_MIN_SHARE = 0.05
 
 
 def calibrate(runs: RunTable, settings: Conditioning) -> Calibration:
@@ -43,11 +43,11 @@ def _calibrate_tier(tier: Tier, settings: Conditioning) -> Calibration:
     for trial in range(runs.trials if common_kernels.any() else 0):
         _, _, start, length = runs.part(runs.of_trial(trial))
         common = common_kernels @ _band_autocorrelation(start, length) / runs.channels
-        variance[:, trial] += np.maximum(common, (_LEAST_SHARE - 1) * variance[:, trial])
+        variance[:, trial] += np.maximum(common, (_MIN_SHARE - 1) * variance[:, trial])
 
     each_sample, each_run = _sample_variances(settings.scale, tier.step)
     variance = np.maximum(variance, 1) * each_sample + np.diff(runs.stored[0]) * each_run
-    shift = np.clip(np.log2(np.sqrt(variance[0]) / 16), 0, detector.MOST_SHIFT).astype(np.int64)
+    shift = np.clip(np.log2(np.sqrt(variance[0]) / 16), 0, detector.MAX_SHIFT).astype(np.int64)
     boxcar_shifts = np.array(BOXCAR_SHIFTS)[:, None]
     rounding = (np.array(WIDTHS)[:, None] * (1 - 0.25**shift) + 4.0**boxcar_shifts - 1) / 12
     sigma = np.sqrt(variance / 4.0**shift + rounding)
@@ -62,8 +62,8 @@ def _calibrate_tier(tier: Tier, settings: Conditioning) -> Calibration:
         delay=runs.delays + unsettled,
         offset=offset,
         shift=shift,
-        most_step=np.minimum(np.rint(2.5 * sigma[-1]), detector.MOST_STEP).astype(np.int64),
-        trusted_level=np.minimum(detector.trusted_level(correlated), detector.MOST_LEVEL),
+        most_step=np.minimum(np.rint(2.5 * sigma[-1]), detector.MAX_STEP).astype(np.int64),
+        trusted_level=np.minimum(detector.trusted_level(correlated), detector.MAX_LEVEL),
         gains=np.minimum(np.rint(gains), (1 << detector.GAIN_BITS) - 1).astype(np.int64),
     )
 

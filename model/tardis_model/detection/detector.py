@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tardis_model.arrays import Ints
 from tardis_model.conditioning.conditioner import rounded_shift, saturate
 from tardis_model.dedispersion.dedisperser import Sums
 from tardis_model.detection.events import EVENT, SNR_BITS, SNR_UNIT, Events
-from tardis_model.planning.runs import Ints
 
 WIDTHS: tuple[int, ...] = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 EPOCH_COLUMNS = 64  # columns between updates of the mean and the noise; also the widest boxcar
 
 SAMPLE_BITS = 16  # a sum less its mean, scaled so that σ is 16 to 32
-MOST_SHIFT, MOST_STEP = 15, 8191
+MAX_SHIFT, MAX_STEP = 15, 8191
 MEAN_FRACTION = 12  # so the mean moves by 1/64 of its error in an epoch
 GAIN_SHIFT, GAIN_BITS = 12, 16
 BOXCAR_SHIFTS = tuple(max(0, (width - 1).bit_length() - 2) for width in WIDTHS)  # into 18 bits
@@ -26,7 +26,7 @@ BOXCAR_SHIFTS = tuple(max(0, (width - 1).bit_length() - 2) for width in WIDTHS) 
 # A boxcar's level is the running mean, over epochs, of twice the sum of its positive S/N. Each
 # counts up to 1.4 σ. Signal also lifts the mean, which takes more from the sum than the signal can
 # add while a boxcar sees it under a quarter of the time. Noise as predicted gives UNIT_LEVEL.
-UNIT_LEVEL, LEAST_LEVEL, MOST_LEVEL = 1462, 1216, 32_767
+UNIT_LEVEL, MIN_LEVEL, MAX_LEVEL = 1462, 1216, 32_767
 LEVEL_SHIFT = CAP_SHIFT = 5
 TRIM_INDEX_SHIFT, UNIT_TRIM = 5, 1 << GAIN_SHIFT
 TRIMS = np.minimum(np.rint(UNIT_TRIM * UNIT_LEVEL / (32 * np.arange(1024) + 16)), UNIT_TRIM).astype(
@@ -166,7 +166,7 @@ class Detector:
         sizes = np.maximum(snr, 0)
         np.minimum(sizes, (level >> CAP_SHIFT)[:, None].astype(snr.dtype), out=sizes)
         level = level + rounded_shift(2 * sizes.sum(axis=1, dtype=np.int32) - level, LEVEL_SHIFT)
-        self._level = np.clip(level, LEAST_LEVEL, MOST_LEVEL)
+        self._level = np.clip(level, MIN_LEVEL, MAX_LEVEL)
         total = prefix[-1] - prefix[EPOCH_COLUMNS - 1]
         self._mean += np.clip(total, -table.most_step, table.most_step) << table.shift
         self._previous = samples

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 SNR_UNIT, SNR_BITS = 32, 18
 DEFAULT_SNR = 7.0  # of a candidate, and of an event after reset
-LEAST_FIRST_SNR = 5.2  # the lowest from which the chain reports to the second look
+MIN_FIRST_SNR = 5.2  # the lowest from which the chain reports to the second look
 
 # `column` is the boxcar's last. It and `width` are in the trial's steps, and `snr`
 # is in 1 / SNR_UNIT.

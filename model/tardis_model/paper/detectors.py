@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tardis_model.arrays import Floats
 from tardis_model.design.radiometer import relative_snr
 from tardis_model.planning.cells import Cells, pulse_cells
 from tardis_model.planning.response import matched_filter_snr, peak_sum
 from tardis_model.planning.selection import select_samples
 from tardis_model.planning.templates import Trial, trial_samples
-from tardis_model.survey.band import Band, Floats
+from tardis_model.survey.band import Band
 from tardis_model.survey.pulse import Pulse
 
 _TOUCHED_SHARE = 1e-5  # of the strongest cell; less than this is rounding

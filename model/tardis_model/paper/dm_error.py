@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tardis_model.arrays import Floats
 from tardis_model.design.completeness import TrialBank, recover
 from tardis_model.design.resolution import diagonal_dm, width_dm
 from tardis_model.planning.cells import pulse_cells
 from tardis_model.planning.templates import Trial, trial_response
-from tardis_model.survey.band import Band, Floats
+from tardis_model.survey.band import Band
 from tardis_model.survey.pulse import Pulse
 
 

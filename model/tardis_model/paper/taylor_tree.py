@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
+from tardis_model.arrays import Ints
 from tardis_model.planning.plan import Plan
-from tardis_model.planning.runs import Ints, RunTable
+from tardis_model.planning.runs import RunTable
 from tardis_model.planning.templates import Trial
 from tardis_model.survey.band import Band
 from tardis_model.survey.grid import TrialGrid
@@ -17,7 +18,7 @@ from tardis_model.survey.limits import check_range
 from tardis_model.survey.pulse import Pulse
 from tardis_model.survey.survey import Survey
 
-_MOST_INPUTS = 4096  # a tree has as many outputs as inputs, so its table grows as the square
+_MAX_INPUTS = 4096  # a tree has as many outputs as inputs, so its table grows as the square
 
 
 def tree_delays(inputs: int) -> Ints:
@@ -36,7 +37,7 @@ def taylor_tree_plan(band: Band, linearised: bool = False) -> Plan:
     `linearised` spreads the channels among empty inputs so that a sweep becomes a straight line,
     as Manchester et al. (2001) did.
     """
-    check_range("a tree's channels", band.channels, 2, _MOST_INPUTS)
+    check_range("a tree's channels", band.channels, 2, _MAX_INPUTS)
     delay_per_dm = band.delay_s(1.0, band.centres_mhz)
     delay_per_dm -= delay_per_dm[0]
     if linearised:
@@ -45,7 +46,7 @@ def taylor_tree_plan(band: Band, linearised: bool = False) -> Plan:
     else:
         position = np.arange(band.channels)
     inputs = 1 << math.ceil(math.log2(position[-1] + 1))
-    check_range("a linearised tree's inputs", inputs, 2, _MOST_INPUTS)
+    check_range("a linearised tree's inputs", inputs, 2, _MAX_INPUTS)
     starts = tree_delays(inputs)[:, position]
     sweeps = np.arange(inputs) / (inputs - 1) * position[-1]
     dms = tuple(map(float, sweeps * band.sample_s / delay_per_dm[-1]))

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tardis_model.arrays import Floats
 from tardis_model.errors import TardisError
-from tardis_model.survey.band import Band, Floats
+from tardis_model.survey.band import Band
 from tardis_model.survey.limits import MAX_CELLS
 from tardis_model.survey.pulse import Pulse
 
@@ -15,10 +16,10 @@ _TAIL_TIME_CONSTANTS = 8.0  # leaves out 0.03% of the energy
 # A channel is cut into slices this narrow, relative to their frequency. Within a slice the
 # delay is taken as linear in frequency and the time integral is then exact for any smear.
 _SLICE_FRACTION = 1e-3
-_MOST_SLICES = 128  # reached only by a channel wider than 13% of its frequency
+_MAX_SLICES = 128  # reached only by a channel wider than 13% of its frequency
 # Integrals are differenced across the smear, so a smear or a width that is a smaller share of
 # the pulse's extent than this would drown in rounding. It is raised to this share.
-_LEAST_SHARE = 1e-6
+_MIN_SHARE = 1e-6
 _CACHED_CELLS = 8192  # integrated at a time, so that the temporaries stay in cache
 
 
@@ -53,7 +54,7 @@ def integration_work(band: Band, pulse: Pulse, dm: float) -> float:
 
 def _slices(band: Band) -> int:
     needed = math.log1p(band.channel_mhz / band.low_mhz) / _SLICE_FRACTION
-    return min(math.ceil(needed), _MOST_SLICES)
+    return min(math.ceil(needed), _MAX_SLICES)
 
 
 def pulse_cells(
@@ -81,9 +82,9 @@ def pulse_cells(
     last = np.maximum(
         np.ceil(arrival[:, -1] + span + _TAIL_TIME_CONSTANTS * tails.max(1)), first + 1
     )
-    least = _LEAST_SHARE * (last - first)
-    span = max(span, _LEAST_SHARE)
-    tails = np.maximum(tails, _LEAST_SHARE**2) if tails.any() else tails
+    least = _MIN_SHARE * (last - first)
+    span = max(span, _MIN_SHARE)
+    tails = np.maximum(tails, _MIN_SHARE**2) if tails.any() else tails
     boundaries = (last - first).astype(np.int64) + 1
     channel = np.repeat(np.arange(band.channels), boundaries)
     offsets = np.cumsum(boundaries) - boundaries

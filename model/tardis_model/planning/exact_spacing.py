@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tardis_model.arrays import Floats
 from tardis_model.planning.cells import pulse_cells
 from tardis_model.planning.response import BOXCARS, matched_filter_snr
 from tardis_model.planning.templates import Trial, trial_response
-from tardis_model.survey.band import Floats
 from tardis_model.survey.grid import walk_by_count
 from tardis_model.survey.survey import Survey
 

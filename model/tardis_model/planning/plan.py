@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from tardis_model.arrays import Floats
 from tardis_model.errors import TardisError
 from tardis_model.planning.cells import cell_count, integration_work
 from tardis_model.planning.exact_spacing import place_trials
@@ -13,7 +14,6 @@ from tardis_model.planning.runs import MAX_DELAY, RunTable
 from tardis_model.planning.sharing import Selector
 from tardis_model.planning.templates import AVERAGED_PULSES, Trial
 from tardis_model.planning.tiers import in_tiers, is_wide
-from tardis_model.survey.band import Floats
 from tardis_model.survey.grid import trial_dms
 from tardis_model.survey.limits import MAX_RUNS, MAX_TRIALS, MAX_WORK
 from tardis_model.survey.survey import Survey
@@ -85,9 +85,9 @@ def _trials_at(survey: Survey, dms: Sequence[float]) -> list[Trial]:
 def _less_smeared(survey: Survey) -> list[Trial]:
     """Where the usual smear would hide a burst that lacks it from the second look."""
     band, pulse = survey.band, survey.narrowest_pulse
-    least_dm = band.smearing_dm(max(_HIDING_SMEAR_S, 4 * band.sample_s))
+    min_dm = band.smearing_dm(max(_HIDING_SMEAR_S, 4 * band.sample_s))
     dms = trial_dms(band, survey.grid, pulse, lambda _: _LESS_SMEAR)
-    trials = [Trial(dm, pulse, smear=_LESS_SMEAR) for dm in dms if dm > least_dm]
+    trials = [Trial(dm, pulse, smear=_LESS_SMEAR) for dm in dms if dm > min_dm]
     return [trial for trial in in_tiers(survey, trials) if not is_wide(survey, trial)]
 
 

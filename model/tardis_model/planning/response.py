@@ -5,9 +5,9 @@ Every S/N here is for a pulse of unit energy in noise of unit variance a sample.
 
 import numpy as np
 
+from tardis_model.arrays import Floats, Ints
 from tardis_model.planning.cells import Cells
-from tardis_model.planning.runs import Ints, RunTable
-from tardis_model.survey.band import Floats
+from tardis_model.planning.runs import RunTable
 
 BOXCARS = (1, 2, 4, 8, 16, 32, 64)
 

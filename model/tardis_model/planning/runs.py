@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tardis_model.arrays import Ints
 from tardis_model.errors import TardisError
 
-Ints = NDArray[np.int64]
 _Narrow = NDArray[np.unsignedinteger[Any]]
 
 MAX_DELAY = 1 << 24
@@ -167,12 +167,12 @@ class RunTable:
         channel, start, length = (column[first:end].astype(np.int64) for column in self.stored[1:])
         return Columns(trial, channel, start * self.steps[trial], length * self.steps[trial])
 
-    def parts(self, most_trials: int | None = None) -> Iterator[Columns]:
+    def parts(self, max_trials: int | None = None) -> Iterator[Columns]:
         """The whole table in order, in parts of bounded size. A part may end within a trial."""
         first = 0
         while first < len(self):
             trial = int(np.searchsorted(self._firsts, first, side="right")) - 1
-            end_trial = min(trial + (most_trials or self.trials), self.trials)
+            end_trial = min(trial + (max_trials or self.trials), self.trials)
             end = min(first + _PART_RUNS, int(self._firsts[end_trial]))
             yield self.part(slice(first, end))
             first = end

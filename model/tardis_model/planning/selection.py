@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tardis_model.survey.band import Floats
+from tardis_model.arrays import Floats
 
 
 def select_samples(energy: Floats) -> NDArray[np.bool_]:

@@ -12,10 +12,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from tardis_model.arrays import Floats
 from tardis_model.planning.runs import TrialRuns, joined_cells, narrow
 from tardis_model.planning.templates import Trial, trial_samples
 from tardis_model.planning.tiers import WIDE_GAP, is_wide, smeared_widths
-from tardis_model.survey.band import Floats
 from tardis_model.survey.pulse import Pulse
 from tardis_model.survey.survey import FEW_CHANNELS, Survey
 

@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tardis_model.arrays import Ints
 from tardis_model.planning.cells import Cells, pulse_cells
 from tardis_model.planning.response import TrialResponse
-from tardis_model.planning.runs import Ints, RunTable
+from tardis_model.planning.runs import RunTable
 from tardis_model.planning.selection import select_samples
 from tardis_model.survey.band import Band
 from tardis_model.survey.pulse import Pulse

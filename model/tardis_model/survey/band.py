@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tardis_model.arrays import Floats
 from tardis_model.errors import TardisError
 from tardis_model.survey.limits import (
     FREQUENCY_MHZ,
@@ -14,8 +14,6 @@ from tardis_model.survey.limits import (
     check_range,
     settle_whole,
 )
-
-Floats = NDArray[np.float64]
 
 # 1/κ with the paper's κ = 2.41e-16, in s MHz² per pc cm⁻³.
 DISPERSION_CONSTANT = 1 / 2.41e-4

@@ -6,8 +6,9 @@ from numbers import Real
 
 import numpy as np
 
+from tardis_model.arrays import Floats
 from tardis_model.errors import TardisError
-from tardis_model.survey.band import Band, Floats
+from tardis_model.survey.band import Band
 from tardis_model.survey.limits import (
     FREQUENCY_MHZ,
     MAX_PROFILE_BINS,

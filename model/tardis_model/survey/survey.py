@@ -23,7 +23,7 @@ from tardis_model.survey.pulse import Pulse
 SELECTIONS = ("paper", "averaged", "single")
 DEFAULT_MAX_WIDTH_S = 0.5
 FEW_CHANNELS = 512  # up to here a survey can afford to select every trial's samples apart
-_MOST_SUB_BANDS, _MOST_SMEAR = 32, 3.0
+_MAX_SUB_BANDS, _MAX_SMEAR = 32, 3.0
 
 
 @dataclass(frozen=True)
@@ -78,13 +78,13 @@ class Survey:
             raise TardisError(
                 f"[trials] selection must be one of {', '.join(SELECTIONS)}, got {self.selection!r}"
             )
-        most_parts = min(_MOST_SUB_BANDS, max(self.band.channels // 2, 1))
-        check_range("--sub-bands, or [trials] sub_bands,", self.sub_bands, 1, most_parts)
+        max_parts = min(_MAX_SUB_BANDS, max(self.band.channels // 2, 1))
+        check_range("--sub-bands, or [trials] sub_bands,", self.sub_bands, 1, max_parts)
         check_range("[trials] coherent", self.coherent or 0, 0, MAX_DM)
         if self.max_width_s is not None:
-            most_s = MAX_WIDTH_SPECTRA * self.band.sample_s
+            max_s = MAX_WIDTH_SPECTRA * self.band.sample_s
             check_range(
-                "--max-width, or [trials] max_width_s,", self.max_width_s, WIDTH_S[0], most_s
+                "--max-width, or [trials] max_width_s,", self.max_width_s, WIDTH_S[0], max_s
             )
         if self.max_step is not None:
             settle_whole(self, "max_step", "[trials]", 1, MAX_WIDTH_SPECTRA)
@@ -95,7 +95,7 @@ class Survey:
         """How much of the smear that `dm` makes within a channel is left in the samples."""
         if self.coherent is None or isinstance(self.coherent, bool):
             return float(not self.coherent)
-        return min(abs(dm - self.coherent) / max(dm, 1e-9), _MOST_SMEAR)
+        return min(abs(dm - self.coherent) / max(dm, 1e-9), _MAX_SMEAR)
 
     @property
     def parts(self) -> list[range]:

@@ -27,26 +27,24 @@ _PLAIN = str.maketrans(
 )
 
 
-def read_text(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> str:
+def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """Decode text however it was saved, with plain spaces, quotes, minus signs and line ends."""
     try:
         with path.open("rb") as stream:
-            too_long = path.stat().st_size > most_bytes  # a pipe has no size, and is read to see
-            raw = b"" if too_long else stream.read(most_bytes + 1)
+            too_long = path.stat().st_size > max_bytes  # a pipe has no size, and is read to see
+            raw = b"" if too_long else stream.read(max_bytes + 1)
     except OSError as error:
         raise TardisError(f"cannot read {path}: {error.strerror}") from None
-    if too_long or len(raw) > most_bytes:
-        raise TardisError(
-            f"{path} is over the limit of {most_bytes:,} bytes: is it the right file?"
-        )
+    if too_long or len(raw) > max_bytes:
+        raise TardisError(f"{path} is over the limit of {max_bytes:,} bytes: is it the right file?")
     text = _decode(raw)
     if "\0" in text or text.startswith("{\\rtf"):
         raise TardisError(f"{path} is not plain text: save it as text or CSV, in UTF-8")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").translate(_PLAIN)
 
 
-def read_toml(path: Path, most_bytes: int = MAX_TEXT_BYTES) -> dict[str, Any]:
-    text = read_text(path, most_bytes)
+def read_toml(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> dict[str, Any]:
+    text = read_text(path, max_bytes)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:  # endless digits and brackets end up here too

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from tardis_hw.axi_tops.registers import SEARCH_REGISTERS, SearchStatus
+from tardis_model.arrays import Raw
 from tardis_model.chain import before_end, flush_spectra
-from tardis_model.conditioning.conditioner import Conditioning, Raw
+from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.detection.events import Events, unpack_events
 from tardis_model.errors import TardisError
 from tardis_model.hardware.sizing.fit import behind_conditioner, choose_tables

@@ -14,7 +14,7 @@ from tardis_sim.engines.dedisperser import read_counters
 from tardis_sim.export.tops import Top
 from tardis_sim.verilator.harness import Surroundings
 
-_LEAST_JOBS = 2
+_MIN_JOBS = 2
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Throughput:
 def timed_jobs(shape: Shape) -> range:
     """A block of every beam, once the input has stopped running ahead of the sums."""
     warm_up = shape.beams // 4 + 1
-    return range(warm_up, warm_up + max(shape.beams, _LEAST_JOBS))
+    return range(warm_up, warm_up + max(shape.beams, _MIN_JOBS))
 
 
 def steady_cycles_per_second(shape: Shape, sample_s: float, run_to: Callable[[int], int]) -> float:
@@ -73,7 +73,7 @@ def measure_latency_s(top: Top, sample_s: float, chip: Chip) -> float:
     """The longest time from the end of a sweep's last sample to its sum, with live input."""
     shape = top.tables.shape
     sample_cycles = sample_s * chip.clock_mhz * 1e6
-    rounds = shape.block_frames + _LEAST_JOBS
+    rounds = shape.block_frames + _MIN_JOBS
     surroundings = Surroundings(
         clock_mhz=chip.clock_mhz,
         ddr3=chip.ddr3,

@@ -24,7 +24,7 @@ KIT_CYCLES = {CoreTop.module: 200_000, ChainTop.module: 1_200_000}
 VERIFY_CYCLES = 5_000_000
 # As in the bench, which cannot be imported without cocotb.
 _VERSION, _MEMORY_LATENCY, _START_CYCLES = 1, 2, 100
-_MOST_VALUES = 1 << 28
+_MAX_VALUES = 1 << 28
 _SLOWDOWN = 30  # more than any stalls in the bench can cost
 _FEW_TRIALS = 16
 _STAGE_CYCLES = 2.5  # for a sample or a sum
@@ -75,10 +75,10 @@ def work(top: Top, spectra: int) -> Work:
         _frames(top.tables.shape, 0),
     )
     samples, first_samples = (count * shape.frame * shape.channels for count in (frames, least))
-    if spectra * shape.beams * max(shape.channels, shape.trials) > _MOST_VALUES:
+    if spectra * shape.beams * max(shape.channels, shape.trials) > _MAX_VALUES:
         raise TardisError(
             f"{spectra:,} spectra of {shape.beams} beams are over the limit of "
-            f"{_MOST_VALUES:,} samples or sums for one simulation: ask for fewer"
+            f"{_MAX_VALUES:,} samples or sums for one simulation: ask for fewer"
         )
     count, job_cycles = (
         len(_jobs(shape, frames)),
@@ -109,7 +109,7 @@ def spectra_within(top: Top, cycles: int) -> int:
     """Ample spectra, or as many as take about so many cycles. 0 stands for just one block."""
     shape, first = top.tables.shape, work(top, 0)
     block_cycles = shape.beams * first.cycles  # a little too many, as input and sums overlap
-    if shape.beams * shape.block * max(shape.channels, shape.trials) < _MOST_VALUES // 2:
+    if shape.beams * shape.block * max(shape.channels, shape.trials) < _MAX_VALUES // 2:
         block_cycles = work(top, 2 * shape.block).cycles - work(top, shape.block).cycles
     affordable = cycles * shape.block // block_cycles // shape.frame * shape.frame
     if isinstance(top, ChainTop) and affordable < SILENT_SPECTRA + 2 * FLUSH_COLUMNS:

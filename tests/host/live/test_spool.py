@@ -18,8 +18,8 @@ from tardis_model.conditioning.conditioner import Conditioning
 SETTINGS = Conditioning(BAND.channels)
 
 
-def search_pipe(path, most_file_bytes, *options):
-    limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({most_file_bytes},) * 2)"
+def search_pipe(path, max_file_bytes, *options):
+    limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({max_file_bytes},) * 2)"
     with start("search", "-", *options, before=limit, stdin=subprocess.PIPE) as process:
         errors = process.communicate(path.read_bytes(), timeout=600)[1].decode()
     return process.returncode, errors

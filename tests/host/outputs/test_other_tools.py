@@ -124,7 +124,7 @@ def test_what_your_cannot_open_is_left_to_cutouts(tmp_path, capsys, monkeypatch)
             assert np.array_equal(cutout(other, "--start=0.5")[1], whole[1])
             assert fetch_rows(tmp_path / "out") == []
             assert "fetch.csv lacks 1" in capsys.readouterr().out
-    monkeypatch.setattr(fetch_cutouts, "MOST_HELD_VALUES", 256 * BAND.channels)
+    monkeypatch.setattr(fetch_cutouts, "MAX_HELD_VALUES", 256 * BAND.channels)
     assert correlation(cutout(path, "--start=0.5")[1], whole[1]) > 0.8
 
 

@@ -131,9 +131,7 @@ def test_a_pipe_is_searched_like_a_file(plan, sky):
     assert search_recording(pipe, plan) == search(samples, plan, plots=SearchOptions().plots)
 
 
-@pytest.mark.parametrize(
-    ("module", "limit"), [(events, "MOST_EVENTS"), (sifting, "MOST_CANDIDATES")]
-)
+@pytest.mark.parametrize(("module", "limit"), [(events, "MAX_EVENTS"), (sifting, "MAX_CANDIDATES")])
 def test_past_its_limits_the_host_keeps_the_strongest(plan, sky, monkeypatch, module, limit):
     samples = to_bytes(burst(sky, 200, 2, 25))
     every = search(samples, plan, snr=3.5, refine=False)

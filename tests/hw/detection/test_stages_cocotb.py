@@ -80,7 +80,7 @@ def test_slow_means_equal_the_twins_through_calm_and_restless_spells(tmp_path):
     raw = wandering_spectra(np.random.default_rng(1), 6336, CHANNELS, 1500, 5250)
     raw[6100:] += 5000
     twin, parts, spells = Watched(settings), [], ""
-    sudden = settings.straying(conditioner.MOST_STRAYING) << conditioner.UNREST_FRACTION
+    sudden = settings.straying(conditioner.MAX_STRAYING) << conditioner.UNREST_FRACTION
     for epoch in np.split(raw, len(raw) // conditioner.EPOCH_SPECTRA):
         parts.append(twin.process(epoch))
         spells += "c" if twin._given_back else "s" if twin._unrest == sudden else "r"
@@ -88,7 +88,7 @@ def test_slow_means_equal_the_twins_through_calm_and_restless_spells(tmp_path):
     assert "grows young" in twin.taken
 
     how = {"pause_chance": 0.01, "words_before_reset": raw[3000:3100].ravel().tolist()}
-    found, _ = condition(settings, raw, tmp_path, conditioner.MOST_SLOWNESS, **how)
+    found, _ = condition(settings, raw, tmp_path, conditioner.MAX_SLOWNESS, **how)
     np.testing.assert_array_equal(found, np.concatenate(parts))
 
 
@@ -125,7 +125,7 @@ def test_a_step_or_a_climb_ends_a_calm_at_once(tmp_path, climbs, step):
     raw = wandering_spectra(np.random.default_rng(1), 9600, CHANNELS, 9600, climbs)
     raw[1700:] += step
     twin = conditioner.Conditioner(settings)
-    found, _ = condition(settings, raw, tmp_path, conditioner.MOST_SLOWNESS)
+    found, _ = condition(settings, raw, tmp_path, conditioner.MAX_SLOWNESS)
     np.testing.assert_array_equal(found, twin.process(raw))
     assert twin._given_back or not step
 

@@ -22,7 +22,7 @@ from tardis_model.detection.detector import Detector
 from tardis_model.detection.events import SNR_UNIT, unpack_events
 from tardis_model.hardware.link.packets import (
     GAP_BITS,
-    MOST_ROOM_BYTES,
+    MAX_ROOM_BYTES,
     Kind,
     Request,
     decode_reply,
@@ -345,7 +345,7 @@ def test_the_conditioner_and_the_clock_carry_on_through_a_change_of_tables(host)
 @pytest.mark.parametrize("board", [slow(STREAMED)])
 def test_streamed_tables_must_be_loaded_and_a_damaged_image_does_not_touch_them(host):
     assert (host.read("streamed"), host.read("tables_hash")) == (1, 0)
-    assert host.poll().room == MOST_ROOM_BYTES < host.read("input_bytes")
+    assert host.poll().room == MAX_ROOM_BYTES < host.read("input_bytes")
     image, runs = host.design.image, host.design.plan.runs
     host.offer(image)
     host.until(lambda: host.read("tables_hash") == image_hash(image))

@@ -16,11 +16,11 @@ def test_columns_are_sorted_and_wide_however_they_are_stored():
     assert runs.samples.tolist() == [0, 258, 0, 1, 3, 0]
 
 
-@pytest.mark.parametrize(("most_trials", "sizes"), [(None, [2, 2, 1]), (1, [2, 1, 1, 1])])
-def test_parts_make_up_the_table(monkeypatch, most_trials, sizes):
+@pytest.mark.parametrize(("max_trials", "sizes"), [(None, [2, 2, 1]), (1, [2, 1, 1, 1])])
+def test_parts_make_up_the_table(monkeypatch, max_trials, sizes):
     monkeypatch.setattr("tardis_model.planning.runs._PART_RUNS", 2)
     runs = RunTable.from_rows(6, 300, ROWS)
-    parts = [np.column_stack(part) for part in runs.parts(most_trials)]
+    parts = [np.column_stack(part) for part in runs.parts(max_trials)]
     assert list(map(len, parts)) == sizes
     assert np.array_equal(np.concatenate(parts), ROWS)
     assert [len(runs.part(runs.of_trial(trial)).trial) for trial in range(6)] == [0, 3, 0, 1, 1, 0]

@@ -5,9 +5,9 @@ from amaranth import Mux
 from support.formal.ghosts import implies, taken
 
 
-def store_writes(checks, store, most_bursts):
+def store_writes(checks, store, max_bursts):
     sent = taken(store.write) & store.write.p.last
-    bursts = checks.balance("confirmations_due", sent, store.written, most_bursts)
+    bursts = checks.balance("confirmations_due", sent, store.written, max_bursts)
     return {"store_confirms_only_what_it_has": implies(store.written, bursts != 0)}
 
 

@@ -8,10 +8,9 @@ import numpy as np
 from tardis_host.candidates.second_look.cutout import Cutout
 from tardis_host.candidates.second_look.fitting import Fit
 from tardis_host.candidates.second_look.shape import Shape
-from tardis_model.conditioning.conditioner import Flags
-from tardis_model.survey.band import Floats
+from tardis_model.arrays import Bools, Floats
 
-_MOST_CLAIMS = 4096
+_MAX_CLAIMS = 4096
 _FAR_WIDER = 4
 
 
@@ -24,7 +23,7 @@ class _Claim(NamedTuple):
 
 class Claims:
     def __init__(self) -> None:
-        self._claims = deque[_Claim](maxlen=_MOST_CLAIMS)
+        self._claims = deque[_Claim](maxlen=_MAX_CLAIMS)
 
     def add(self, fit: Fit, chain_snr: float) -> None:
         early, late = fit.shape.extent(fit.snr)
@@ -34,7 +33,7 @@ class Claims:
         while self._claims and self._claims[0].last < spectrum:
             self._claims.popleft()
 
-    def held(self, cutout: Cutout, shape: Shape, snr: float) -> Flags:
+    def held(self, cutout: Cutout, shape: Shape, snr: float) -> Bools:
         cells = np.zeros(cutout.sums.shape, np.bool_)
         for early, late in self._extents(shape, snr, cutout.first, cutout.end):
             cells |= cutout.between(early, late)

@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tardis_host.candidates.second_look.shape import Shape
-from tardis_model.conditioning.conditioner import Flags, Raw
-from tardis_model.planning.runs import Ints
-from tardis_model.survey.band import Floats
+from tardis_model.arrays import Bools, Floats, Ints, Raw
 
 Cells = NDArray[np.floating[Any]]  # (bin, channel), in single precision
 
@@ -48,7 +46,7 @@ class Cutout:
         return np.asarray(self.starts - self.starts[0] + np.arange(self.bins)[:, None])
 
     @cached_property
-    def recorded(self) -> tuple[Cells, Flags]:
+    def recorded(self) -> tuple[Cells, Bools]:
         """The means, and which of them stand for enough spectra."""
         if (self.counts == self.step).all():
             return self.sums / np.float32(self.step), np.ones(self.sums.shape, np.bool_)
@@ -59,7 +57,7 @@ class Cutout:
         """From a time in each channel to its bin there."""
         return spectra / self.step - self.starts
 
-    def between(self, early: Floats, late: Floats) -> Flags:
+    def between(self, early: Floats, late: Floats) -> Bools:
         """The cells that lie between two times in each channel, even in part."""
         low, high = np.floor(self.places(early)), self.places(late)
         rows = np.arange(max(int(low.min()), 0), min(math.ceil(high.max()), self.bins))

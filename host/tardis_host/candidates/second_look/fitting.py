@@ -13,7 +13,7 @@ import numpy as np
 from tardis_host.candidates.second_look.patch import Patch
 from tardis_host.candidates.second_look.series import Series
 from tardis_host.candidates.second_look.shape import Shape, law_of
-from tardis_model.survey.band import Floats
+from tardis_model.arrays import Floats
 
 TIME, DM, WIDTH, TAIL, SMEAR = range(5)
 _BASIC = (TIME, DM, WIDTH)
@@ -22,7 +22,7 @@ _BASIC = (TIME, DM, WIDTH)
 ONE_MORE, _PART_OF_BAND, _OTHER_PROFILE, _SWEPT = 9.0, 18.0, 2.0, 5.0
 _MISMATCH = 0.01  # of S/N squared: no real pulse is quite of these shapes
 _BAND_EDGES = 64
-_DRAWS, _MOST_ROUNDS = 64, 20
+_DRAWS, _MAX_ROUNDS = 64, 20
 _UNSEEN = 1.15  # so few draws miss some of the tails: this is set by injected bursts
 _TEMPERS = 0.5 ** np.arange(24)
 _OUTGROWN = 2
@@ -128,7 +128,7 @@ def _against_no_dm(patch: Patch, best: Fit, free: tuple[int, ...]) -> Fit:
 @cache
 def _draws(count: int) -> Floats:
     """The same for every burst, so that a search can be repeated."""
-    half = np.random.default_rng(0).standard_normal((_MOST_ROUNDS, count // 2, 5))
+    half = np.random.default_rng(0).standard_normal((_MAX_ROUNDS, count // 2, 5))
     return np.concatenate([half, -half], axis=1)
 
 
@@ -136,7 +136,7 @@ def _climb(
     patch: Patch,
     shape: Shape,
     free: tuple[int, ...],
-    rounds: int = _MOST_ROUNDS,
+    rounds: int = _MAX_ROUNDS,
     draws: int = _DRAWS,
 ) -> Fit:
     """Adaptive importance sampling: a cloud of shapes moves and shrinks until it fits the peak.

@@ -9,14 +9,14 @@ from tardis_host.candidates.second_look.cutout import Cells, Cutout
 from tardis_host.candidates.second_look.patch import Patch, grouped
 from tardis_host.candidates.second_look.series import Series
 from tardis_host.candidates.second_look.shape import Shape
-from tardis_model.conditioning.conditioner import DROPOUT, NORMAL_SIGMA, Flags
-from tardis_model.survey.band import Floats
+from tardis_model.arrays import Bools, Floats
+from tardis_model.conditioning.conditioner import DROPOUT, NORMAL_SIGMA
 
 BLOCK_BINS = 16
 _ODD_LEVEL, _ODD_POWER = 4, 5  # a block is left out so many σ, or times, from its channel's usual
 _MEDIAN_SQUARE = 0.455  # of Gaussian noise
 _SURE = 5  # σ
-_MOST_SHARED_NOISE = 1.6  # that taking off the shared level may add
+_MAX_SHARED_NOISE = 1.6  # that taking off the shared level may add
 
 
 class _Normal(NamedTuple):
@@ -27,7 +27,7 @@ class _Normal(NamedTuple):
     quiet: Cells
 
 
-def levelled(cutout: Cutout, shape: Shape, snr: float, usable: Flags) -> Patch:
+def levelled(cutout: Cutout, shape: Shape, snr: float, usable: Bools) -> Patch:
     """`snr` says how far the burst's wings reach."""
     means, recorded = cutout.recorded
     usable, (early, late) = usable & recorded, shape.extent(snr)
@@ -39,19 +39,19 @@ def levelled(cutout: Cutout, shape: Shape, snr: float, usable: Flags) -> Patch:
     weights = off * normal.trust
     shared = _by_time(cutout, normal.cells, weights)
     added = math.sqrt(1 + (lit**2 / np.maximum(shared.weights, 0.5)).sum() / max(lit.sum(), 1))
-    if added < _MOST_SHARED_NOISE and _is_restless(shared):
+    if added < _MAX_SHARED_NOISE and _is_restless(shared):
         steady = _patch(cutout, shape, _without_shared(cutout, normal, off), usable)
         if steady.unrest() * added**2 < patch.unrest():
             patch, noise = steady, noise * added
     return patch.in_its_noise(noise)
 
 
-def _patch(cutout: Cutout, shape: Shape, normal: _Normal, usable: Flags) -> Patch:
+def _patch(cutout: Cutout, shape: Shape, normal: _Normal, usable: Bools) -> Patch:
     weights = (usable & (normal.cells > DROPOUT / NORMAL_SIGMA)) * normal.trust
     return Patch(cutout, shape, *map(grouped, (normal.cells * weights, weights, normal.quiet)))
 
 
-def _normal(cells: Cells, off: Flags) -> _Normal:
+def _normal(cells: Cells, off: Bools) -> _Normal:
     """Each channel by its usual blocks, which after a step are those on the burst's side of it."""
     cells = cells - cells[len(cells) // 2]  # float32 has few digits to spare
     blocks, used = (one.reshape(-1, BLOCK_BINS, one.shape[1]) for one in (cells, off))
@@ -85,7 +85,7 @@ def _normal(cells: Cells, off: Flags) -> _Normal:
     return _Normal(cells, trust, (used * (is_kept * trust)[:, None]).reshape(cells.shape))
 
 
-def _median(blocks: Cells, wanted: Flags) -> Cells:
+def _median(blocks: Cells, wanted: Bools) -> Cells:
     ordered = np.sort(np.where(wanted, blocks, np.inf), axis=0)
     middle = ordered[wanted.sum(axis=0) // 2, np.arange(blocks.shape[1])]
     return np.where(wanted.any(axis=0), middle, 0)
@@ -108,7 +108,7 @@ def _lit_channels(cutout: Cutout, shape: Shape) -> Floats:
     return np.cumsum(early - late)[:size].astype(np.float64)
 
 
-def _local_gain(cutout: Cutout, normal: _Normal, off: Flags) -> float:
+def _local_gain(cutout: Cutout, normal: _Normal, off: Bools) -> float:
     """The noise while the burst passed, over that of the whole cutout."""
     middle, reach = cutout.bins // 2, 3 * BLOCK_BINS
     near = slice(max(middle - reach, 0), middle + reach)
@@ -123,7 +123,7 @@ def _is_restless(shared: Series) -> bool:
     return any(np.abs(shared.smoothed(width).sigmas).max() > _SURE for width in (1, 8, 64))
 
 
-def _without_shared(cutout: Cutout, normal: _Normal, off: Flags) -> _Normal:
+def _without_shared(cutout: Cutout, normal: _Normal, off: Bools) -> _Normal:
     """The changes from bin to bin come first, as they owe nothing to each channel's own level."""
     changes = _by_time(cutout, np.diff(normal.cells, axis=0), (off[1:] & off[:-1]) * normal.trust)
     level = np.cumsum(changes.means)

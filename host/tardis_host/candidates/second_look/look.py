@@ -25,11 +25,11 @@ _GLANCE_BINS, _FIT_BINS, _FIT_CELLS = 128, (384, 1024), 1 << 19
 _BATCH_CELLS = 1 << 26  # cut out in one pass
 _GLANCE_SHARE = 0.86  # of the least S/N: what a glance must find, for a fit to follow
 _NEIGHBOUR_SHARE = 0.8
-_MOST_PASSES = 7  # of levelling and fitting one burst
-_MOST_HELD = 0.3  # of a burst's cells; any more, and it is a part of the burst that holds them
+_MAX_PASSES = 7  # of levelling and fitting one burst
+_MAX_HELD = 0.3  # of a burst's cells; any more, and it is a part of the burst that holds them
 # How many of each may be made at once, and then for each second of sky.
 _BUDGETS = {"glances": (1000, 20), "fits": (300, 5)}
-_LEAST_PULSAR_DM = 1.5
+_MIN_PULSAR_DM = 1.5
 
 
 class SecondLook:
@@ -43,12 +43,12 @@ class SecondLook:
         self,
         plan: Plan,
         settings: Conditioning,
-        least_snr: float,
+        min_snr: float,
         refine: bool = True,
         offset_s: float = 0.0,
     ) -> None:
         self._plan, self._band, self._settings = plan, plan.survey.band, settings
-        self._least_snr, self._refine, self._offset_s = least_snr, refine, offset_s
+        self._min_snr, self._refine, self._offset_s = min_snr, refine, offset_s
         self._is_allowed = ~np.isin(np.arange(self._band.channels), settings.mask)
         self._bins = int(np.clip(_FIT_CELLS // self._band.channels // 64 * 64, *_FIT_BINS))
         self._claims, self._seen = Claims(), 0
@@ -65,7 +65,7 @@ class SecondLook:
         waiting = [one for one in waiting if self._is_held(one, spectra)]
         if self._refine:
             found, unseen = self._fitted(waiting, spectra)
-            unseen = [one for one in lost + unseen if one.snr >= self._least_snr]
+            unseen = [one for one in lost + unseen if one.snr >= self._min_snr]
             unseen = [one for one in unseen if one.time_s >= self._offset_s]
             self.counts["unfitted"] += len(unseen)
         else:
@@ -91,8 +91,8 @@ class SecondLook:
         self, waiting: list[Candidate], spectra: Spectra
     ) -> tuple[list[Candidate], list[Candidate]]:
         """The rows, and the candidates that could not be afforded."""
-        strong = [one for one in waiting if one.snr >= self._least_snr]
-        hopeful = self._hopeful([one for one in waiting if one.snr < self._least_snr], spectra)
+        strong = [one for one in waiting if one.snr >= self._min_snr]
+        hopeful = self._hopeful([one for one in waiting if one.snr < self._min_snr], spectra)
         waiting, unseen = self._afford("fits", sorted(strong + hopeful, key=Candidate.rank))
         found, others = list[Candidate](), list[Candidate]()
         waiting.sort(key=lambda one: -one.snr)
@@ -152,7 +152,7 @@ class SecondLook:
         return levelled(cutout, shape, snr, usable)
 
     def _is_claimed(self, shape: Shape, snr: float) -> bool:
-        return self._claims.share(shape, 0.7 * snr) > 2 * _MOST_HELD
+        return self._claims.share(shape, 0.7 * snr) > 2 * _MAX_HELD
 
     def _flagged(self, one: Candidate, cutout: Cutout) -> Candidate:
         patch = self._patch(cutout, shape := self._shape(one), one.snr, one.snr)
@@ -163,7 +163,7 @@ class SecondLook:
         hopeful = []
         for one, cutout in self._cut(self._afford("glances", candidates)[0], _GLANCE_BINS, spectra):
             patch = self._patch(cutout, shape := self._shape(one), one.snr, one.snr)
-            if glance(patch, shape) >= _GLANCE_SHARE * self._least_snr:
+            if glance(patch, shape) >= _GLANCE_SHARE * self._min_snr:
                 hopeful.append(one)
         return hopeful
 
@@ -174,19 +174,17 @@ class SecondLook:
         if self._is_claimed(shape := self._shape(one), one.snr):
             return []
         patch, best = self._settled(one, cutout, spectra)
-        stands = (
-            best.snr >= self._least_snr and self._claims.share(best.shape, one.snr) <= _MOST_HELD
-        )
+        stands = best.snr >= self._min_snr and self._claims.share(best.shape, one.snr) <= _MAX_HELD
         flag = self._flag(patch, best) if stands else ""
         shape, is_burst = best.shape if stands else shape, stands and not flag
-        others += rivals(one, shape, is_burst, self._plan, self._offset_s, self._least_snr)
+        others += rivals(one, shape, is_burst, self._plan, self._offset_s, self._min_snr)
         if not stands:
             return []
         self._claims.add(best, one.snr)
         if self._is_impulse(best):
             self.counts["impulses"] += 1
             return []
-        least = _NEIGHBOUR_SHARE * self._least_snr
+        least = _NEIGHBOUR_SHARE * self._min_snr
         for other, rough in Profile(patch, best).neighbours(least) if is_burst else ():
             near = self._row(replace(one, events=0, claimed=None), Fit(other, rough), "")
             others.append(replace(near, first_s=near.time_s, last_s=near.time_s))
@@ -196,25 +194,25 @@ class SecondLook:
         """Levelling needs the burst's shape and fitting needs the level, so they take turns."""
         shape, snr, is_parted = self._shape(one), one.snr, False
         widest = 4 * max(self._plan.survey.widest_spectra, shape.length, 64)
-        for left in reversed(range(_MOST_PASSES)):
+        for left in reversed(range(_MAX_PASSES)):
             if not cutout.suits(shape):
                 gather([cutout := Cutout(shape, self._bins)], spectra)
             patch = self._patch(cutout, shape, snr, one.snr)
             is_last = not left or shape.length > widest
             best = fit(patch, shape, self._plan.survey.smear_share(shape.dm), is_last)
             shape, snr = best.shape, best.snr
-            if is_last or snr < _GLANCE_SHARE * self._least_snr:
+            if is_last or snr < _GLANCE_SHARE * self._min_snr:
                 break
-            if not is_parted and (part := Profile(patch, best).stronger_part(self._least_snr)):
+            if not is_parted and (part := Profile(patch, best).stronger_part(self._min_snr)):
                 shape, is_parted = part, True
             elif cutout.suits(shape) and _is_alike(shape, patch.shape):
                 break
         return patch, best
 
     def _flag(self, patch: Patch, best: Fit) -> str:
-        shape, least_dm = best.shape, self._plan.survey.grid.dm_range[0]
+        shape, min_dm = best.shape, self._plan.survey.grid.dm_range[0]
         is_part = 2 * len(shape.channels) <= self._is_allowed.sum()
-        if not best.is_swept or shape.dm + 3 * best.errors[DM] < least_dm:
+        if not best.is_swept or shape.dm + 3 * best.errors[DM] < min_dm:
             return flags.NARROW_BAND if is_part else flags.LOWEST_DM
         if flags.is_narrow_band(patch.spectrum(shape).ratios) or (
             is_part and len(shape.channels) < 3
@@ -229,7 +227,7 @@ class SecondLook:
         is_clipped = (
             longest and shape.width < longest + 1 and best.snr > 4 * math.sqrt(shape.length)
         )
-        is_near = not best.is_swept and shape.dm + 2 * best.errors[DM] < _LEAST_PULSAR_DM
+        is_near = not best.is_swept and shape.dm + 2 * best.errors[DM] < _MIN_PULSAR_DM
         return bool(is_broad and is_clipped and is_near)
 
     def _row(self, one: Candidate, best: Fit, flag: str) -> Candidate:

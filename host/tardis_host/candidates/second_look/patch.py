@@ -8,14 +8,14 @@ import numpy as np
 from tardis_host.candidates.second_look.cutout import Cells, Cutout
 from tardis_host.candidates.second_look.series import Series
 from tardis_host.candidates.second_look.shape import Shape, law_of
-from tardis_model.survey.band import Floats
+from tardis_model.arrays import Floats
 
-_MOST_BANDS = 512  # more channels are summed in groups
+_MAX_BANDS = 512  # more channels are summed in groups
 _BELL_WIDTH = 0.43  # of its whole span
 
 
 def grouping(channels: int) -> int:
-    return -(-channels // _MOST_BANDS)
+    return -(-channels // _MAX_BANDS)
 
 
 def grouped(cells: Cells | Floats) -> Cells:

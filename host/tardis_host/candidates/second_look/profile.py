@@ -8,11 +8,10 @@ import numpy as np
 from tardis_host.candidates.second_look.fitting import ONE_MORE, Fit
 from tardis_host.candidates.second_look.patch import Patch
 from tardis_host.candidates.second_look.shape import Shape
-from tardis_model.conditioning.conditioner import Flags
-from tardis_model.survey.band import Floats
+from tardis_model.arrays import Bools, Floats
 
 _VALLEY = 0.4  # of the lower peak: below this two peaks are two bursts
-_MOST_NEIGHBOURS = 4
+_MAX_NEIGHBOURS = 4
 
 
 class Profile:
@@ -24,7 +23,7 @@ class Profile:
         early, late = (edge - shape.arrivals for edge in shape.extent(fit.snr))
         self._early, self._late = (edge[shape.middle] / self._step for edge in (early, late))
 
-    def stronger_part(self, least_snr: float) -> Shape | None:
+    def stronger_part(self, min_snr: float) -> Shape | None:
         """Where one wide pulse was fitted to two that have a valley between them."""
         shape = self._fit.shape
         inside = (self._bins >= self._early) & (self._bins <= self._late)
@@ -35,11 +34,11 @@ class Profile:
             first = int(np.argmax(sigmas * inside))
             second = self._next_peak(sigmas, inside, first, width)
             together = sigmas[first] ** 2 + sigmas[second] ** 2 * (second != first)
-            if sigmas[second] >= least_snr and together > self._fit.snr**2 + ONE_MORE:
+            if sigmas[second] >= min_snr and together > self._fit.snr**2 + ONE_MORE:
                 return self._shape_at(first, width)
         return None
 
-    def neighbours(self, least_snr: float) -> Iterator[tuple[Shape, float]]:
+    def neighbours(self, min_snr: float) -> Iterator[tuple[Shape, float]]:
         """Other bursts at its DM, with about their S/N."""
         free = np.abs(self._bins) < len(self._bins) / 4
         widths = [width for width in self._length * np.array([0.5, 1, 2]) if width > 0.7]
@@ -48,7 +47,7 @@ class Profile:
             (self._bins < self._early - width / 2) | (self._bins > self._late + width / 2)
             for width in widths
         ]
-        for _ in range(_MOST_NEIGHBOURS):
+        for _ in range(_MAX_NEIGHBOURS):
             peaks = [
                 self._next_peak(sigmas, free & outside, self._centre, width)
                 for sigmas, outside, width in zip(each, clear, widths, strict=True)
@@ -57,7 +56,7 @@ class Profile:
                 (sigmas[peak] * (peak != self._centre), peak, width)
                 for sigmas, peak, width in zip(each, peaks, widths, strict=True)
             )
-            if snr < least_snr:
+            if snr < min_snr:
                 return
             yield self._shape_at(peak, width), float(snr)
             free &= np.abs(self._bins - self._bins[peak]) > 2 * width
@@ -74,7 +73,7 @@ class Profile:
                     return True
         return False
 
-    def _next_peak(self, sigmas: Floats, wanted: Flags, start: int, width: float) -> int:
+    def _next_peak(self, sigmas: Floats, wanted: Bools, start: int, width: float) -> int:
         """The highest that a valley parts from `start`, or else `start`."""
         after, before = (
             np.minimum.accumulate(sigmas[start:]),

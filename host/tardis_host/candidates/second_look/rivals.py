@@ -7,12 +7,12 @@ from tardis_host.candidates.second_look.shape import Shape, law_of
 from tardis_host.candidates.sifting import sift
 from tardis_model.planning.plan import Plan
 
-_PROBED_CHANNELS, _MOST_RIVALS = 32, 6
+_PROBED_CHANNELS, _MAX_RIVALS = 32, 6
 _SHAPE_ALLOWANCE, _HALO_SHARE, _RIVAL_SHARE = 1.5, 0.02, 0.7
 
 
 def rivals(
-    one: Candidate, shape: Shape, is_burst: bool, plan: Plan, offset_s: float, least_snr: float
+    one: Candidate, shape: Shape, is_burst: bool, plan: Plan, offset_s: float, min_snr: float
 ) -> list[Candidate]:
     """Of the events that `one` claimed, those that its `shape` explains worst.
 
@@ -32,9 +32,9 @@ def rivals(
     responses = shares / np.sqrt(windows.mean(axis=1))
     leaks = one.snr * responses / max(responses[found.snr.argmax()], 1e-9)
     excess = found.snr - _SHAPE_ALLOWANCE * leaks - _HALO_SHARE * one.snr
-    is_open = (excess > _RIVAL_SHARE * least_snr) if is_burst else (found.snr >= least_snr)
+    is_open = (excess > _RIVAL_SHARE * min_snr) if is_burst else (found.snr >= min_snr)
     chosen = list[Candidate]()
-    while is_open.any() and len(chosen) < _MOST_RIVALS:
+    while is_open.any() and len(chosen) < _MAX_RIVALS:
         best = np.flatnonzero(is_open)[[excess[is_open].argmax()]]
         chosen += sift(found.some(best), plan, offset_s)[0].values()
         is_open &= (np.abs(centres - centres[best]) > windows + windows[best]).all(axis=1)

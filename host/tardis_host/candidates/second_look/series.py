@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tardis_model.planning.runs import Ints
-from tardis_model.survey.band import Floats
+from tardis_model.arrays import Floats, Ints
 
-_LEAST_SAMPLES = 8  # independent ones, to measure noise by
+_MIN_SAMPLES = 8  # independent ones, to measure noise by
 _CLIP = 3.2  # σ
 
 
@@ -49,7 +48,7 @@ class Series(NamedTuple):
         for width in length / 2.0 ** np.arange(octaves, -1, -1):
             smooth = self.smoothed(width)
             whole = smooth.weights > 0.7 * smooth.weights.max()
-            if (samples := whole.sum() / max(round(width), 1)) < _LEAST_SAMPLES:
+            if (samples := whole.sum() / max(round(width), 1)) < _MIN_SAMPLES:
                 noise *= growth  # red noise goes on growing
                 continue
             sigmas = _without_slope(smooth.sigmas[whole], np.flatnonzero(whole) - len(whole) // 2)

@@ -7,7 +7,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from tardis_model.survey.band import Band, Floats
+from tardis_model.arrays import Floats
+from tardis_model.survey.band import Band
 
 SCATTERING_INDEX = 4
 

@@ -13,7 +13,7 @@ from tardis_host.outputs.quoted import quoted_band
 from tardis_host.studies.comparison import (
     AS_GIVEN,
     AS_GOOD,
-    MOST_PULSES,
+    MAX_PULSES,
     USUAL_PULSES,
     Variant,
     compare_changes,
@@ -99,7 +99,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _compare(survey: Survey, chip: Chip, asked: int | None, seed: int) -> dict[str, Variant]:
-    check_range("--pulses", asked or 1, 1, MOST_PULSES)
+    check_range("--pulses", asked or 1, 1, MAX_PULSES)
     _say(f"This survey has {quoted_band(survey.band)}.", *resolution_advice(survey))
     pulses, rows, left_out = compare_changes(survey, chip, asked, seed)
     notes = [f"Left out {change}: {cause}." for change, cause in left_out.items()]

@@ -89,10 +89,10 @@ def _add_triggers(parser: argparse.ArgumentParser) -> None:
     receiver = "send dada_dbevent's message here; may be repeated"
     group.add_argument("--trigger", action="append", metavar="tcp://HOST:PORT", help=receiver)
     for flag, default, metavar, meaning in (
-        ("--trigger-snr", usual.least_snr, "S", "the least S/N, if above --snr"),
+        ("--trigger-snr", usual.min_snr, "S", "the least S/N, if above --snr"),
         ("--trigger-dm-min", usual.dms[0], "D", "the lowest DM"),
         ("--trigger-dm-max", usual.dms[1], "D", "the highest DM"),
-        ("--trigger-max-width", usual.most_width_s, "SECONDS", "the widest burst"),
+        ("--trigger-max-width", usual.max_width_s, "SECONDS", "the widest burst"),
         ("--trigger-margin", usual.margin_s, "SECONDS", "more to keep either side of the sweep"),
         ("--hold-off", usual.hold_off_s, "SECONDS", "no trigger so soon after another"),
     ):

@@ -8,8 +8,9 @@ import numpy as np
 from tardis_host.engines.board.connection import Connection
 from tardis_host.engines.board.loading import image_for, use_image
 from tardis_host.engines.board.streaming import Transfer, Words
+from tardis_model.arrays import Raw
 from tardis_model.chain import ModelChain, before_end, flush_spectra
-from tardis_model.conditioning.conditioner import Conditioning, Raw
+from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.dedispersion.dedisperser import Spectra, Sums
 from tardis_model.detection.events import Events, unpack_events
 from tardis_model.hardware.tables.framing import BeamColumns, job_sums, jobs

@@ -39,7 +39,7 @@ class Connection:
 
     def ask(self, kind: Kind, value: int = 0, place: int = 0, ours: bool = True) -> Reply:
         """Every question is safe to repeat."""
-        self.questions.begin(most_open=1)
+        self.questions.begin(max_open=1)
         while not (answers := self.questions.step(kind, self.run, value, place)):
             pass
         if ours:

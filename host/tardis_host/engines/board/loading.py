@@ -53,7 +53,7 @@ def send_image(board: Connection, image: bytes) -> None:
     """Once this returns, the board will switch to it at the next block boundary."""
     checked, first = board.read("tables_checked"), board.read("tables_received")
     outbox = Outbox(board, _TABLES, first)
-    outbox.load(list(image_requests(image, board.run, first, outbox.most_payload_bytes)))
+    outbox.load(list(image_requests(image, board.run, first, outbox.max_payload_bytes)))
     while outbox:
         outbox.step(Kind.READ, place=BOARD_REGISTERS["tables_received"].address)
     board.wait_until(lambda: board.read("tables_checked") != checked, "check its new tables")

@@ -10,7 +10,7 @@ from tardis_host.engines.board.questions import Answer
 from tardis_model.hardware.link.packets import (
     CHECKSUM_BYTES,
     HEADER_BYTES,
-    MOST_PAYLOAD_BYTES,
+    MAX_PAYLOAD_BYTES,
     Kind,
     Reply,
     Request,
@@ -52,7 +52,7 @@ class Outbox:
         self._rewinds = self.resent = 0
         # Half the buffer, so that one packet can arrive while another is used.
         halved = board.input_bytes // 2 - HEADER_BYTES - CHECKSUM_BYTES
-        self.most_payload_bytes = min(MOST_PAYLOAD_BYTES, halved)
+        self.max_payload_bytes = min(MAX_PAYLOAD_BYTES, halved)
         self.note_progress()
 
     def __bool__(self) -> bool:
@@ -63,7 +63,7 @@ class Outbox:
         """For an empty outbox. Each is taken only just before it is sent."""
         self._coming = iter(requests)
         self._make_next()
-        self._board.questions.begin(self._board.transport.most_questions)
+        self._board.questions.begin(self._board.transport.max_questions)
         self.note_progress()
 
     def note_progress(self) -> None:
@@ -95,7 +95,7 @@ class Outbox:
 
     def _send(self) -> None:
         transport, waiting = self._board.transport, self._waiting
-        limit = min(self._limit, self._accepted.end_byte + transport.most_flying_bytes)
+        limit = min(self._limit, self._accepted.end_byte + transport.max_flying_bytes)
         while waiting and waiting[0].end_byte <= limit:
             self._flying.append(packet := waiting.popleft())
             transport.send(packet.encoded)

@@ -9,7 +9,7 @@ from tardis_host.engines.board.transports import Transport
 from tardis_model.errors import TardisError
 from tardis_model.hardware.link.packets import Kind, Reply, Request, decode_reply
 
-_LEAST_RETRY_S, _MOST_RETRY_S = 0.02, 1.0
+_MIN_RETRY_S, _MAX_RETRY_S = 0.02, 1.0
 _BACKING_OFF = 1.5
 
 
@@ -30,14 +30,14 @@ class Questions:
         self._reply_s = 0.0
         self.begin(1)
 
-    def begin(self, most_open: int) -> None:
+    def begin(self, max_open: int) -> None:
         """Pay no more heed to the questions so far."""
         self._open: dict[int, tuple[float, Any]] = {}  # by tag: when it was asked, and its note
-        self._most_open, self._asked, self._silent_s = most_open, -math.inf, 0.0
+        self._max_open, self._asked, self._silent_s = max_open, -math.inf, 0.0
 
     @property
     def has_room(self) -> bool:
-        return len(self._open) < self._most_open
+        return len(self._open) < self._max_open
 
     def step(
         self, kind: Kind, run: int, value: int, place: int, note: Any = None, apart_s: float = 0
@@ -66,15 +66,15 @@ class Questions:
         return answers
 
     def _due(self, apart_s: float) -> float:
-        if (retries := len(self._open) - self._most_open) < 0:
+        if (retries := len(self._open) - self._max_open) < 0:
             return self._asked + apart_s
-        retry_s = (_LEAST_RETRY_S + 3 * self._reply_s) * _BACKING_OFF**retries
-        return self._asked + min(retry_s, _MOST_RETRY_S)
+        retry_s = (_MIN_RETRY_S + 3 * self._reply_s) * _BACKING_OFF**retries
+        return self._asked + min(retry_s, _MAX_RETRY_S)
 
     def _close(self, reply: Reply) -> Answer:
         asked, note = self._open[reply.tag]
         self._reply_s += (time.monotonic() - asked - self._reply_s) / 4
-        if len(self._open) > self._most_open:  # the board was only slow, and may drop the retries
+        if len(self._open) > self._max_open:  # the board was only slow, and may drop the retries
             self._open.clear()
         while reply.tag in self._open:
             del self._open[next(iter(self._open))]

@@ -10,18 +10,14 @@ from numpy.typing import NDArray
 from tardis_host.engines.board.chain import BoardChain
 from tardis_host.engines.board.connection import Connection
 from tardis_host.support.progress import with_progress
+from tardis_model.arrays import Ints, Raw
 from tardis_model.chain import ARITHMETIC, Chain
-from tardis_model.conditioning.conditioner import (
-    SETTLING_SPECTRA,
-    SILENT_SPECTRA,
-    Conditioning,
-    Raw,
-)
+from tardis_model.conditioning.conditioner import SETTLING_SPECTRA, SILENT_SPECTRA, Conditioning
 from tardis_model.detection.events import EVENT, SNR_UNIT
 from tardis_model.errors import TardisError
 from tardis_model.hardware.tables.packing import pack_into
 from tardis_model.hardware.tables.shape import Shape
-from tardis_model.planning.runs import Ints, RunTable
+from tardis_model.planning.runs import RunTable
 
 _NOISE_SPECTRA, _NOISE_STEPS = 256, 64
 _FEW_SUMS = 100_000

@@ -25,7 +25,7 @@ from tardis_model.hardware.tables.framing import Framer
 from tardis_model.hardware.tables.shape import Shape
 
 _WATCH_S = 1.0  # between looks at a live run's counters
-_MOST_BLANKS = 1 << 30  # in one packet; replies count samples in 32 bits
+_MAX_BLANKS = 1 << 30  # in one packet; replies count samples in 32 bits
 _SAMPLES = Stream("search", lambda reply: reply.accepted, REPLY_FIELDS["accepted"])
 
 log = logging.getLogger(__name__)
@@ -72,15 +72,15 @@ class Transfer:
 
     def _requests(self, rounds: NDArray[Any]) -> Iterator[Request]:
         shape, run = self._shape, self._board.run
-        sizes = self._outbox.most_payload_bytes, 1 if self._board.detects else 8
+        sizes = self._outbox.max_payload_bytes, 1 if self._board.detects else 8
         frames = rounds.reshape(-1, shape.frame * shape.channels)
         are_blank = (frames == self._blank).all(axis=1)
         edges = [0, *(np.flatnonzero(np.diff(are_blank)) + 1).tolist(), len(frames)]
         for first, end in itertools.pairwise(edges if len(frames) else []):
             samples = frames[first:end].reshape(-1, shape.channels)
             if are_blank[first]:
-                for at in range(0, samples.size, _MOST_BLANKS):
-                    count = min(samples.size - at, _MOST_BLANKS)
+                for at in range(0, samples.size, _MAX_BLANKS):
+                    count = min(samples.size - at, _MAX_BLANKS)
                     yield Request(self._kind, run, 0, count, self._place + at)
             else:
                 yield from sample_requests(self._kind, run, self._place, samples, *sizes)

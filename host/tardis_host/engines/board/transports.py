@@ -23,8 +23,8 @@ _WRITE_WAIT_S = 10.0
 class Transport(Protocol):
     name: str
     advice: str  # what to check when nothing answers
-    most_flying_bytes: int  # of data that has been sent and is not known to have arrived
-    most_questions: int  # that may be waiting for their replies
+    max_flying_bytes: int  # of data that has been sent and is not known to have arrived
+    max_questions: int  # that may be waiting for their replies
 
     def send(self, packet: bytes) -> None: ...
 
@@ -53,7 +53,7 @@ class UdpTransport:
         "check that it is flashed, that the cable runs at a gigabit, and that this computer has an "
         "address on the board's own network"
     )
-    most_flying_bytes, most_questions = 1 << 16, 16
+    max_flying_bytes, max_questions = 1 << 16, 16
 
     def __init__(self, host: str, port: int) -> None:
         self.name = f"udp://{host}:{port}"
@@ -83,7 +83,7 @@ class UdpTransport:
 class SerialTransport:
     advice = "check that it is flashed, and that this is its port (an iCEBreaker's is the second)"
     # A reply takes milliseconds here, and a board drops whatever it is asked meanwhile.
-    most_flying_bytes, most_questions = 1 << 13, 1
+    max_flying_bytes, max_questions = 1 << 13, 1
 
     def __init__(self, path: str) -> None:
         self.name, self._deframer = path, slip.Deframer()

@@ -30,7 +30,7 @@ from tardis_host.support.background import Background
 from tardis_host.support.messages import explain
 from tardis_host.support.utc import utc_text
 
-_MOST_WAITING, _ROWS_SHOWN = 10_000, 100
+_MAX_WAITING, _ROWS_SHOWN = 10_000, 100
 _REFRESH_S = 2.0
 
 log = logging.getLogger(__name__)
@@ -54,8 +54,8 @@ class Desk:
         directory.mkdir(parents=True, exist_ok=True)
         self._candidates = GrowingList(directory / "candidates.csv", candidate_list.COLUMNS)
         sent = GrowingList(directory / "triggers.csv", triggers.COLUMNS)
-        self._listing = Background("write the lists", _MOST_WAITING, patient)
-        self._printing = Background("print", _MOST_WAITING, patient)
+        self._listing = Background("write the lists", _MAX_WAITING, patient)
+        self._printing = Background("print", _MAX_WAITING, patient)
         self._paging = Background("write the report", 1, patient=True)
         self._listing.add(self._candidates.append)
 

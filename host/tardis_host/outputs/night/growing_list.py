@@ -8,11 +8,11 @@ from pathlib import Path
 
 from tardis_model.errors import TardisError
 
-MOST_LIST_BYTES = 1 << 26
+MAX_LIST_BYTES = 1 << 26
 
 
 class GrowingList:
-    """Carries on one that is there. Past MOST_LIST_BYTES, that takes the place of NAME.old.csv."""
+    """Carries on one that is there. Past MAX_LIST_BYTES, that takes the place of NAME.old.csv."""
 
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
         self._path, self._heading = path, _line(columns)
@@ -25,7 +25,7 @@ class GrowingList:
     def append(self, cells: Sequence[object] = ()) -> None:
         """With no cells it only makes sure of the heading."""
         with suppress(FileNotFoundError):
-            if self._path.stat().st_size > MOST_LIST_BYTES:
+            if self._path.stat().st_size > MAX_LIST_BYTES:
                 self._path.replace(self._path.with_suffix(".old.csv"))
         with self._path.open("ab", buffering=0) as stream:
             size = stream.tell()

@@ -20,11 +20,11 @@ from tardis_host.support.atomic import free_bytes, whole_directory
 from tardis_host.support.background import Background
 from tardis_host.support.signals import end_with_parent
 from tardis_host.support.utc import mjd_of
-from tardis_model.conditioning.conditioner import Raw
+from tardis_model.arrays import Raw
 from tardis_model.errors import TardisError
 
 _OURS = re.compile(r"candidate-\d{8}T[\d.]+-beam\d+-dm\d+\.(fil|png|xml)")
-_MOST_WAITING = 8
+_MAX_WAITING = 8
 _PLOT_BYTES = 1 << 18
 _SPARE_BYTES = 1 << 26  # of the disk, left for the lists
 
@@ -32,9 +32,9 @@ _SPARE_BYTES = 1 << 26  # of the disk, left for the lists
 class Keeper:
     """To make room, flagged candidates go first, and then the oldest, of earlier runs too."""
 
-    def __init__(self, directory: Path, most_bytes: float, patient: bool) -> None:
-        self._directory, self._most_bytes = directory, most_bytes
-        self.work = Background("save a candidate's plot and spectra", _MOST_WAITING, patient)
+    def __init__(self, directory: Path, max_bytes: float, patient: bool) -> None:
+        self._directory, self._max_bytes = directory, max_bytes
+        self.work = Background("save a candidate's plot and spectra", _MAX_WAITING, patient)
         self._pool: ProcessPoolExecutor | None = None
         earlier = (path for path in directory.iterdir() if _OURS.fullmatch(path.name))
         dated = sorted(earlier, key=lambda path: path.stat().st_mtime)
@@ -73,9 +73,9 @@ class Keeper:
                     self.used_bytes += size
 
     def _make_room(self, size: int, is_flagged: bool) -> None:
-        if size > self._most_bytes:
+        if size > self._max_bytes:
             raise TardisError(f"they take {size / 1e9:.2g} GB: give a larger --keep")
-        while self.used_bytes + size > self._most_bytes:
+        while self.used_bytes + size > self._max_bytes:
             if is_flagged and not self._flagged:
                 raise TardisError("--keep is filled by candidates that are not flagged")
             path, freed = (self._flagged or self._others).popleft()

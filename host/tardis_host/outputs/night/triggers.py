@@ -19,16 +19,16 @@ COLUMNS = (
     *("name", "time_s", "dm", "snr", "beam", "receiver", "outcome", "latency_s"),
     *("start_utc", "end_utc", "sweep_end_utc", "sent_utc"),
 )
-_TIMEOUT_S, _MOST_WAITING = 2.0, 8
+_TIMEOUT_S, _MAX_WAITING = 2.0, 8
 _WIDTHS = 3  # either side of the sweep, for the burst itself and the error in its DM
 
 
 @dataclass(frozen=True)
 class TriggerRules:
     receivers: Sequence[Address] = ()
-    least_snr: float = 0.0
+    min_snr: float = 0.0
     dms: tuple[float, float] = (0.0, math.inf)
-    most_width_s: float = math.inf
+    max_width_s: float = math.inf
     hold_off_s: float = 10.0
     margin_s: float = 0.1
     utc_start: float | None = None  # of the receiver's observation, if it is not the source's
@@ -39,15 +39,15 @@ class Triggers:
 
     def __init__(self, rules: TriggerRules, record: Callable[[Sequence[object]], None]) -> None:
         self._rules, self._record, self._last = rules, record, -math.inf
-        self._senders = [Background(f"trigger {one}", _MOST_WAITING) for one in rules.receivers]
+        self._senders = [Background(f"trigger {one}", _MAX_WAITING) for one in rules.receivers]
         self.outcomes = Counter(dict.fromkeys(("sent", "failed", "held_off"), 0))
         self.latency_s = math.nan  # of the last that was sent
 
     def consider(self, verdict: Verdict) -> bool:
         """Whether it is a trigger. If so, it is on its way."""
         one, rules = verdict.candidate, self._rules
-        is_in_cuts = rules.dms[0] <= one.dm <= rules.dms[1] and one.width_s <= rules.most_width_s
-        if one.flag or one.snr < rules.least_snr or not is_in_cuts:
+        is_in_cuts = rules.dms[0] <= one.dm <= rules.dms[1] and one.width_s <= rules.max_width_s
+        if one.flag or one.snr < rules.min_snr or not is_in_cuts:
             return False
         if abs((swept := verdict.unix + verdict.sweep_s) - self._last) < rules.hold_off_s:
             self.outcomes["held_off"] += 1

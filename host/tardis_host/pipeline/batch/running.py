@@ -15,7 +15,7 @@ from tardis_host.pipeline.batch.processes import run_in_processes
 from tardis_host.pipeline.batch.saved import SavedResult
 from tardis_host.pipeline.long_runs import advise
 
-_MOST_WATERFALLS = 1000  # held for plotting, at about 100 kB each
+_MAX_WATERFALLS = 1000  # held for plotting, at about 100 kB each
 
 log = logging.getLogger(__name__)
 
@@ -88,7 +88,7 @@ class _Results:
             log.warning("%s: %s", outcome.name, warning)
         self.each[key] = outcome
         self._ranks += [one.rank() for one in outcome.candidates if one.waterfall]
-        most = max(_MOST_WATERFALLS, outcome.plots)
+        most = max(_MAX_WATERFALLS, outcome.plots)
         if len(self._ranks) > 2 * most:
             self._ranks = sorted(self._ranks)[:most]
             self.each = [result and self._thinned(result) for result in self.each]

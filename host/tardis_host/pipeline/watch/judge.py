@@ -16,17 +16,17 @@ from tardis_host.candidates.sifter import Sifter
 from tardis_host.live.recent import OneBeam
 from tardis_host.live.ring import Ring
 from tardis_host.pipeline.options import SearchOptions
+from tardis_model.arrays import Floats
 from tardis_model.chain import FLUSH_COLUMNS
 from tardis_model.planning.plan import Plan
-from tardis_model.survey.band import Floats
 
-_MOST_HELD = 1024
+_MAX_HELD = 1024
 _LEVEL_SPECTRA = 128
-_SHARE_SEEN, _LEAST_SEEN_SNR = 0.5, 2.0  # noise is not so high in most beams at once
+_SHARE_SEEN, _MIN_SEEN_SNR = 0.5, 2.0  # noise is not so high in most beams at once
 _AGREEING_COLUMNS = FLUSH_COLUMNS + 96  # after a sweep's end, every beam's sifter has spoken
 # A bright burst shows first at DMs that are too low, whose sweeps end sooner, and in wide boxcars.
 # So a wide candidate waits, for so many spectra to each one of its boxcar, for a stronger event.
-_NARROW, _WAIT_A_SPECTRUM, _MOST_WAIT = 8, 32, 2048
+_NARROW, _WAIT_A_SPECTRUM, _MAX_WAIT = 8, 32, 2048
 
 
 @dataclass
@@ -38,7 +38,7 @@ class _Seen:
 
 
 class Judge:
-    """For one unbroken stretch. Second looks stop when a block has had `most_look_s` of them."""
+    """For one unbroken stretch. Second looks stop when a block has had `max_look_s` of them."""
 
     def __init__(
         self,
@@ -47,14 +47,14 @@ class Judge:
         ring: Ring,
         sifters: Sequence[Sifter],
         blank: SearchResult,
-        most_look_s: float,
+        max_look_s: float,
     ) -> None:
         self._plan, self._ring, self._sifters, self._blank = plan, ring, sifters, blank
         self._looks = [options.second_look(plan) for _ in sifters]
-        self._least_snr, self._most_look_s = options.snr, most_look_s
+        self._min_snr, self._max_look_s = options.snr, max_look_s
         self._seen: list[_Seen] = []
         self._told: list[_Seen] = []
-        self._memory = 2 * _MOST_WAIT + 2 * _AGREEING_COLUMNS * plan.runs.tiers[-1].step
+        self._memory = 2 * _MAX_WAIT + 2 * _AGREEING_COLUMNS * plan.runs.tiers[-1].step
         self._dropped = self._unlooked = 0
 
     @property
@@ -73,7 +73,7 @@ class Judge:
         sweep = band.sweep_s(one.dm) / band.sample_s
         # Noise often gives a narrow burst a boxcar as wide as its smear within a channel.
         excess = one.boxcar - _NARROW - self._plan.trials[one.trial].smear * sweep / band.channels
-        wait = min(_WAIT_A_SPECTRUM * excess, _MOST_WAIT, runs.delays.max() - sweep)
+        wait = min(_WAIT_A_SPECTRUM * excess, _MAX_WAIT, runs.delays.max() - sweep)
         agreed = _AGREEING_COLUMNS * int(runs.steps[one.trial])
         end = (one.time_s + one.width_s / 2) / band.sample_s + sweep
         self._seen.append(_Seen(one, beam, end + agreed + max(wait, 0)))
@@ -81,14 +81,14 @@ class Judge:
     def verdicts(self, summed: float) -> Iterator[Row]:
         """Those that are due when the chain has summed up to this spectrum."""
         self._seen.sort(key=lambda seen: -seen.candidate.snr)
-        self._dropped += sum(not seen.is_done for seen in self._seen[_MOST_HELD:])
-        del self._seen[_MOST_HELD:]
+        self._dropped += sum(not seen.is_done for seen in self._seen[_MAX_HELD:])
+        del self._seen[_MAX_HELD:]
         if due := {id(s.candidate): s for s in self._seen if s.due <= summed and not s.is_done}:
             self._drop_overtaken(list(due.values()))
             rows = [(row, seen) for row, seen in self._matched() if id(seen.candidate) in due]
             # In a storm the time goes first to what may be real.
             rows.sort(key=lambda pair: is_in_most_beams(len(pair[0].beams), self._ring.beams))
-            give_up = time.monotonic() + self._most_look_s
+            give_up = time.monotonic() + self._max_look_s
             for row, seen in rows:
                 yield from self._examined(row, seen, time.monotonic() < give_up)
             for seen in due.values():
@@ -128,7 +128,7 @@ class Judge:
             self._unlooked += 1
         start_s = self._ring.span.start * self._blank.band.sample_s
         for one in found:
-            if not has_time and (one.snr < self._least_snr or one.time_s < start_s):
+            if not has_time and (one.snr < self._min_snr or one.time_s < start_s):
                 continue
             pair = ((one,), tuple(told.candidate for told in self._told))
             rows = match_beams([replace(self._blank, candidates=side) for side in pair])
@@ -141,7 +141,7 @@ class Judge:
         one, saw, watching = row.candidate, set(row.beams), self._ring.beams
         if is_in_most_beams(watching, watching) and not is_in_most_beams(len(saw), watching):
             snrs = _raw_snrs(self._ring, one)
-            least = max(_SHARE_SEEN * snrs[row.beam], _LEAST_SEEN_SNR)
+            least = max(_SHARE_SEEN * snrs[row.beam], _MIN_SEEN_SNR)
             saw |= set(np.flatnonzero(snrs >= least).tolist())
             watching = int(np.isfinite(snrs).sum())  # one with no spectra did not fail to see it
         if not is_in_most_beams(len(saw), watching):

@@ -37,15 +37,16 @@ from tardis_host.recordings.base import Description
 from tardis_host.recordings.simulated import Burst, simulate
 from tardis_host.support.signals import first_stop_calls
 from tardis_host.support.utc import mjd_of
+from tardis_model.arrays import Raw
 from tardis_model.chain import Chain
-from tardis_model.conditioning.conditioner import EPOCH_SPECTRA, SETTLING_SPECTRA, Raw
+from tardis_model.conditioning.conditioner import EPOCH_SPECTRA, SETTLING_SPECTRA
 from tardis_model.errors import TardisError
 from tardis_model.planning.plan import Plan
 
 _HEAD = SETTLING_SPECTRA + HELD_BACK  # spectra, from which a lead-in is made
-_BLOCK_S, _MOST_BLOCKS = 0.25, 4  # searched at a time; more of them when it is behind
+_BLOCK_S, _MAX_BLOCKS = 0.25, 4  # searched at a time; more of them when it is behind
 _SPARE_S = 12.0  # of the ring, either side of the longest sweep
-_MOST_EVENTS = 1024  # held for a beam, so that sifting a storm takes a bounded time
+_MAX_EVENTS = 1024  # held for a beam, so that sifting a storm takes a bounded time
 _MARGIN_S = 1.0  # saved either side of a sweep
 _LOOK_SHARE = 0.4  # of the sky's time, for second looks
 _WARN_S = 10.0
@@ -73,8 +74,8 @@ class Night:
         self._settings = choice.options.conditioning(band, plan.survey)
         self._is_live = choice.real_time or not all(isinstance(one, Replayed) for one in sources)
         block = EPOCH_SPECTRA * max(1, round(_BLOCK_S / band.sample_s / EPOCH_SPECTRA))
-        self._blocks = (block, _MOST_BLOCKS) if self._is_live else (block * _MOST_BLOCKS, 1)
-        self.ring = self._new_ring(block * _MOST_BLOCKS)
+        self._blocks = (block, _MAX_BLOCKS) if self._is_live else (block * _MAX_BLOCKS, 1)
+        self.ring = self._new_ring(block * _MAX_BLOCKS)
         self.feeders = Feeders(sources, self.ring, paced=self._is_live)
         self.desk = Desk(choice.desk, patient=not self._is_live)
         self._blank = self._blank_result()
@@ -124,15 +125,13 @@ class Night:
         engine = Engine(threads=self._choice.engines[0].threads)
         search_recording(recording, self._plan, engine, replace(self._choice.options, clip=False))
 
-    def _new_ring(self, most_taken: int) -> Ring:
+    def _new_ring(self, max_taken: int) -> Ring:
         band, choice, sweep = self._band, self._choice, int(self._plan.runs.delays.max())
-        least = _HEAD + 2 * most_taken
+        least = _HEAD + 2 * max_taken
         spare = max(round(_SPARE_S / band.sample_s), 2 * least)
         if choice.ring_s and (spare := (round(choice.ring_s / band.sample_s) - sweep) // 2) < least:
-            least_s = math.ceil((sweep + 2 * least + 2) * band.sample_s)
-            raise TardisError(
-                f"--ring must hold the longest sweep and more: give {least_s} or more"
-            )
+            min_s = math.ceil((sweep + 2 * least + 2) * band.sample_s)
+            raise TardisError(f"--ring must hold the longest sweep and more: give {min_s} or more")
         manners = [
             source.manner
             if choice.patience_s is None or isinstance(source, Replayed)
@@ -146,7 +145,7 @@ class Night:
         except (MemoryError, ValueError):
             raise TardisError("the ring does not fit in memory: give a shorter --ring") from None
         if choice.duration_s:
-            ring.most_spectra = math.ceil(choice.duration_s / band.sample_s)
+            ring.max_spectra = math.ceil(choice.duration_s / band.sample_s)
         return ring
 
     def _search_stretch(self, chain: Chain) -> None:
@@ -165,7 +164,7 @@ class Night:
         lead_ins = [self._lead_in(beam, first) for beam in range(ring.beams)]
         lead_in, offset_s = lead_ins[0].spectra, first * self._band.sample_s
         sifters = [
-            Sifter(plan, lead_in, offset_s, prompt=True, most_events=_MOST_EVENTS) for _ in lead_ins
+            Sifter(plan, lead_in, offset_s, prompt=True, max_events=_MAX_EVENTS) for _ in lead_ins
         ]
         options, look_s = (
             self._choice.options,

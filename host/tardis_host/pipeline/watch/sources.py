@@ -19,7 +19,7 @@ from tardis_host.recordings.derived import Joined, observations
 from tardis_host.recordings.opening import is_pipe, open_source
 from tardis_host.support.messages import EXPECTED_ERRORS, explain
 from tardis_host.support.utc import unix_of
-from tardis_model.conditioning.conditioner import Raw
+from tardis_model.arrays import Raw
 from tardis_model.errors import TardisError
 from tardis_model.survey.band import Band
 

@@ -18,7 +18,7 @@ from tardis_host.support.utc import from_dada, mjd_of, unix_of
 from tardis_model.errors import TardisError
 from tardis_model.survey.band import Band
 
-_MOST_GAP_SPECTRA = 1 << 24
+_MAX_GAP_SPECTRA = 1 << 24
 
 log = logging.getLogger(__name__)
 
@@ -116,7 +116,7 @@ class DadaPipe(Recording):
         while end < start + count and (piece := next(self.pieces, None)):
             gap, beam = piece.first - self._beam.first - end, piece.beams[0]
             facts = ((one.began, one.band, one.bits, one.name) for one in (beam, self._beam))
-            if next(facts) != next(facts) or not 0 <= gap <= _MOST_GAP_SPECTRA:
+            if next(facts) != next(facts) or not 0 <= gap <= _MAX_GAP_SPECTRA:
                 raise TardisError(f"{self.name} goes on to another observation: use `watch`")
             if gap:
                 log.warning("%s lacks %d spectra, which count as dropped", self.name, gap)

@@ -21,8 +21,8 @@ from tardis_host.recordings.psrfits.fits_tables import Keywords, Table, find_tab
 from tardis_host.recordings.psrfits.rows import Rows
 from tardis_host.recordings.timeline import Timeline
 from tardis_host.support.angles import from_sexagesimal, to_packed
+from tardis_model.arrays import Floats
 from tardis_model.errors import TardisError
-from tardis_model.survey.band import Floats
 from tardis_model.survey.limits import MAX_DM
 
 _JITTER = 0.02  # of a row: a step in OFFS_SUB this close to whole rows is whole rows

@@ -13,8 +13,8 @@ from tardis_host.recordings.packing import DEPTHS, Packing
 from tardis_host.recordings.psrfits.byte_columns import float_order, integer_form
 from tardis_host.recordings.psrfits.fits_tables import Table
 from tardis_host.recordings.streams import FileSource
+from tardis_model.arrays import Floats
 from tardis_model.errors import TardisError
-from tardis_model.survey.band import Floats
 
 _PROBE_BYTES, _PROBED_ROWS = 1 << 18, 16
 

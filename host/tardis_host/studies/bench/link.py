@@ -15,7 +15,7 @@ from tardis_host.engines.board.streaming import Transfer
 from tardis_host.studies.bench.stand_in import StandIn, serve
 from tardis_host.support.addresses import LOOPBACK
 from tardis_host.support.text_table import text_table
-from tardis_model.conditioning.conditioner import Raw
+from tardis_model.arrays import Raw
 from tardis_model.hardware.link.udp import ROUND_TRIP_S, payload_rate
 from tardis_model.survey.band import Band
 

@@ -13,7 +13,7 @@ from tardis_model.hardware.link.packets import (
     CHECKSUM_BYTES,
     HEADER,
     MAGIC,
-    MOST_ROOM_BYTES,
+    MAX_ROOM_BYTES,
     POLL_BITS,
     REPLY_BIT,
     Kind,
@@ -58,7 +58,7 @@ class StandIn:
             if kind == Kind.WRITE and _NAMES[place] == "run":
                 self._run = value % 256
             value = self.registers[_NAMES[place]] if kind == Kind.READ else self._blocks()
-            state = self.accepted % (1 << 32), min(room, MOST_ROOM_BYTES)
+            state = self.accepted % (1 << 32), min(room, MAX_ROOM_BYTES)
             return sealed(HEADER.pack(MAGIC, kind | REPLY_BIT, self._run, 0, value, *state, tag))
         is_in_turn = place >= self.accepted if kind == Kind.LIVE else place == self.accepted
         if run != self._run or not is_in_turn:

@@ -13,7 +13,7 @@ from tardis_hw.node.link.packets import HEADER_WORDS, PEER_BITS, REQUEST, REQUES
 from tardis_model.hardware.link.packets import (
     GAP_BITS,
     MAGIC,
-    MOST_PAYLOAD_BYTES,
+    MAX_PAYLOAD_BYTES,
     STREAM_BITS,
     Kind,
 )
@@ -21,7 +21,7 @@ from tardis_model.hardware.tables.shape import bits_for
 
 FAULTS = ("damaged_packets", "misplaced_packets", "overflowed_packets", "gaps")
 QUESTION = data.StructLayout({"header": REQUEST, "peer": PEER_BITS})
-_COUNT_BITS = (8 * MOST_PAYLOAD_BYTES).bit_length()
+_COUNT_BITS = (8 * MAX_PAYLOAD_BYTES).bit_length()
 
 
 class Intake(wiring.Component):

@@ -10,7 +10,7 @@ from tardis_hw.node.link.buffers import results_signature
 from tardis_hw.node.link.checksum import Checksum
 from tardis_hw.node.link.intake import QUESTION
 from tardis_hw.node.link.packets import HEADER_WORDS, REPLIES, REPLY
-from tardis_model.hardware.link.packets import MAGIC, MOST_PAYLOAD_BYTES, POLL_BITS, REPLY_BIT, Kind
+from tardis_model.hardware.link.packets import MAGIC, MAX_PAYLOAD_BYTES, POLL_BITS, REPLY_BIT, Kind
 
 _ACCESS_CYCLES = 5  # that the bus holds still after a write, for the registers to take it
 
@@ -28,7 +28,7 @@ class Responder(wiring.Component):
 
     def __init__(self, result_words: int, fast: bool) -> None:
         self._checksum = Checksum(fast)
-        self._most_words = min(result_words, MOST_PAYLOAD_BYTES // 4)
+        self._max_words = min(result_words, MAX_PAYLOAD_BYTES // 4)
         super().__init__(
             {
                 "questions": In(stream.Signature(QUESTION)),
@@ -65,9 +65,9 @@ class Responder(wiring.Component):
         quiet = Signal(3)
         m.d.sync += quiet.eq(Cat(~self.under_way, quiet))
         m.d.sync += bus.write.eq(0), results.acknowledge.eq(0)
-        fits, begins = results.waiting <= self._most_words, Signal()
+        fits, begins = results.waiting <= self._max_words, Signal()
         accessed = delayed(m, begins, _ACCESS_CYCLES, reset=True)
-        count, index = Signal(range(self._most_words + 1)), Signal(range(HEADER_WORDS))
+        count, index = Signal(range(self._max_words + 1)), Signal(range(HEADER_WORDS))
         # A word is on `o` and in the checksum at once, and the next waits for both.
         with m.If(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
@@ -88,7 +88,7 @@ class Responder(wiring.Component):
                     m.d.sync += strobe.eq(is_ours & (asked.kind == Kind.POLL))
                 m.next = "access"
             with m.State("access"), m.If(accessed):
-                m.d.sync += count.eq(Mux(polls, Mux(fits, results.waiting, self._most_words), 0))
+                m.d.sync += count.eq(Mux(polls, Mux(fits, results.waiting, self._max_words), 0))
                 with m.If(polls & fits & quiet.all() & ~self.under_way):
                     m.d.sync += reported.eq(self.blocks)
                 m.next = "prepare"

@@ -14,7 +14,7 @@ LINK_VERSION = 1
 MAGIC = 0xD0 + LINK_VERSION
 REPLY_BIT = 0x80
 HEADER_BYTES, CHECKSUM_BYTES = 16, 4
-MOST_PAYLOAD_BYTES = 1440  # so that a packet fits in one Ethernet frame
+MAX_PAYLOAD_BYTES = 1440  # so that a packet fits in one Ethernet frame
 SAMPLE_BITS = (1, 2, 4, 8, 16)  # a board that only sums takes just 8
 POLL_BITS = 16  # of the count of blocks that a POLL gives
 STREAM_BITS = 24  # of the counts of table bytes and of result words
@@ -33,7 +33,7 @@ REPLY_FIELDS = {
     "tag": 16,
 }
 HEADER = struct.Struct("<4BIIHH")  # either set of fields; `place` is in two parts
-MOST_ROOM_BYTES = (1 << REPLY_FIELDS["room"]) - 4  # that a reply can tell of
+MAX_ROOM_BYTES = (1 << REPLY_FIELDS["room"]) - 4  # that a reply can tell of
 
 
 class Kind(IntEnum):
@@ -100,13 +100,13 @@ def sample_requests(
     run: int,
     place: int,
     spectra: NDArray[Any],
-    most_bytes: int = MOST_PAYLOAD_BYTES,
-    least_bits: int = 1,
+    max_bytes: int = MAX_PAYLOAD_BYTES,
+    min_bits: int = 1,
 ) -> Iterator[Request]:
     """(spectrum, channel) samples in as few bits as hold them, and in whole spectra if they fit."""
     peak, channels = int(spectra.max(initial=0)), spectra.shape[1]
-    bits = next(bits for bits in SAMPLE_BITS if bits >= least_bits and not peak >> bits)
-    step = 8 * most_bytes // bits
+    bits = next(bits for bits in SAMPLE_BITS if bits >= min_bits and not peak >> bits)
+    step = 8 * max_bytes // bits
     step -= step % channels if step >= channels else 0
     samples = spectra.astype(f"<u{max(bits // 8, 1)}", copy=False).ravel()
     for first in range(0, len(samples), step):
@@ -115,9 +115,9 @@ def sample_requests(
         yield Request(kind, run, bits, len(part), place + first, 0, payload)
 
 
-def image_requests(image: bytes, run: int, place: int, most_bytes: int) -> Iterator[Request]:
-    for start in range(0, len(image), most_bytes):
-        part, kind = image[start : start + most_bytes], Kind.TABLE if start else Kind.FIRST_TABLE
+def image_requests(image: bytes, run: int, place: int, max_bytes: int) -> Iterator[Request]:
+    for start in range(0, len(image), max_bytes):
+        part, kind = image[start : start + max_bytes], Kind.TABLE if start else Kind.FIRST_TABLE
         yield Request(kind, run, 8, len(part), place + start, payload=part)
 
 

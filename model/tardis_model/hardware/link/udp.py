@@ -5,8 +5,8 @@ from ipaddress import IPv4Address
 from tardis_model.hardware.link.packets import (
     CHECKSUM_BYTES,
     HEADER_BYTES,
-    MOST_PAYLOAD_BYTES,
-    MOST_ROOM_BYTES,
+    MAX_PAYLOAD_BYTES,
+    MAX_ROOM_BYTES,
 )
 
 DEFAULT_ADDRESS = IPv4Address("192.168.77.50")
@@ -24,6 +24,6 @@ def payload_rate(buffer_bytes: int, round_trip_s: float = ROUND_TRIP_S) -> float
     A packet's room can be used again once the next question has found it free and the reply is
     back. Less than a packet's room may be left over. The wire itself is faster than any of this.
     """
-    packet_bytes = HEADER_BYTES + MOST_PAYLOAD_BYTES + CHECKSUM_BYTES
-    packets = min(buffer_bytes, MOST_ROOM_BYTES) // packet_bytes
-    return packets * MOST_PAYLOAD_BYTES / (round_trip_s + 2 * POLL_S)
+    packet_bytes = HEADER_BYTES + MAX_PAYLOAD_BYTES + CHECKSUM_BYTES
+    packets = min(buffer_bytes, MAX_ROOM_BYTES) // packet_bytes
+    return packets * MAX_PAYLOAD_BYTES / (round_trip_s + 2 * POLL_S)

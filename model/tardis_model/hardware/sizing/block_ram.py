@@ -11,7 +11,7 @@ class BlockRam:
 
     forms: tuple[tuple[int, int], ...]  # (bits, words)
     grain: int  # the narrowest part of a wide one that can be written on its own
-    least_bits: int  # Yosys uses none that would hold less
+    min_bits: int  # Yosys uses none that would hold less
     unit: str = ""  # where the data sheet counts another
 
     def count(
@@ -27,7 +27,7 @@ class BlockRam:
 
         forms = self.forms if readers == 1 else self.forms[:-1]  # the widest takes both ports
         fewest = min(needed(*form) for form in forms)
-        return fewest if bits * words > fewest * self.least_bits else 0
+        return fewest if bits * words > fewest * self.min_bits else 0
 
 
 ECP5_BLOCK_RAM = BlockRam(
@@ -54,7 +54,7 @@ def block_rams(
     return {
         "windows": 2 * shape.lanes * kind.count(word_bits, 2 * shape.window_words),
         "accumulators": 2 * bank,
-        "tables": kind.count(line_bits, shape.most_rows) + sum(tables),
+        "tables": kind.count(line_bits, shape.max_rows) + sum(tables),
         "last sums": 0
         if shape.streamed
         else kind.count(shape.sum_bits, shape.trials * shape.beams),

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tardis_model.arrays import Floats
 from tardis_model.conditioning.conditioner import EPOCH_SPECTRA
 from tardis_model.detection.detector import EPOCH_COLUMNS
 from tardis_model.hardware.sizing.block_ram import ECP5_BLOCK_RAM, BlockRam, block_rams
@@ -14,7 +15,6 @@ from tardis_model.hardware.sizing.timing import row_cycles
 from tardis_model.hardware.tables.framing import closing_beams
 from tardis_model.hardware.tables.packing import Tables
 from tardis_model.hardware.tables.shape import Shape
-from tardis_model.survey.band import Floats
 
 # The conditioner's passes over the channels, besides one a spectrum, and the cycles after each.
 _EPOCH_PASSES, _RECORD_PASSES, _PASS_PAUSE = 2, 4, 70

@@ -185,8 +185,8 @@ def _sizes(rung: _Rung, plan: Plan) -> Sizes:
             longest = min(longest, given.window / 2)
         block = min(rung.block, _power_of_two(longest))
         # A block holds a word of the coarsest tier: a narrower one, if that keeps it short enough.
-        least_steps = given.steps or min(rung.steps, _power_of_two(longest / coarsest))
-        block = max(block, given.frame or 1, least_steps * coarsest)
+        min_steps = given.steps or min(rung.steps, _power_of_two(longest / coarsest))
+        block = max(block, given.frame or 1, min_steps * coarsest)
     frame = given.frame or max(math.gcd(rung.frame, block), given.steps or 1)
     steps = given.steps or math.gcd(rung.steps, frame, max(block // coarsest, 1))
     return Sizes(

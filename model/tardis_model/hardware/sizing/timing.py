@@ -25,7 +25,7 @@ class Packet(NamedTuple):
 
 def row_cycles(shape: Shape, tier: int) -> int:
     """Cycles from one row's start to the next: its sweep or its decoding, whichever is slower."""
-    return max((shape.block_words >> tier) + 1, shape.least_row_cycles)
+    return max((shape.block_words >> tier) + 1, shape.min_row_cycles)
 
 
 def predict_packets(

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from tardis_model.arrays import Ints
 from tardis_model.errors import TardisError
 from tardis_model.hardware.tables.packing import Tables
 from tardis_model.hardware.tables.shape import LATER_SIZES, Shape
-from tardis_model.planning.runs import Ints
 
 ONE_TIER_VERSION, TIERS_VERSION = 1, 2  # a reader of the first would misread tiers
 MANIFEST = "tables.json"

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tardis_model.arrays import Ints
 from tardis_model.errors import TardisError
 from tardis_model.hardware.tables.schedule import Tile, make_schedule, top_tier
 from tardis_model.hardware.tables.shape import (
@@ -20,7 +21,7 @@ from tardis_model.hardware.tables.shape import (
     Sizes,
     bits_for,
 )
-from tardis_model.planning.runs import Ints, RunTable
+from tardis_model.planning.runs import RunTable
 
 _CODE_BITS = range(1, 9)
 _FEWER_TRIALS = "lower the highest DM or raise epsilon"
@@ -130,13 +131,13 @@ def _needs(runs: RunTable, tiles: list[Tile], sizes: Sizes) -> dict[str, Any]:
     ages = [int(tile.windows(sizes)[0].max()) * sizes.steps for tile in tiles]
     finest = [age for age, tile in zip(ages, tiles, strict=True) if not tile.tier]
     full_scale = (1 << sizes.sample_bits) - 1
-    most_runs = int(np.bincount(runs.trial, minlength=1).max())
+    max_runs = int(np.bincount(runs.trial, minlength=1).max())
     return {
         "trials": runs.trials,
         # In the finest tier, ingest may run one block ahead of one that is still being fetched.
         "ring": 1 << bits_for(max(*ages, max([sizes.block, *finest]) + sizes.block)),
         "sum_bits": (full_scale * int((runs.samples // runs.steps).max())).bit_length() or 1,
-        "change_bits": (full_scale * most_runs).bit_length() + 1,
+        "change_bits": (full_scale * max_runs).bit_length() + 1,
         "length_bits": max(int(tile.length.max()) for tile in tiles).bit_length() or 1,
         "most_passes": max(len(tile.channel) for tile in tiles) // sizes.lanes,
         "tile_count": len(tiles),

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tardis_model.arrays import Ints
 from tardis_model.hardware.tables.shape import Sizes, bits_for
-from tardis_model.planning.runs import Ints, RunTable
+from tardis_model.planning.runs import RunTable
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ import numpy as np
 from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.detection.detector import (
     GAIN_BITS,
-    MOST_LEVEL,
-    MOST_SHIFT,
-    MOST_STEP,
+    MAX_LEVEL,
+    MAX_SHIFT,
+    MAX_STEP,
     UNIT_LEVEL,
     WIDTHS,
     Calibration,
@@ -36,9 +36,9 @@ def calibration_fields(sum_bits: int) -> dict[str, int]:
     return {
         "delay": MAX_DELAY.bit_length(),
         "offset": sum_bits,
-        "shift": MOST_SHIFT.bit_length(),
-        "most_step": MOST_STEP.bit_length(),
-        "trusted_level": MOST_LEVEL.bit_length(),
+        "shift": MAX_SHIFT.bit_length(),
+        "most_step": MAX_STEP.bit_length(),
+        "trusted_level": MAX_LEVEL.bit_length(),
     } | {f"gain_{width}": GAIN_BITS for width in WIDTHS}
 
 

@@ -18,7 +18,7 @@ STREAMED_WORD_BYTES, STREAMED_CODE_BITS = 16, 8
 LATER_SIZES = ("top_tier", "streamed", "packed")  # 0 in all that the first release made
 _LONGEST_PIECE_WORDS = 16
 _SHALLOW_WORDS = 2048
-_MOST_CODES_A_WORD = 128
+_MAX_CODES_A_WORD = 128
 
 
 def bits_for(count: int) -> int:
@@ -106,7 +106,7 @@ class Sizes:
         return self.window // self.steps
 
     @property
-    def least_row_cycles(self) -> int:
+    def min_row_cycles(self) -> int:
         """To decode one. With tiers, the next row's codes are asked for meanwhile."""
         return self.lanes + (6 if self.top_tier else 11)
 
@@ -151,7 +151,7 @@ class Shape(Sizes):
     move_count: int
 
     @property
-    def most_rows(self) -> int:
+    def max_rows(self) -> int:
         """In a tile of any tier."""
         return max(self.tile, min(self.tile << self.top_tier, self.trials))
 
@@ -182,7 +182,7 @@ class Shape(Sizes):
         """The code ROM is wide and shallow: a deep one ends in a multiplexer too slow to time."""
         if self.streamed:
             return 8 * STREAMED_WORD_BYTES // STREAMED_CODE_BITS
-        return min(-(-self.code_count // _SHALLOW_WORDS), _MOST_CODES_A_WORD)
+        return min(-(-self.code_count // _SHALLOW_WORDS), _MAX_CODES_A_WORD)
 
     @property
     def table_fields(self) -> dict[str, dict[str, int]]:
@@ -190,7 +190,7 @@ class Shape(Sizes):
         tier = self.top_tier.bit_length()
         return {
             "tiles": {
-                "last_row": bits_for(self.most_rows),
+                "last_row": bits_for(self.max_rows),
                 "last_pass": bits_for(self.most_passes),
                 "tier": tier,
             },

@@ -63,13 +63,13 @@ def register(board, name):
         return connection.read(name)
 
 
-def find_frb_three_times(board, directory, least_snr, *arguments):
+def find_frb_three_times(board, directory, min_snr, *arguments):
     """With the tables that it was built with, with others, and then over a bad link."""
     hashes = [register(board, "tables_hash")]
     for step, dms in enumerate(([], ["--dm-min", 420], ["--dm-max", 550])):
         board.set_faults(BAD_LINK if step == 2 else Faults())
         best = on_board_as_on_model(board, directory / str(step), *arguments, *dms)[0]
-        assert float(best["dm"]) == pytest.approx(475, abs=8) and float(best["snr"]) > least_snr
+        assert float(best["dm"]) == pytest.approx(475, abs=8) and float(best["snr"]) > min_snr
         assert float(best["time_s"]) == pytest.approx(2.029, abs=0.005)
         hashes.append(register(board, "tables_hash"))
     assert hashes[0] == hashes[1] and len(set(hashes)) == 3

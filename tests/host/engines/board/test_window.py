@@ -48,7 +48,7 @@ class Wire:
     def __init__(self, board, round_trip_s, faults, like):
         self.board, self.round_trip_s, self.now, self.due = board, round_trip_s, 0.0, []
         self.inward, self.outward = FaultyLine(faults, "in"), FaultyLine(faults, "out")
-        self.most_flying_bytes, self.most_questions = like.most_flying_bytes, like.most_questions
+        self.max_flying_bytes, self.max_questions = like.max_flying_bytes, like.max_questions
         self.order = itertools.count()
 
     def monotonic(self):

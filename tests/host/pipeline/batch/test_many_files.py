@@ -95,7 +95,7 @@ def test_a_rerun_searches_only_what_has_changed(tmp_path, files, monkeypatch):
 
 
 def test_only_the_best_waterfalls_are_held(tmp_path, files, monkeypatch):
-    monkeypatch.setattr(running, "_MOST_WATERFALLS", 1)
+    monkeypatch.setattr(running, "_MAX_WATERFALLS", 1)
     results = running.run_jobs(make_jobs(files[::-1], REQUEST), tmp_path)
     assert [bool(result.candidates[0].waterfall) for result in results] == [False, False, True]
 

@@ -104,7 +104,7 @@ def test_a_burst_gives_one_verdict_a_trigger_a_voevent_and_its_spectra(tmp_path,
 
 @pytest.mark.parametrize(("snr", "flags"), [(2000, []), (1000, ["--no-refine"])])
 def test_a_very_bright_burst_is_not_first_told_at_too_low_a_dm(tmp_path, monkeypatch, snr, flags):
-    monkeypatch.setattr(night, "_MOST_BLOCKS", 1)  # as when it keeps up with the sky
+    monkeypatch.setattr(night, "_MAX_BLOCKS", 1)  # as when it keeps up with the sky
     band = "low_mhz = 700\nhigh_mhz = 1004\nchannels = 304\nsample_s = 0.001"
     (survey := tmp_path / "a.toml").write_text(
         f"[band]\n{band}\n[trials]\ndm_min = 1000\ndm_max = 2100"
@@ -120,7 +120,7 @@ def test_a_boxcar_that_the_smear_explains_is_not_kept_waiting(tmp_path, monkeypa
         return verdict(self, row)
 
     told, verdict = [], night.Night._verdict
-    monkeypatch.setattr(night, "_MOST_BLOCKS", 1)
+    monkeypatch.setattr(night, "_MAX_BLOCKS", 1)
     monkeypatch.setattr(night.Night, "_verdict", timed)
     band = "low_mhz = 700\nhigh_mhz = 1004\nchannels = 304\nsample_s = 0.001"
     (survey := tmp_path / "a.toml").write_text(f"[band]\n{band}\n[trials]\ndms = [2200, 2900]")
@@ -247,7 +247,7 @@ def test_a_full_disk_stops_the_saving_and_not_the_triggers(tmp_path, capsys, mon
 
 def test_a_list_drops_a_half_row_and_is_set_aside_when_it_is_long(tmp_path, monkeypatch):
     (path := tmp_path / "a.csv").write_bytes(b"x,y\r\n1,2\r\n3,")
-    monkeypatch.setattr(growing_list, "MOST_LIST_BYTES", 12)
+    monkeypatch.setattr(growing_list, "MAX_LIST_BYTES", 12)
     for row in ([5, 6], [7, 8]):
         GrowingList(path, "xy").append(row)
     texts = [(tmp_path / name).read_text().split() for name in ("a.old.csv", "a.csv")]

@@ -13,7 +13,7 @@ from tardis_model.errors import TardisError
 from tardis_model.hardware.link import slip
 from tardis_model.hardware.link.packets import (
     MAGIC,
-    MOST_PAYLOAD_BYTES,
+    MAX_PAYLOAD_BYTES,
     REPLY_BIT,
     SAMPLE_BITS,
     Kind,
@@ -89,17 +89,17 @@ def test_packets_survive_a_serial_line_in_any_pieces_and_after_any_noise(packets
     bits=st.integers(1, 16),
     channels=st.integers(1, 3000),
     spectra=st.integers(1, 6),
-    most_words=st.integers(1, MOST_PAYLOAD_BYTES // 4),
+    max_words=st.integers(1, MAX_PAYLOAD_BYTES // 4),
     place=st.integers(0, 1 << 47),
 )
 def test_samples_go_whole_in_order_and_as_narrow_as_they_can(
-    bits, channels, spectra, most_words, place
+    bits, channels, spectra, max_words, place
 ):
     samples = np.random.default_rng(channels).integers(0, 1 << bits, (spectra, channels))
     samples[-1, -1] = (1 << bits) - 1
     sent = []
-    for request in sample_requests(Kind.LIVE, 1, place, samples, 4 * most_words):
-        assert request.place == place + len(sent) and len(request.payload) <= 4 * most_words
+    for request in sample_requests(Kind.LIVE, 1, place, samples, 4 * max_words):
+        assert request.place == place + len(sent) and len(request.payload) <= 4 * max_words
         assert request.bits == min(width for width in SAMPLE_BITS if width >= bits)
         payload, mask = int.from_bytes(request.payload, "little"), (1 << request.bits) - 1
         sent += [payload >> request.bits * index & mask for index in range(request.value)]

@@ -48,8 +48,8 @@ def test_craft_tables_hold_its_runs_in_a_fifth_of_the_bits(craft_plan):
 
 def test_a_coarse_tier_fills_the_accumulators_with_more_rows(craft_tiers_plan):
     tables = pack(craft_tiers_plan.runs, Sizes(8, 16, 512, 32, 10, 4096, "axi"))
-    most_rows = [max(t.rows for t in tables.tiles() if t.tier == tier) for tier in range(4)]
-    assert most_rows == [10, 20, 40, 80] and tables.shape.tile == 10
+    max_rows = [max(t.rows for t in tables.tiles() if t.tier == tier) for tier in range(4)]
+    assert max_rows == [10, 20, 40, 80] and tables.shape.tile == 10
 
 
 @pytest.fixture
