@@ -12,17 +12,17 @@ from tardis_model.conditioning import conditioner as twin
 RAW_BITS = 16
 _EPOCH_BITS = twin.EPOCH_SPECTRA.bit_length() - 1
 _COARSE_BITS = twin.NORMAL_BITS - twin.COARSE_SHIFT
-FIRST_CHANNEL = {"level": twin.FIRST_LEVEL, "masked": 1, "odd_run": twin.LONGEST_PULSE}
+FIRST_CHANNEL = {"level": twin.FIRST_LEVEL, "masked": 1, "outlier_epochs": twin.LONGEST_PULSE}
 
 
-class Lesson(NamedTuple):
+class UpdateControl(NamedTuple):
     """How the band has its channels learn from an epoch."""
 
     acquiring: Value
-    relearns: Value
-    gear: Value  # an active channel's mean moves 2 to this power times more slowly
-    regain: Value
-    odd_score: Value
+    resets_means: Value
+    slowdown: Value  # an active channel's mean moves 2 to this power times more slowly
+    gain_step: Value
+    outlier_score: Value
 
 
 def channel_layout(slowness: int) -> data.StructLayout:
@@ -33,7 +33,7 @@ def channel_layout(slowness: int) -> data.StructLayout:
             "mean": RAW_BITS + twin.MEAN_FRACTION,
             "level": twin.LEVEL_BITS,
             "score": twin.MAX_SCORE.bit_length(),
-            "odd_run": twin.LONGEST_PULSE.bit_length(),
+            "outlier_epochs": twin.LONGEST_PULSE.bit_length(),
             "masked": 1,
             "active": 1,
             "last": RAW_BITS,
@@ -46,11 +46,11 @@ def channel_layout(slowness: int) -> data.StructLayout:
     )
 
 
-def normalise(m: Module, pipe: Pipeline, common: Value, regain: Value) -> None:
+def normalise(m: Module, pipe: Pipeline, common: Value, gain_step: Value) -> None:
     """From `raw` and `state`, add `normal`: the sample in σ, less the band's common level."""
     pipe.step(
         scaled=(pipe.raw.shift_left(twin.MEAN_FRACTION) - pipe.state.mean).shift_left(3),
-        level=pipe.state.level + regain,
+        level=pipe.state.level + gain_step,
         active=pipe.state.active,
     )
     pipe.step(level=clamped(pipe.level, twin.LEVEL_BITS))
@@ -66,9 +66,9 @@ def normalise(m: Module, pipe: Pipeline, common: Value, regain: Value) -> None:
     pipe.step(normal=saturated(pipe.normal, twin.NORMAL_BITS))
 
 
-def gather(m: Module, pipe: Pipeline, taken: Value, kept: Value) -> Any:
+def gather(m: Module, pipe: Pipeline, subtracted: Value, kept: Value) -> Any:
     """From `raw`, `normal` and `state`, the next state. Its sums count only a `kept` spectrum."""
-    coarse = (pipe.normal - taken).shift_right(twin.COARSE_SHIFT)
+    coarse = (pipe.normal - subtracted).shift_right(twin.COARSE_SHIFT)
     pipe.step(coarse=saturated(coarse, _COARSE_BITS), same=pipe.raw == pipe.state.last)
     pipe.multiply("square", pipe.coarse, pipe.coarse, twin.POWER_SHIFT)
     old, new = pipe.state, Signal(pipe.state.shape(), reset_less=True)
@@ -85,57 +85,59 @@ def gather(m: Module, pipe: Pipeline, taken: Value, kept: Value) -> Any:
     return new
 
 
-def end_epoch(m: Module, pipe: Pipeline, lesson: Lesson) -> Any:
+def end_epoch(m: Module, pipe: Pipeline, control: UpdateControl) -> Any:
     """From `state` and `barred` (by the user), the next epoch's state.
 
-    Also adds the channel's part in the band's tallies, which is 0 unless it was active:
-    `level_vote`, `gain_vote`, `was_odd` and `is_suspect`.
+    Also adds the channel's part in the band's totals, which is 0 unless it was active:
+    `level_vote`, `gain_vote`, `was_outlier` and `is_suspect`.
     """
     old = pipe.state
     pipe.step(
-        loud=old.power > twin.MAX_POWER,
-        quiet=old.power < twin.MIN_POWER,
+        high_power=old.power > twin.MAX_POWER,
+        low_power=old.power < twin.MIN_POWER,
         rose=old.drift > twin.MAX_DRIFT,
         fell=old.drift < -twin.MAX_DRIFT,
         error=old.total.shift_left(twin.MEAN_FRACTION - _EPOCH_BITS) - old.mean,
         excess=old.power - twin.NOISE_POWER,
-        # Unless the epoch is odd, drift is small.
+        # Unless the epoch is outlier, drift is small.
         level_vote=old.drift[: twin.MAX_DRIFT.bit_length() + 1].as_signed() - twin.NOISE_DRIFT,
     )
-    old, wild, drifted = pipe.state, pipe.loud | pipe.quiet, pipe.rose | pipe.fell
-    excess = Mux(pipe.loud, twin.MAX_POWER - twin.NOISE_POWER, pipe.excess)
+    old, bad_power, drifted = pipe.state, pipe.high_power | pipe.low_power, pipe.rose | pipe.fell
+    excess = Mux(pipe.high_power, twin.MAX_POWER - twin.NOISE_POWER, pipe.excess)
     pipe.step(
-        leaps=wild | lesson.relearns,
-        odd=old.varied & (wild | drifted),
-        chases=old.masked & (pipe.quiet | (old.odd_run == twin.LONGEST_PULSE)),
+        jumps=bad_power | control.resets_means,
+        outlier=old.varied & (bad_power | drifted),
+        reacquires=old.masked & (pipe.low_power | (old.outlier_epochs == twin.LONGEST_PULSE)),
         fast_mean=rounded_shift(pipe.error, twin.FAST_SHIFT),
         slow_mean=rounded_shift(pipe.error, twin.SLOW_SHIFT),
         fast_level=rounded_shift(pipe.excess, twin.FAST_SHIFT),
         slow_level=rounded_shift(pipe.excess, twin.SLOW_SHIFT),
-        regained=old.level + lesson.regain,
+        stepped_level=old.level + control.gain_step,
         gain_vote=Mux(old.active & old.varied & ~drifted, excess, 0),
     )
-    old, jump = pipe.state, Mux(pipe.loud, twin.LEVEL_JUMP, -twin.LEVEL_JUMP)
-    holds = ~old.varied | pipe.odd & ~pipe.chases
-    odd_run = old.odd_run + (old.odd_run != twin.LONGEST_PULSE)
+    old, jump = pipe.state, Mux(pipe.high_power, twin.LEVEL_JUMP, -twin.LEVEL_JUMP)
+    holds = ~old.varied | pipe.outlier & ~pipe.reacquires
+    outlier_epochs = old.outlier_epochs + (old.outlier_epochs != twin.LONGEST_PULSE)
     pipe.step(
-        holds_mean=holds & ~lesson.relearns,
-        holds_level=holds | lesson.relearns,
-        mean=Mux(pipe.leaps, pipe.error, Mux(old.masked, pipe.fast_mean, pipe.slow_mean)),
-        level=Mux(pipe.leaps, jump, Mux(old.masked, pipe.fast_level, pipe.slow_level)),
-        score=old.score + Mux(pipe.odd, lesson.odd_score, -1),
-        odd_run=Mux(pipe.odd | ~old.varied, odd_run[: len(old.odd_run)], 0),
-        level_vote=Mux(old.active & old.varied & ~pipe.odd, pipe.level_vote, 0),
-        was_odd=old.active & pipe.odd,
+        holds_mean=holds & ~control.resets_means,
+        holds_level=holds | control.resets_means,
+        mean=Mux(pipe.jumps, pipe.error, Mux(old.masked, pipe.fast_mean, pipe.slow_mean)),
+        level=Mux(pipe.jumps, jump, Mux(old.masked, pipe.fast_level, pipe.slow_level)),
+        score=old.score + Mux(pipe.outlier, control.outlier_score, -1),
+        outlier_epochs=Mux(
+            pipe.outlier | ~old.varied, outlier_epochs[: len(old.outlier_epochs)], 0
+        ),
+        level_vote=Mux(old.active & old.varied & ~pipe.outlier, pipe.level_vote, 0),
+        was_outlier=old.active & pipe.outlier,
     )
     if slowness := len(old.fraction):
-        gear = Mux(pipe.state.masked | lesson.relearns, 0, lesson.gear)
-        pipe.step(mean=pipe.mean.shift_left(slowness), gear=gear)
-        pipe.shift_right("mean", pipe.gear)
+        slowdown = Mux(pipe.state.masked | control.resets_means, 0, control.slowdown)
+        pipe.step(mean=pipe.mean.shift_left(slowness), slowdown=slowdown)
+        pipe.shift_right("mean", pipe.slowdown)
     pipe.step(
         mean=Cat(pipe.state.fraction, pipe.state.mean) + Mux(pipe.holds_mean, 0, pipe.mean),
-        level=pipe.regained + Mux(pipe.holds_level, 0, pipe.level),
-        score=Mux(lesson.acquiring, twin.ACQUIRING_SCORE, clamped(pipe.score, len(old.score))),
+        level=pipe.stepped_level + Mux(pipe.holds_level, 0, pipe.level),
+        score=Mux(control.acquiring, twin.ACQUIRING_SCORE, clamped(pipe.score, len(old.score))),
     )
     pipe.step(bad=pipe.score >= twin.MASK_SCORE, cleared=pipe.score == 0)
     masked = ~pipe.state.varied | pipe.bad | pipe.state.masked & ~pipe.cleared
@@ -145,7 +147,7 @@ def end_epoch(m: Module, pipe: Pipeline, lesson: Lesson) -> Any:
         Cat(new.fraction, new.mean).eq(pipe.mean),
         new.level.eq(clamped(pipe.level, twin.LEVEL_BITS)),
         new.score.eq(pipe.score),
-        new.odd_run.eq(pipe.odd_run),
+        new.outlier_epochs.eq(pipe.outlier_epochs),
         new.masked.eq(masked),
         new.active.eq(~masked & ~pipe.barred),
         new.last.eq(pipe.state.last),

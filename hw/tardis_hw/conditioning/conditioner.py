@@ -7,8 +7,7 @@ from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from tardis_hw.conditioning.band import SETTLE_CYCLES, Band, Tallies, Verdict
-from tardis_hw.conditioning.calm import CALM_CYCLES
+from tardis_hw.conditioning.band import SETTLE_CYCLES, BandLogic, EpochTotals, SpectrumDecision
 from tardis_hw.conditioning.channel import (
     FIRST_CHANNEL,
     RAW_BITS,
@@ -17,7 +16,8 @@ from tardis_hw.conditioning.channel import (
     gather,
     normalise,
 )
-from tardis_hw.conditioning.spectrum import Measures, is_new, measure, running_sum
+from tardis_hw.conditioning.common_mode import COMMON_MODE_CYCLES
+from tardis_hw.conditioning.spectrum import SpectrumSums, is_new, measure, running_sum
 from tardis_hw.lib.fixed_point import (
     MULTIPLY_CYCLES,
     FloorDivider,
@@ -103,7 +103,7 @@ class Conditioner(wiring.Component):
         wiring.connect(m, port.store, wiring.flipped(self.store))
         m.submodules.divider = divider = FloorDivider(self._sum_bits, channels.bit_length())
         mean = delayed(m, divider.quotient[: twin.NORMAL_BITS].as_signed())
-        self._band = band = Band(m, built, mean, self.clip_spectra, self.slowness)
+        self._band = band = BandLogic(m, built, mean, self.clip_spectra, self.slowness)
         assert all(word.shape().size <= WORD_BITS for word in band.words)
         m.d.comb += divider.divisor.eq(band.state.active)
 
@@ -118,28 +118,33 @@ class Conditioner(wiring.Component):
         clears, measures, sends, updates, saves, restart = (Signal() for _ in range(6))
         self._writes.append((clears, channel, layout.const(FIRST_CHANNEL)))
         loaded = self._load(m)
-        judges, regains, follows, overlaps, recorded, is_sunk = (Signal() for _ in range(6))
+        classifies, steps_gain, follows, overlaps, recorded, level_dropped = (
+            Signal() for _ in range(6)
+        )
         measured, is_fresh, found = self._measure(m, measures, restart, overlaps & recorded)
-        verdict = band.judge(judges, is_fresh, found.is_broad)
-        with m.If(judges):
-            m.d.sync += recorded.eq(is_fresh), is_sunk.eq(found.is_sunk)
-        sent, has_room = self._send(m, sends, recorded, is_sunk, verdict, mean)
-        updated, tallies = self._update(m, updates, restart)
+        decision = band.classify(classifies, is_fresh, found.is_broad)
+        with m.If(classifies):
+            m.d.sync += recorded.eq(is_fresh), level_dropped.eq(found.level_dropped)
+        sent, has_room = self._send(m, sends, recorded, level_dropped, decision, mean)
+        updated, totals = self._update(m, updates, restart)
         saved = self._save(m, saves)
         self._write_states(m, states.write_port())
 
         settled = delayed(m, divider.done, SETTLE_CYCLES, reset=True)
-        followed = delayed(m, follows, CALM_CYCLES if built.slowness else 0, reset=True)
-        band.follow_gain(regains)
-        band.end_epoch(followed, tallies)
-        judged = delayed(m, judges, reset=True)
-        m.d.sync += self.dropped.eq(judged & ~recorded), self.clipped.eq(judged & verdict.clipped)
+        followed = delayed(m, follows, COMMON_MODE_CYCLES if built.slowness else 0, reset=True)
+        band.follow_gain(steps_gain)
+        band.end_epoch(followed, totals)
+        classified = delayed(m, classifies, reset=True)
+        m.d.sync += (
+            self.dropped.eq(classified & ~recorded),
+            self.clipped.eq(classified & decision.clipped),
+        )
 
         index, spectrum, started = Signal(range(self._beams)), Signal(range(self._frame)), Signal()
         m.d.comb += port.fetch_index.eq(index), port.save_index.eq(index)
         m.d.sync += [strobe.eq(0) for strobe in (port.fetch, port.save, restart, divider.start)]
 
-        ends_epoch = verdict.kept & band.state.filled.all()
+        ends_epoch = decision.kept & band.state.filled.all()
 
         def walk(strobe: Signal, then: str) -> None:
             m.d.comb += strobe.eq(1)
@@ -170,9 +175,9 @@ class Conditioner(wiring.Component):
                 with m.If(self.i.valid):
                     walk(measures, "measured")
             with m.State("measured"), m.If(measured):
-                divide(found.total, "judge")
-            with m.State("judge"), m.If(settled):
-                m.d.comb += judges.eq(1)
+                divide(found.total, "classify")
+            with m.State("classify"), m.If(settled):
+                m.d.comb += classifies.eq(1)
                 m.next = "choose"
             with m.State("choose"):
                 # The next spectrum cannot be measured yet if it needs other statistics.
@@ -185,7 +190,7 @@ class Conditioner(wiring.Component):
                 with m.If(~overlaps | self.i.valid):
                     walk(sends, "sent")
             with m.State("sent"), m.If(sent):
-                m.d.sync += band.state.filled.eq(band.state.filled + verdict.kept)
+                m.d.sync += band.state.filled.eq(band.state.filled + decision.kept)
                 with m.If(overlaps):
                     m.next = "measured"
                 with m.Elif(ends_epoch):
@@ -195,10 +200,10 @@ class Conditioner(wiring.Component):
             with m.State("update"):
                 walk(updates, "updated")
             with m.State("updated"), m.If(updated):
-                divide(tallies.gain_votes, "regain")
-            with m.State("regain"), m.If(settled):
-                m.d.comb += regains.eq(1)
-                divide(tallies.level_votes.shift_left(twin.COARSE_SHIFT), "follow")
+                divide(totals.gain_votes, "gain_step")
+            with m.State("gain_step"), m.If(settled):
+                m.d.comb += steps_gain.eq(1)
+                divide(totals.level_votes.shift_left(twin.COARSE_SHIFT), "follow")
             with m.State("follow"):
                 m.d.comb += follows.eq(settled)
                 with m.If(followed):
@@ -237,7 +242,7 @@ class Conditioner(wiring.Component):
 
     def _measure(
         self, m: Module, strobe: Signal, restart: Signal, follows_held: Value
-    ) -> tuple[Any, Any, Measures]:
+    ) -> tuple[Any, Any, SpectrumSums]:
         """When done, whether the spectrum is a new one, and what it adds up to.
 
         If it `follows_held`, the spectrum before it is not yet in the channels' state.
@@ -245,23 +250,31 @@ class Conditioner(wiring.Component):
         band, pipe = self._band, self._pass(m, strobe, raw=self.i.payload)
         pipe.join(before=Mux(follows_held, self._held.raw, pipe.state.last))
         recorded = is_new(m, pipe, self._channels, restart)
-        normalise(m, pipe, band.state.common.shift_right(twin.COMMON_FRACTION), band.state.regain)
+        normalise(
+            m, pipe, band.state.common.shift_right(twin.COMMON_FRACTION), band.state.gain_step
+        )
         pipe.step(usable=pipe.active & (pipe.normal >= twin.DROPOUT))
         port = self._spectrum.write_port()
         sample = Cat(pipe.raw, pipe.normal, pipe.usable)
         m.d.comb += port.addr.eq(pipe.channel), port.data.eq(sample), port.en.eq(pipe.valid)
-        found = measure(m, pipe, band.state.active, band.is_judged, self._sum_bits, restart)
+        found = measure(m, pipe, band.state.active, band.checks_impulses, self._sum_bits, restart)
         assert pipe.stage > _OUTPUT_STAGES  # so a pass that does both is sent first
         return _finished(m, pipe.valid & pipe.last), recorded, found
 
     def _send(
-        self, m: Module, strobe: Signal, recorded: Any, is_sunk: Any, verdict: Verdict, mean: Any
+        self,
+        m: Module,
+        strobe: Signal,
+        recorded: Any,
+        level_dropped: Any,
+        decision: SpectrumDecision,
+        mean: Any,
     ) -> tuple[Any, Any]:
         """When done, and whether the output has room for another sample."""
         band, sample = self._band, self._held
         sums = self._pass(m, strobe)
         sums.join(raw=sample.raw, normal=sample.normal)
-        gathered = gather(m, sums, verdict.taken, verdict.kept)
+        gathered = gather(m, sums, decision.subtracted, decision.kept)
         self._writes.append((sums.valid & recorded, sums.channel, gathered))
 
         keys = Signal(16, init=twin.DITHER_SEED)
@@ -270,12 +283,12 @@ class Conditioner(wiring.Component):
             m.d.sync += keys.eq(Mux(self._channel == self._channels - 1, twin.DITHER_SEED, stepped))
         filled = band.state.filled
         pipe = self._pass(m, strobe, dither=Cat(1, filled[::-1] ^ keys[: len(filled)]))
-        taken_off = Mux(self.zero_dm, mean, verdict.taken)
+        removed = Mux(self.zero_dm, mean, decision.subtracted)
         if self._constants.slowness:
-            given = verdict.taken - band.calm.given_back
-            taken_off = Mux(self.zero_dm, mean + self.slowness.any(), given)
-        usable = verdict.kept & (sample.usable | is_sunk & pipe.state.active)
-        pipe.step(signal=sample.normal - delayed(m, taken_off), usable=usable)
+            given = decision.subtracted - band.common_mode.restored_level
+            removed = Mux(self.zero_dm, mean + self.slowness.any(), given)
+        usable = decision.kept & (sample.usable | level_dropped & pipe.state.active)
+        pipe.step(signal=sample.normal - delayed(m, removed), usable=usable)
         # Whatever this saturates is far outside the output's range.
         pipe.step(signal=Mux(pipe.usable, saturated(pipe.signal, twin.NORMAL_BITS + 1), 0))
 
@@ -283,7 +296,7 @@ class Conditioner(wiring.Component):
         scale, shift = self._constants.scale, self._constants.output_shift
         idle_bits, baseline = shift - len(pipe.dither), scale.baseline << shift
         lifted = baseline + self._constants.clipped_level
-        floor = Mux(verdict.clipped & ~self.zero_dm, lifted >> idle_bits, baseline >> idle_bits)
+        floor = Mux(decision.clipped & ~self.zero_dm, lifted >> idle_bits, baseline >> idle_bits)
         bias = delayed(m, delayed(m, floor) + pipe.dither, MULTIPLY_CYCLES).shift_left(idle_bits)
         pipe.multiply("product", pipe.signal, band.boost)
         pipe.step(level=(pipe.product + bias).shift_right(shift))
@@ -294,23 +307,23 @@ class Conditioner(wiring.Component):
         wiring.connect(m, queue.o, wiring.flipped(self.o))
         return _finished(m, pipe.valid & pipe.last), queue.has_room
 
-    def _update(self, m: Module, strobe: Signal, restart: Signal) -> tuple[Any, Tallies]:
+    def _update(self, m: Module, strobe: Signal, restart: Signal) -> tuple[Any, EpochTotals]:
         """When done, and what the channels made of the epoch."""
         mask = add_memory(m, "table_mask", 1, self._channels, self._mask)
         port, bar = mask.write_port(), self.bar
         m.d.comb += port.addr.eq(bar.p.channel), port.data.eq(bar.p.barred), port.en.eq(bar.valid)
         pipe = self._pass(m, strobe)
         pipe.join(barred=read_memory(m, mask, self._channel))
-        new = end_epoch(m, pipe, self._band.lesson)
+        new = end_epoch(m, pipe, self._band.control)
         self._writes.append((pipe.valid, pipe.channel, new))
         votes = (pipe.level_vote, pipe.gain_vote)
-        counts = (pipe.was_odd, pipe.is_suspect, new.active)
+        counts = (pipe.was_outlier, pipe.is_suspect, new.active)
         vote_bits = self._sum_bits - twin.NORMAL_BITS + max(map(len, votes))
-        tallies = Tallies(
+        totals = EpochTotals(
             *(running_sum(m, pipe, vote, signed(vote_bits), restart) for vote in votes),
             *(running_sum(m, pipe, one, range(self._channels + 1), restart) for one in counts),
         )
-        return _finished(m, pipe.valid & pipe.last), tallies
+        return _finished(m, pipe.valid & pipe.last), totals
 
     def _save(self, m: Module, strobe: Signal) -> Any:
         pipe, words = self._pass(m, strobe), self._port.i

@@ -10,11 +10,11 @@ from tardis_model.conditioning import conditioner as twin
 from tardis_model.hardware.tables.shape import bits_for
 
 
-class Measures(NamedTuple):
+class SpectrumSums(NamedTuple):
     """These hold from soon after a spectrum's last channel until the next spectrum begins."""
 
     total: Any  # of the usable samples
-    is_sunk: Any  # so many samples are dropouts that they are usable
+    level_dropped: Any  # so many samples are dropouts that they are usable
     is_broad: Any  # each quarter of the active channels holds over a sixteenth of the total
 
 
@@ -31,7 +31,7 @@ def running_sum(m: Module, pipe: Pipeline, value: Value, shape: Any, restart: Va
 def is_new(m: Module, pipe: Pipeline, channels: int, restart: Value) -> Any:
     """From `raw` and the sample `before`, whether the spectrum is neither blank nor padding."""
     signs = [pipe.raw.any()]
-    if channels >= twin.MIN_CHANNELS_TO_SHARE:
+    if channels >= twin.MIN_COMMON_CHANNELS:
         signs.append(pipe.raw != pipe.before)
     seen, valid = Signal(len(signs)), delayed(m, pipe.valid, reset=True)
     now = delayed(m, Cat(signs))
@@ -40,8 +40,8 @@ def is_new(m: Module, pipe: Pipeline, channels: int, restart: Value) -> Any:
 
 
 def measure(
-    m: Module, pipe: Pipeline, active: Value, is_judged: Value, sum_bits: int, restart: Value
-) -> Measures:
+    m: Module, pipe: Pipeline, active: Value, checks_impulses: Value, sum_bits: int, restart: Value
+) -> SpectrumSums:
     """From `normal`, `active` and `usable`. The total is ready two cycles after `pipe`'s end."""
     # Each active channel takes 4 from `room`; a quarter ends when that runs out.
     room = Signal(signed(len(active) + 3), reset_less=True)
@@ -58,7 +58,9 @@ def measure(
     total = running_sum(m, pipe, pipe.signal, signed(sum_bits), restart)
     with_dropouts = running_sum(m, pipe, pipe.with_dropouts, signed(sum_bits), restart)
     usable = running_sum(m, pipe, pipe.usable, len(active), restart)
-    is_sunk = delayed(m, is_judged & (usable.shift_left(bits_for(twin.SUNK_SHARE)) < active))
+    level_dropped = delayed(
+        m, checks_impulses & (usable.shift_left(bits_for(twin.LEVEL_DROP_RATIO)) < active)
+    )
 
     # A sunk spectrum's mean is below zero, so its quarters do not matter.
     quarter, least = (Signal(signed(sum_bits), reset_less=True) for _ in range(2))
@@ -69,4 +71,4 @@ def measure(
     with m.If(restart):
         m.d.sync += quarter.eq(0), least.eq((1 << sum_bits - 1) - 1)
     is_broad = delayed(m, least.shift_left(4) > total)
-    return Measures(Mux(is_sunk, with_dropouts, total), is_sunk, is_broad)
+    return SpectrumSums(Mux(level_dropped, with_dropouts, total), level_dropped, is_broad)

@@ -54,17 +54,17 @@ class Boxcar:
     def next_level(self, m: Module) -> Any:
         """The level after this epoch, 4 cycles after `sizes` is complete."""
         level = self.state.level
-        lack = delayed(m, self.state.sizes.shift_left(1) - level)
-        step = delayed(m, rounded_shift(lack, twin.LEVEL_SHIFT))
+        error = delayed(m, self.state.sizes.shift_left(1) - level)
+        step = delayed(m, rounded_shift(error, twin.LEVEL_SHIFT))
         moved = delayed(m, (level + step)[: _LEVEL_BITS + 1])
         most = Mux(moved[-1], twin.MAX_LEVEL, moved[:-1])
         return delayed(m, Mux(moved < twin.MIN_LEVEL, twin.MIN_LEVEL, most))
 
 
 class Peaks:
-    """Peak picking for one `twin.Group`. `state` is its part of a series' record."""
+    """Peak picking for one `twin.BoxcarGroup`. `state` is its part of a series' record."""
 
-    def __init__(self, group: twin.Group) -> None:
+    def __init__(self, group: twin.BoxcarGroup) -> None:
         self._group, self._widths = group, twin.WIDTHS[group.lanes]
         best = {"snr": SIZE_BITS, "lane": bits_for(len(self._widths)), "phase": PHASE_BITS}
         self._best = data.StructLayout(best)
@@ -79,12 +79,12 @@ class Peaks:
         `late` says that the peak lies in the epoch before the one that shows it to be a peak.
         """
         pipe, lane_bits = Pipeline(m, valid, phase=phase), self._best["lane"].width
-        rivals = [(snr, Value.cast(lane)) for lane, snr in enumerate(snrs[self._group.lanes])]
-        while len(rivals) > 1:
-            pairs = [rivals[first : first + 2] for first in range(0, len(rivals), 2)]
-            rivals = [_stronger(m, pair[0], pair[-1]) for pair in pairs]
+        contenders = [(snr, Value.cast(lane)) for lane, snr in enumerate(snrs[self._group.lanes])]
+        while len(contenders) > 1:
+            pairs = [contenders[first : first + 2] for first in range(0, len(contenders), 2)]
+            contenders = [_stronger(m, pair[0], pair[-1]) for pair in pairs]
             pipe.step()
-        snr, lane = rivals[0]
+        snr, lane = contenders[0]
 
         state, cell_bits = self.state, bits_for(self._group.cell)
         pipe.step(

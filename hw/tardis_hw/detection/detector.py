@@ -10,7 +10,7 @@ from amaranth.lib.wiring import In, Out
 from tardis_hw.dedispersion.contents import Contents
 from tardis_hw.dedispersion.layouts import sum_layout, tier_bits
 from tardis_hw.detection.boxcar import PHASE_BITS, SIZE_BITS, Boxcar, Peaks
-from tardis_hw.detection.event_queue import Strongest
+from tardis_hw.detection.event_queue import EventQueue
 from tardis_hw.lib.fixed_point import Pipeline, saturated
 from tardis_hw.lib.parts import (
     READ_LATENCY,
@@ -65,9 +65,9 @@ class Detector(wiring.Component):
     fetched from `store` ahead of its packet, shifted into the registers, and shifted out after it.
     Sums go in at one a cycle, with a pause of 21 after every 64 and of about 70 between packets.
 
-    `o` never holds up `i`: see `Strongest`. `calibration` is the table's words, and `threshold` is
+    `o` never holds up `i`: see `EventQueue`. `calibration` is the table's words, and `threshold` is
     in 1/32 of S/N. `finished` pulses at the end of each packet. `dropped` and `is_empty` are those
-    of `Strongest`. `shape` gives the core's sizes, and `contents` lets a board rewrite the table.
+    of `EventQueue`. `shape` gives the core's sizes, and `contents` lets a board rewrite the table.
     It also says whether the core carries its sums on from block to block; if not, this does.
     """
 
@@ -256,7 +256,7 @@ class Detector(wiring.Component):
         pipe.wait(lanes[0].stage)
         snrs = [lane.snr for lane in lanes]
 
-        m.submodules.strongest = strongest = Strongest(self._event, _EVENT_DEPTH)
+        m.submodules.strongest = strongest = EventQueue(self._event, _EVENT_DEPTH)
         wiring.connect(m, strongest.o, wiring.flipped(self.o))
         m.d.comb += self.dropped.eq(strongest.dropped), self.is_empty.eq(strongest.is_empty)
         epoch_before = delayed(m, (series.epoch - 1)[: len(series.epoch)])

@@ -9,7 +9,7 @@ from tardis_hw.lib.parts import Queue
 RANKED = 16
 
 
-class Strongest(wiring.Component):
+class EventQueue(wiring.Component):
     """Takes events without ever stalling, and drops the weakest if `o` cannot keep up.
 
     Events pass through a ranking of RANKED places into a FIFO of `depth`. While the FIFO is full

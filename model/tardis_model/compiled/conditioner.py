@@ -13,15 +13,15 @@ from tardis_model.conditioning.conditioner import Conditioning
 
 # Rows of the state of the channels. The first three are set from the rest when an epoch ends.
 _CENTRE, _EXPONENT, _GAIN, _ACTIVE, _DITHER, _ALLOWED, _LEVEL, _SCORE, _MASKED = range(9)
-_ODD_RUN, _RAW, _NORMAL, _LAST, _TOTAL, _DRIFT, _POWER, _VARIED = range(9, 17)
+_OUTLIER_EPOCHS, _RAW, _NORMAL, _LAST, _TOTAL, _DRIFT, _POWER, _VARIED = range(9, 17)
 
 _SETTINGS = (
-    "channels clip_spectra zero_dm slowness impulse clipped_level regain_threshold "
-    "max_straying calm_unrest sudden baseline most output_shift"
+    "channels clip_spectra zero_dm slowness impulse clipped_level gain_step_threshold "
+    "max_deviation quiet_deviation sudden baseline most output_shift"
 )
 _COUNTS = (
-    "active age filled run is_swept common slope regain lenient upsets resting unrest given_back "
-    "dropped clipped upset untallied"
+    "active age filled run is_swept common slope gain_step lenient upsets slow_common mean_deviation restored_level "
+    "dropped clipped upset uncounted"
 )
 _BAND = np.dtype([(name, np.int64) for name in f"{_SETTINGS} {_COUNTS}".split()])
 _DITHER_ORDER = twin.dither_table(1)[:, 0] ^ twin.dither_table(1)[0, 0]
@@ -40,16 +40,20 @@ class CompiledConditioner:
         self._boosts = settings.boosts
         self._state = state = np.zeros((_VARIED + 1, padded(channels)), np.int32)
         self._mean = np.zeros(channels, np.int64)
-        state[_LEVEL], state[_MASKED], state[_ODD_RUN] = twin.FIRST_LEVEL, 1, twin.LONGEST_PULSE
+        state[_LEVEL], state[_MASKED], state[_OUTLIER_EPOCHS] = (
+            twin.FIRST_LEVEL,
+            1,
+            twin.LONGEST_PULSE,
+        )
         state[_ALLOWED, :channels] = ~np.isin(np.arange(channels), settings.mask)
         state[_DITHER, :channels] = (
             twin.dither_table(channels)[0] << settings.output_shift - twin.DITHER_BITS
         )
-        strayings = twin.MAX_STRAYING, twin.CALM_UNREST, twin.SUDDEN_STRAYING
+        deviations = twin.MAX_STRAYING, twin.QUIET_DEVIATION, twin.SUDDEN_DEVIATION
         given = (
             *(channels, settings.clip_spectra, settings.zero_dm, settings.slowness),
-            *(settings.impulse_threshold, settings.clipped_level, settings.regain_threshold),
-            *map(settings.straying, strayings),
+            *(settings.impulse_threshold, settings.clipped_level, settings.gain_step_threshold),
+            *map(settings.straying, deviations),
             *(settings.scale.baseline, settings.scale.most, settings.output_shift),
         )
         self._band = np.array([given + (0,) * len(_COUNTS.split())], _BAND)
@@ -75,11 +79,11 @@ class CompiledConditioner:
 
 @kernel
 def _condition(
-    raw: Any, out: Any, state: Any, mean: Ints, bands: Any, boosts: Ints, tally: Ints
+    raw: Any, out: Any, state: Any, mean: Ints, bands: Any, boosts: Ints, active_spectra: Ints
 ) -> None:
     band, width = bands[0], state.shape[1]
     whole = band.channels - band.channels % TURN
-    _set_scales(state, mean, band.regain)
+    _set_scales(state, mean, band.gain_step)
     for row in range(len(raw)):
         for first in range(0, whole, TURN):
             store(state, _RAW * width + first, load(raw, row * band.channels + first, TURN))
@@ -88,17 +92,17 @@ def _condition(
         _spectrum(out, row, state, band, boosts[band.active])
         if band.filled == twin.EPOCH_SPECTRA or row == len(raw) - 1:
             for channel in range(band.channels):
-                tally[channel] += band.untallied & state[_ACTIVE, channel]
-            band.untallied = 0
+                active_spectra[channel] += band.uncounted & state[_ACTIVE, channel]
+            band.uncounted = 0
         if band.filled == twin.EPOCH_SPECTRA:
             _end_epoch(state, mean, band, boosts[band.active])
-            _set_scales(state, mean, band.regain)
+            _set_scales(state, mean, band.gain_step)
 
 
 @part
 def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
     width, common = state.shape[1], band.common >> twin.COMMON_FRACTION
-    lit = changed = signal = above = load(state, 0, TURN) * 0
+    nonzero = changed = signal = above = load(state, 0, TURN) * 0
     for at in range(0, width, TURN):
         raw = load(state, _RAW * width + at, TURN)
         scaled = (raw << twin.MEAN_FRACTION + 3) - load(state, _CENTRE * width + at, TURN)
@@ -107,22 +111,22 @@ def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
         normal = _saturated(normal, twin.NORMAL_BITS)
         store(state, _NORMAL * width + at, normal)
         usable = (normal >= twin.DROPOUT) & load(state, _ACTIVE * width + at, TURN)
-        lit, signal, above = lit | raw, signal + (normal & usable), above - usable
+        nonzero, signal, above = nonzero | raw, signal + (normal & usable), above - usable
         changed = changed | raw ^ load(state, _LAST * width + at, TURN)
-    is_padding = band.channels >= twin.MIN_CHANNELS_TO_SHARE and not greatest(changed)
-    if is_padding or not greatest(lit):
+    is_padding = band.channels >= twin.MIN_COMMON_CHANNELS and not greatest(changed)
+    if is_padding or not greatest(nonzero):
         band.dropped, band.run, band.is_swept = band.dropped + 1, 0, 0
         out[row] = band.baseline
         return
-    band.untallied += 1
+    band.uncounted += 1
     floor, whole = twin.DROPOUT, total(cast(signal, np.int64))
-    is_judged = band.clip_spectra > 0 and band.active >= twin.MIN_CHANNELS_TO_SHARE
-    if is_judged and twin.SUNK_SHARE * total(above) < band.active:
+    checks_impulses = band.clip_spectra > 0 and band.active >= twin.MIN_COMMON_CHANNELS
+    if checks_impulses and twin.LEVEL_DROP_RATIO * total(above) < band.active:
         floor, whole = -1 << twin.NORMAL_BITS, 0
         for channel in range(width):
             whole += state[_NORMAL, channel] & state[_ACTIVE, channel]
     mean = whole // max(band.active, 1)
-    _judge(state, band, mean * boost * is_judged)
+    _classify(state, band, mean * boost * checks_impulses)
     baseline, most, shift = band.baseline, band.most, band.output_shift
     order = _DITHER_ORDER[band.filled] << shift - twin.DITHER_BITS
     if 0 < band.run <= band.clip_spectra:
@@ -134,16 +138,16 @@ def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
             state[_LAST, channel] = state[_RAW, channel]
         return
 
-    taken = mean if band.run else 0
-    offset = -mean - (band.slowness > 0) if band.zero_dm else band.given_back - taken
+    subtracted = mean if band.run else 0
+    offset = -mean - (band.slowness > 0) if band.zero_dm else band.restored_level - subtracted
     for at in range(0, width, TURN):
         raw, normal = load(state, _RAW * width + at, TURN), load(state, _NORMAL * width + at, TURN)
         usable = (normal >= floor) & load(state, _ACTIVE * width + at, TURN)
         dither = load(state, _DITHER * width + at, TURN) ^ order
         sample = (((normal + offset) & usable) * boost + dither >> shift) + baseline
         store(out, row * width + at, lesser(greater(sample, 0), most))
-        if taken:
-            normal = _saturated(normal - taken, twin.NORMAL_BITS)
+        if subtracted:
+            normal = _saturated(normal - subtracted, twin.NORMAL_BITS)
         coarse = normal >> twin.COARSE_SHIFT
         power = coarse * coarse >> twin.POWER_SHIFT
         change = raw ^ load(state, _LAST * width + at, TURN)
@@ -156,13 +160,13 @@ def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
 
 
 @part
-def _judge(state: Any, band: Any, mean: int) -> None:
+def _classify(state: Any, band: Any, mean: int) -> None:
     """A `run` up to `clip_spectra` is clipped, and a longer one is at another level."""
     if abs(mean) <= band.impulse:
         band.run = band.is_swept = 0
     elif mean < 0 or band.run >= band.clip_spectra:
         band.run, band.is_swept = min(max(band.run, band.clip_spectra) + 1, twin.MAX_RUN), 0
-    elif not band.is_swept and _is_lit(state, band.active):
+    elif not band.is_swept and _is_broadband(state, band.active):
         band.run += 1
     else:
         band.run, band.is_swept = 0, 1
@@ -174,7 +178,7 @@ def _saturated(vector: Any, bits: int) -> Any:
 
 
 @part
-def _is_lit(state: Any, active: int) -> bool:
+def _is_broadband(state: Any, active: int) -> bool:
     """Whether every quarter of the active channels has a fair share of the signal."""
     whole = quarter = seen = 0
     least = 1 << 62
@@ -188,9 +192,9 @@ def _is_lit(state: Any, active: int) -> bool:
 
 
 @part
-def _set_scales(state: Any, mean: Ints, regain: int) -> None:
+def _set_scales(state: Any, mean: Ints, gain_step: int) -> None:
     for channel in range(len(mean)):
-        level = min(max(state[_LEVEL, channel] + regain, 0), (1 << twin.LEVEL_BITS) - 1)
+        level = min(max(state[_LEVEL, channel] + gain_step, 0), (1 << twin.LEVEL_BITS) - 1)
         index = (level >> twin.LEVEL_FRACTION - twin.GAIN_INDEX_BITS) & len(twin.GAINS) - 1
         state[_CENTRE, channel] = mean[channel] >> twin.MAX_SLOWNESS << 3
         state[_EXPONENT, channel] = level >> twin.LEVEL_FRACTION
@@ -209,76 +213,82 @@ def _within(value: int, bits: int) -> int:
 
 @part
 def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
-    gear = drifts = excess = odds = suspects = active = 0
-    while gear < band.slowness and band.age >> twin.SLOW_SHIFT + gear + 1:
-        gear += 1
-    relearns = band.upsets == twin.MAX_UPSETS or band.run >= band.clip_spectra + twin.EPOCH_SPECTRA
-    gained = int(not band.upsets) if band.lenient else twin.ODD_SCORE
+    slowdown = drifts = excess = outliers = suspects = active = 0
+    while slowdown < band.slowness and band.age >> twin.SLOW_SHIFT + slowdown + 1:
+        slowdown += 1
+    resets_means = (
+        band.upsets == twin.MAX_UPSETS or band.run >= band.clip_spectra + twin.EPOCH_SPECTRA
+    )
+    penalty = int(not band.upsets) if band.lenient else twin.OUTLIER_SCORE
     for channel in range(len(mean)):
         power, drift, votes = (
             state[_POWER, channel],
             state[_DRIFT, channel],
             state[_ACTIVE, channel],
         )
-        masked, stuck = state[_MASKED, channel], state[_VARIED, channel] == 0
-        wild, drifted = (
+        masked, is_constant = state[_MASKED, channel], state[_VARIED, channel] == 0
+        bad_power, drifted = (
             not twin.MIN_POWER <= power <= twin.MAX_POWER,
             abs(drift) > twin.MAX_DRIFT,
         )
-        odd, step = not stuck and (wild or drifted), 0
+        outlier, step = not is_constant and (bad_power or drifted), 0
         move = state[_TOTAL, channel] << twin.MEAN_FRACTION - 5
         move -= mean[channel] >> twin.MAX_SLOWNESS
-        odd_run = state[_ODD_RUN, channel]
-        chases = masked and (power < twin.MIN_POWER or odd_run == twin.LONGEST_PULSE)
-        state[_ODD_RUN, channel] = min(odd_run + 1, twin.LONGEST_PULSE) * (odd or stuck)
-        if relearns:
+        outlier_epochs = state[_OUTLIER_EPOCHS, channel]
+        reacquires = masked and (power < twin.MIN_POWER or outlier_epochs == twin.LONGEST_PULSE)
+        state[_OUTLIER_EPOCHS, channel] = min(outlier_epochs + 1, twin.LONGEST_PULSE) * (
+            outlier or is_constant
+        )
+        if resets_means:
             mean[channel] += move << twin.MAX_SLOWNESS
-        elif not stuck and (chases or not odd):
+        elif not is_constant and (reacquires or not outlier):
             shift = twin.FAST_SHIFT if masked else twin.SLOW_SHIFT
             step = twin.LEVEL_JUMP if power > twin.MAX_POWER else -twin.LEVEL_JUMP
-            if not wild:
+            if not bad_power:
                 move, step = _rounded(move, shift), _rounded(power - twin.NOISE_POWER, shift)
-            mean[channel] += move << twin.MAX_SLOWNESS - (0 if masked else gear)
-        level = state[_LEVEL, channel] + band.regain + step
+            mean[channel] += move << twin.MAX_SLOWNESS - (0 if masked else slowdown)
+        level = state[_LEVEL, channel] + band.gain_step + step
         state[_LEVEL, channel] = min(max(level, 0), (1 << twin.LEVEL_BITS) - 1)
-        score = min(max(state[_SCORE, channel] + (gained if odd else -1), 0), twin.MAX_SCORE)
+        score = min(max(state[_SCORE, channel] + (penalty if outlier else -1), 0), twin.MAX_SCORE)
         score = twin.ACQUIRING_SCORE if band.age < twin.ACQUIRING_EPOCHS else score
-        if not stuck and not drifted:
-            drifts += 0 if wild else drift - twin.NOISE_DRIFT & votes
+        if not is_constant and not drifted:
+            drifts += 0 if bad_power else drift - twin.NOISE_DRIFT & votes
             excess += min(power, twin.MAX_POWER) - twin.NOISE_POWER & votes
-        odds, suspects = odds + (odd & votes), suspects + ((score > 0) & votes)
-        is_masked = stuck or score >= twin.MASK_SCORE or (masked != 0 and score > 0)
+        outliers, suspects = outliers + (outlier & votes), suspects + ((score > 0) & votes)
+        is_masked = is_constant or score >= twin.MASK_SCORE or (masked != 0 and score > 0)
         state[_SCORE, channel], state[_MASKED, channel] = score, is_masked
         state[_ACTIVE, channel] = 0 if is_masked else -state[_ALLOWED, channel]
         active -= state[_ACTIVE, channel]
     state[_TOTAL:] = 0
 
-    if band.active and not relearns:
+    if band.active and not resets_means:
         lag = (drifts << twin.COARSE_SHIFT) // band.active
         band.slope = _within(band.slope + lag, twin.SLOPE_BITS)
         common = band.common + (lag << twin.COMMON_SHIFT) + band.slope
         band.common = _within(common, twin.COMMON_BITS)
     else:
         band.common = band.slope = 0
-    is_shared, excess = band.active >= twin.MIN_CHANNELS_TO_SHARE, excess // max(band.active, 1)
-    is_clear = is_shared and abs(excess) * boost > band.regain_threshold
-    band.regain = excess >> 1 if is_clear and not band.run and not relearns else 0
-    is_lost = 4 * band.active < band.channels
-    is_lenient = is_lost or (is_shared and 2 * suspects > band.active)
+    has_common_mode, excess = band.active >= twin.MIN_COMMON_CHANNELS, excess // max(band.active, 1)
+    is_clear = has_common_mode and abs(excess) * boost > band.gain_step_threshold
+    band.gain_step = excess >> 1 if is_clear and not band.run and not resets_means else 0
+    mostly_masked = 4 * band.active < band.channels
+    is_lenient = mostly_masked or (has_common_mode and 2 * suspects > band.active)
     band.lenient = twin.LENIENT_EPOCHS if is_lenient else max(band.lenient - 1, 0)
-    upsets = band.upsets + 1 if is_shared and 2 * odds > band.active else 0
-    band.upset += relearns * max(upsets, band.upsets) * twin.EPOCH_SPECTRA
-    band.upsets = 0 if relearns else upsets
-    band.age = min(band.age + 1, twin.GROWN_EPOCHS << (0 if relearns else band.slowness))
+    upsets = band.upsets + 1 if has_common_mode and 2 * outliers > band.active else 0
+    band.upset += resets_means * max(upsets, band.upsets) * twin.EPOCH_SPECTRA
+    band.upsets = 0 if resets_means else upsets
+    band.age = min(band.age + 1, twin.MATURE_EPOCHS << (0 if resets_means else band.slowness))
     band.active, band.filled = active, 0
 
-    strayed = band.common - (band.resting >> twin.MAX_SLOWNESS)
-    band.resting += _rounded(strayed, twin.SLOW_SHIFT) << twin.MAX_SLOWNESS - gear
-    band.resting *= not relearns
-    strayed = _rounded(strayed, twin.COMMON_FRACTION)
-    is_sudden = relearns or abs(strayed) * boost > band.sudden
-    aim = band.max_straying if is_sudden else min(abs(strayed) * boost, band.max_straying)
+    deviation = band.common - (band.slow_common >> twin.MAX_SLOWNESS)
+    band.slow_common += _rounded(deviation, twin.SLOW_SHIFT) << twin.MAX_SLOWNESS - slowdown
+    band.slow_common *= not resets_means
+    deviation = _rounded(deviation, twin.COMMON_FRACTION)
+    is_sudden = resets_means or abs(deviation) * boost > band.sudden
+    aim = band.max_deviation if is_sudden else min(abs(deviation) * boost, band.max_deviation)
     aim <<= twin.UNREST_FRACTION
-    band.unrest += aim - band.unrest >> (0 if is_sudden else twin.SLOW_SHIFT + gear)
-    is_calm = band.unrest >> twin.UNREST_FRACTION < band.calm_unrest
-    band.given_back = strayed if is_calm and 0 < band.slowness <= gear + 1 else 0
+    band.mean_deviation += aim - band.mean_deviation >> (
+        0 if is_sudden else twin.SLOW_SHIFT + slowdown
+    )
+    is_quiet = band.mean_deviation >> twin.UNREST_FRACTION < band.quiet_deviation
+    band.restored_level = deviation if is_quiet and 0 < band.slowness <= slowdown + 1 else 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from tardis_model.arrays import Ints
 from tardis_model.compiled.jit import kernel, part
-from tardis_model.conditioning.conditioner import MIN_CHANNELS_TO_SHARE
+from tardis_model.conditioning.conditioner import MIN_COMMON_CHANNELS
 
 # A profile's second integral, in even powers of time over its half-span. The bell, (1 - t²)³, is
 # within 0.1% of a Gaussian as a filter, and needs no exponential.
@@ -22,7 +22,7 @@ _HALF, _FLOOR = _F(0.5), _F(1e-9)  # the floor keeps tails out of the slow, deno
 def find_recorded(spectra: Any, is_recorded: Any) -> None:
     """False for zeros and for padding, as in the conditioner."""
     for row in range(len(spectra)):
-        is_lit, is_new = False, row == 0 or spectra.shape[1] < MIN_CHANNELS_TO_SHARE
+        is_lit, is_new = False, row == 0 or spectra.shape[1] < MIN_COMMON_CHANNELS
         for channel in range(spectra.shape[1]):
             is_lit |= spectra[row, channel] != 0
             is_new |= spectra[row, channel] != spectra[row - 1, channel]

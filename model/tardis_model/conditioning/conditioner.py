@@ -20,7 +20,7 @@ EPOCH_SPECTRA = 32
 # A normalised sample is signed, in σ / 2048.
 NORMAL_SIGMA, NORMAL_BITS = 2048, 17
 DROPOUT = -6 * NORMAL_SIGMA  # noise never falls this low; a lost packet does
-SUNK_SHARE = 16  # if not one sample in so many is above that, it is the level that has fallen
+LEVEL_DROP_RATIO = 16  # if not one sample in so many is above that, it is the level that has fallen
 
 # A channel's mean is in counts / 1024. Its level is log2(4 σ) with 11 bits of fraction.
 MEAN_FRACTION, LEVEL_FRACTION, LEVEL_BITS, GAIN_INDEX_BITS = 10, 11, 15, 7
@@ -33,37 +33,37 @@ COARSE_SHIFT, POWER_SHIFT = 5, 6
 NOISE_DRIFT, MAX_DRIFT = -16, 1280
 MIN_POWER, NOISE_POWER, MAX_POWER = 512, 2035, 5120
 
-# Ten odd epochs in a row mask a channel, and so does one in six for long enough. No burst that the
+# Ten outlier epochs in a row mask a channel, and so does one in six for long enough. No burst that the
 # boxcars can match stays in a channel so long. The mask lifts when the score is back at 0.
-ODD_SCORE, MASK_SCORE, MAX_SCORE = 6, 60, 127
-LONGEST_PULSE = 3  # odd epochs in a row
+OUTLIER_SCORE, MASK_SCORE, MAX_SCORE = 6, 60, 127
+LONGEST_PULSE = 3  # outlier epochs in a row
 ACQUIRING_EPOCHS, ACQUIRING_SCORE = 40, 8
 SILENT_SPECTRA = (ACQUIRING_EPOCHS + ACQUIRING_SCORE) * EPOCH_SPECTRA  # after reset, all is masked
 SETTLING_SPECTRA = 128 * EPOCH_SPECTRA
 
 # What most channels do is no channel's fault. While most have a score or are masked, and for so
-# many epochs after, an odd epoch scores 1 at most. When most are odd so many times in a row, the
+# many epochs after, an outlier epoch scores 1 at most. When most are outlier so many times in a row, the
 # means start anew.
 LENIENT_EPOCHS, MAX_UPSETS = 32, 2
-GROWN_EPOCHS = 1 << SLOW_SHIFT  # from this age on the means may slow down
+MATURE_EPOCHS = 1 << SLOW_SHIFT  # from this age on the means may slow down
 
 # For wide bursts the means slow down by up to 2 ** slowness, as fast as their age allows. They keep
 # so many more bits for it.
 MAX_SLOWNESS = 8
-_FAST_WIDTH, _WIDTH_A_SLOWNESS = 32, 256  # spectra; a mean then lasts for 8 of the widest bursts
+_FAST_WIDTH, _WIDTH_PER_SLOWNESS = 32, 256  # spectra; a mean then lasts for 8 of the widest bursts
 
 # The band's common level is followed by a second-order loop, in σ / 2048 / 1024.
 COMMON_FRACTION, COMMON_SHIFT, COMMON_BITS, SLOPE_BITS = 10, 3, 26, 22
 
 # That loop would take a wide burst out too. So with any slowness, what it takes is given back while
-# the band is calm: while the common level strays from its resting value no more than noise makes
+# the band is common_mode: while the common level strays from its slow_common value no more than noise makes
 # it. Unrest is the running mean of that straying. These are in units of its rms in noise.
-MAX_STRAYING, CALM_UNREST, SUDDEN_STRAYING = 6.0, 1.6, 24.0
-_STRAYING_SIGMAS = 0.082  # that rms, over a spectrum's mean's
+MAX_STRAYING, QUIET_DEVIATION, SUDDEN_DEVIATION = 6.0, 1.6, 24.0
+_DEVIATION_SIGMAS = 0.082  # that rms, over a spectrum's mean's
 UNREST_FRACTION = SLOW_SHIFT + MAX_SLOWNESS
 
 UNIT_BOOST, MAX_BOOST = 256, 768
-MIN_CHANNELS_TO_SHARE = 8  # of fewer, nothing is known about what they have in common
+MIN_COMMON_CHANNELS = 8  # of fewer, nothing is known about what they have in common
 MAX_CLIP_SPECTRA = 255
 MAX_RUN = MAX_CLIP_SPECTRA + EPOCH_SPECTRA
 DITHER_SEED, DITHER_TAPS, DITHER_BITS = 0xACE1, 0xB400, 6
@@ -71,7 +71,7 @@ DITHER_SEED, DITHER_TAPS, DITHER_BITS = 0xACE1, 0xB400, 6
 
 @dataclass(frozen=True)
 class Conditioning:
-    """`clip_spectra` is how many spectra of a broadband impulse are clipped, before it is taken
+    """`clip_spectra` is how many spectra of a broadband impulse are clipped, before it is subtracted
     for a change of level. With 0, impulses pass.
 
     `slowness` comes from `slowness_for` the widest burst. `bits` are those of an output sample.
@@ -119,24 +119,24 @@ class Conditioning:
         return self.impulse_threshold * 4 // 5
 
     @property
-    def regain_threshold(self) -> int:
+    def gain_step_threshold(self) -> int:
         """5 σ of the channels' boosted mean power, or the most that real noise's shape explains."""
         return round(max(5 * 512 / math.sqrt(self.channels), NOISE_POWER / 8) * UNIT_BOOST)
 
     def straying(self, rms: float) -> int:
         """So many times the boosted straying of the common level in noise."""
-        return round(rms * _STRAYING_SIGMAS * NORMAL_SIGMA * UNIT_BOOST / math.sqrt(self.channels))
+        return round(rms * _DEVIATION_SIGMAS * NORMAL_SIGMA * UNIT_BOOST / math.sqrt(self.channels))
 
     @property
     def settling_spectra(self) -> int:
         """After so many, the means are at their slowest."""
-        return max(SETTLING_SPECTRA, EPOCH_SPECTRA * GROWN_EPOCHS << self.slowness)
+        return max(SETTLING_SPECTRA, EPOCH_SPECTRA * MATURE_EPOCHS << self.slowness)
 
 
 def slowness_for(widest_spectra: float) -> int:
     if widest_spectra <= _FAST_WIDTH:
         return 0
-    return min(max(math.ceil(math.log2(widest_spectra / _WIDTH_A_SLOWNESS)), 1), MAX_SLOWNESS)
+    return min(max(math.ceil(math.log2(widest_spectra / _WIDTH_PER_SLOWNESS)), 1), MAX_SLOWNESS)
 
 
 def saturate(values: Any, bits: int) -> Any:
@@ -183,7 +183,7 @@ class Conditioner:
         self._age = self._filled = self._common = self._slope = self._regain = 0
         self._run = self._lenient = self._upsets = 0
         self._is_swept = False
-        self._resting = self._unrest = self._given_back = 0
+        self._slow_common = self._unrest = self._given_back = 0
         self.active = np.zeros(channels, np.bool_)
         self.dropped_spectra = self.clipped_spectra = 0
         self.upset_spectra = 0  # came between a change and the means that were learnt from it
@@ -195,7 +195,7 @@ class Conditioner:
         recorded = np.flatnonzero(raw.any(axis=1))
         with_last = np.vstack([self._last, raw[recorded]])
         changed, self._last = with_last[1:] != with_last[:-1], with_last[-1]
-        if self._settings.channels >= MIN_CHANNELS_TO_SHARE:  # a repeat is padding
+        if self._settings.channels >= MIN_COMMON_CHANNELS:  # a repeat is padding
             is_new = changed.any(axis=1)
             recorded, changed = recorded[is_new], changed[is_new]
         self.dropped_spectra += len(raw) - len(recorded)
@@ -219,22 +219,26 @@ class Conditioner:
         gain = GAINS[(level >> LEVEL_FRACTION - GAIN_INDEX_BITS) % len(GAINS)]
         normal = (saturate(scaled, 18) * gain >> 12) - (self._common >> COMMON_FRACTION)
         normal = saturate(normal, NORMAL_BITS)
-        is_sunk = SUNK_SHARE * (self.active & (normal >= DROPOUT)).sum(axis=1) < active
-        usable = self.active & ((normal >= DROPOUT) | is_sunk[:, None] & self._is_judged)
+        level_dropped = LEVEL_DROP_RATIO * (self.active & (normal >= DROPOUT)).sum(axis=1) < active
+        usable = self.active & (
+            (normal >= DROPOUT) | level_dropped[:, None] & self._checks_impulses
+        )
         signal = normal * usable
         means = signal.sum(axis=1, keepdims=True) // max(active, 1)
         clipped, shared = self._judge(signal, means[:, 0] * boost, after_gap)
         self.clipped_spectra += int(clipped.sum())
         self.active_spectra += len(raw) * self.active
 
-        taken, kept = means * shared[:, None], ~clipped
+        subtracted, kept = means * shared[:, None], ~clipped
         # The widest boxcars would see the bias of rounding the means down.
-        offset = -means - (settings.slowness > 0) if settings.zero_dm else self._given_back - taken
+        offset = (
+            -means - (settings.slowness > 0) if settings.zero_dm else self._given_back - subtracted
+        )
         boosted = (signal + offset) * usable * boost
         boosted[clipped] = settings.clipped_level * (not settings.zero_dm)
         dither = self._dither[self._filled + np.cumsum(kept) - kept]
 
-        coarse = saturate(normal - taken, NORMAL_BITS)[kept] >> COARSE_SHIFT
+        coarse = saturate(normal - subtracted, NORMAL_BITS)[kept] >> COARSE_SHIFT
         self._total += raw[kept].sum(axis=0)
         self._drift += coarse.sum(axis=0)
         self._power += (coarse * coarse >> POWER_SHIFT).sum(axis=0)
@@ -244,8 +248,8 @@ class Conditioner:
         return np.asarray(np.clip(samples, 0, settings.scale.most))
 
     @property
-    def _is_judged(self) -> bool:
-        return bool(self._settings.clip_spectra and self.active.sum() >= MIN_CHANNELS_TO_SHARE)
+    def _checks_impulses(self) -> bool:
+        return bool(self._settings.clip_spectra and self.active.sum() >= MIN_COMMON_CHANNELS)
 
     def _judge(self, signal: Ints, means: Ints, after_gap: Bools) -> tuple[Bools, Bools]:
         """Which spectra to clip, and from which to take their mean.
@@ -257,7 +261,7 @@ class Conditioner:
         clipped, shared = np.zeros((2, len(signal)), np.bool_)
         active, most = np.flatnonzero(self.active), self._settings.clip_spectra
         strong = np.abs(means) > self._settings.impulse_threshold
-        if not strong.any() or not self._is_judged:
+        if not strong.any() or not self._checks_impulses:
             self._run, self._is_swept = 0, False
             return clipped, shared
         quarters = np.add.reduceat(signal[:, active], -(-len(active) * np.arange(4) // 4), axis=1)
@@ -278,50 +282,64 @@ class Conditioner:
 
     def _end_epoch(self) -> None:
         settings, active = self._settings, int(self.active.sum())
-        loud, quiet = self._power > MAX_POWER, self._power < MIN_POWER
-        stuck, wild, drifted = ~self._varied, loud | quiet, np.abs(self._drift) > MAX_DRIFT
-        odd = ~stuck & (wild | drifted)
-        relearns = self._upsets == MAX_UPSETS or self._run >= settings.clip_spectra + EPOCH_SPECTRA
+        high_power, low_power = self._power > MAX_POWER, self._power < MIN_POWER
+        is_constant, bad_power, drifted = (
+            ~self._varied,
+            high_power | low_power,
+            np.abs(self._drift) > MAX_DRIFT,
+        )
+        outlier = ~is_constant & (bad_power | drifted)
+        resets_means = (
+            self._upsets == MAX_UPSETS or self._run >= settings.clip_spectra + EPOCH_SPECTRA
+        )
 
-        # An active channel learns from ordinary epochs only. A masked one chases its input, unless
+        # An active channel learns from ordinary epochs only. A masked one reacquires its input, unless
         # that may be a pulse.
-        holds = stuck | odd & ~(self._masked & (quiet | (self._odd_run == LONGEST_PULSE)))
-        self._odd_run = np.minimum(self._odd_run + 1, LONGEST_PULSE) * (odd | stuck)
+        holds = is_constant | outlier & ~(
+            self._masked & (low_power | (self._odd_run == LONGEST_PULSE))
+        )
+        self._odd_run = np.minimum(self._odd_run + 1, LONGEST_PULSE) * (outlier | is_constant)
         shift = np.where(self._masked, FAST_SHIFT, SLOW_SHIFT)
-        gear = min(max(self._age.bit_length() - 1 - SLOW_SHIFT, 0), settings.slowness)
+        slowdown = min(max(self._age.bit_length() - 1 - SLOW_SHIFT, 0), settings.slowness)
         error = (self._total << MEAN_FRACTION - 5) - (self._mean >> MAX_SLOWNESS)
-        move = error if relearns else np.where(wild, error, rounded_shift(error, shift)) * ~holds
-        self._mean += move << MAX_SLOWNESS - gear * ~(self._masked | relearns)
-        jump = np.where(loud, LEVEL_JUMP, -LEVEL_JUMP)
-        step = np.where(wild, jump, rounded_shift(self._power - NOISE_POWER, shift))
-        self._level = _within_levels(self._level + self._regain + step * ~(holds | relearns))
+        move = (
+            error
+            if resets_means
+            else np.where(bad_power, error, rounded_shift(error, shift)) * ~holds
+        )
+        self._mean += move << MAX_SLOWNESS - slowdown * ~(self._masked | resets_means)
+        jump = np.where(high_power, LEVEL_JUMP, -LEVEL_JUMP)
+        step = np.where(bad_power, jump, rounded_shift(self._power - NOISE_POWER, shift))
+        self._level = _within_levels(self._level + self._regain + step * ~(holds | resets_means))
 
-        gained = int(not self._upsets) if self._lenient else ODD_SCORE
-        self._score = np.clip(self._score + np.where(odd, gained, -1), 0, MAX_SCORE)
+        penalty = int(not self._upsets) if self._lenient else OUTLIER_SCORE
+        self._score = np.clip(self._score + np.where(outlier, penalty, -1), 0, MAX_SCORE)
         if self._age < ACQUIRING_EPOCHS:
             self._score[:] = ACQUIRING_SCORE
-        self._masked = stuck | (self._score >= MASK_SCORE) | self._masked & (self._score > 0)
+        self._masked = is_constant | (self._score >= MASK_SCORE) | self._masked & (self._score > 0)
 
-        self._follow_level(self.active & ~odd & ~stuck, relearns)
-        self._follow_gain(self.active & ~drifted & ~stuck, relearns)
-        self._follow_calm(gear, int(settings.boosts[active]), relearns)
-        is_shared = active >= MIN_CHANNELS_TO_SHARE
-        is_suspect = is_shared and 2 * np.count_nonzero(self._score[self.active]) > active
-        is_lost = 4 * active < settings.channels
-        self._lenient = LENIENT_EPOCHS if is_suspect or is_lost else max(self._lenient - 1, 0)
-        upsets = (self._upsets + 1) * (is_shared and 2 * int(odd[self.active].sum()) > active)
-        self.upset_spectra += relearns * max(upsets, self._upsets) * EPOCH_SPECTRA
-        self._upsets = 0 if relearns else upsets
-        self._age = min(self._age + 1, GROWN_EPOCHS << (0 if relearns else settings.slowness))
+        self._follow_level(self.active & ~outlier & ~is_constant, resets_means)
+        self._follow_gain(self.active & ~drifted & ~is_constant, resets_means)
+        self._follow_common_mode(slowdown, int(settings.boosts[active]), resets_means)
+        has_common_mode = active >= MIN_COMMON_CHANNELS
+        is_suspect = has_common_mode and 2 * np.count_nonzero(self._score[self.active]) > active
+        mostly_masked = 4 * active < settings.channels
+        self._lenient = LENIENT_EPOCHS if is_suspect or mostly_masked else max(self._lenient - 1, 0)
+        upsets = (self._upsets + 1) * (
+            has_common_mode and 2 * int(outlier[self.active].sum()) > active
+        )
+        self.upset_spectra += resets_means * max(upsets, self._upsets) * EPOCH_SPECTRA
+        self._upsets = 0 if resets_means else upsets
+        self._age = min(self._age + 1, MATURE_EPOCHS << (0 if resets_means else settings.slowness))
 
         self.active = self._allowed & ~self._masked
         self._filled = 0
         for gathered in (self._total, self._drift, self._power, self._varied):
             gathered[:] = 0
 
-    def _follow_level(self, voters: Bools, relearns: bool) -> None:
+    def _follow_level(self, voters: Bools, resets_means: bool) -> None:
         """Odd channels have no vote, or a bright burst would drag the whole band with it."""
-        if relearns or not (active := int(self.active.sum())):
+        if resets_means or not (active := int(self.active.sum())):
             self._common = self._slope = 0
             return
         lag = (int((self._drift[voters] - NOISE_DRIFT).sum()) << COARSE_SHIFT) // active
@@ -329,25 +347,25 @@ class Conditioner:
         common = self._common + (lag << COMMON_SHIFT) + self._slope
         self._common = int(saturate(common, COMMON_BITS))
 
-    def _follow_gain(self, voters: Bools, relearns: bool) -> None:
+    def _follow_gain(self, voters: Bools, resets_means: bool) -> None:
         """A change of noise that the channels share moves all their levels at once."""
         active = int(self.active.sum())
         votes = np.minimum(self._power[voters], MAX_POWER) - NOISE_POWER
         excess = int(votes.sum()) // max(active, 1)
-        is_clear = abs(excess) * self._settings.boosts[active] > self._settings.regain_threshold
-        is_steady = active >= MIN_CHANNELS_TO_SHARE and not self._run and not relearns
+        is_clear = abs(excess) * self._settings.boosts[active] > self._settings.gain_step_threshold
+        is_steady = active >= MIN_COMMON_CHANNELS and not self._run and not resets_means
         self._regain = excess >> 1 if is_clear and is_steady else 0
 
-    def _follow_calm(self, gear: int, boost: int, relearns: bool) -> None:
-        settings, strayed = self._settings, self._common - (self._resting >> MAX_SLOWNESS)
-        self._resting += rounded_shift(strayed, SLOW_SHIFT) << MAX_SLOWNESS - gear
-        self._resting *= not relearns
-        strayed = rounded_shift(strayed, COMMON_FRACTION)
-        size, most = abs(strayed) * boost, settings.straying(MAX_STRAYING)
-        change = (min(size, most) << UNREST_FRACTION) - self._unrest >> SLOW_SHIFT + gear
-        is_sudden = relearns or size > settings.straying(SUDDEN_STRAYING)
+    def _follow_common_mode(self, slowdown: int, boost: int, resets_means: bool) -> None:
+        settings, deviation = self._settings, self._common - (self._slow_common >> MAX_SLOWNESS)
+        self._slow_common += rounded_shift(deviation, SLOW_SHIFT) << MAX_SLOWNESS - slowdown
+        self._slow_common *= not resets_means
+        deviation = rounded_shift(deviation, COMMON_FRACTION)
+        size, most = abs(deviation) * boost, settings.straying(MAX_STRAYING)
+        change = (min(size, most) << UNREST_FRACTION) - self._unrest >> SLOW_SHIFT + slowdown
+        is_sudden = resets_means or size > settings.straying(SUDDEN_DEVIATION)
         self._unrest = most << UNREST_FRACTION if is_sudden else self._unrest + change
-        is_calm = self._unrest >> UNREST_FRACTION < settings.straying(CALM_UNREST)
+        is_quiet = self._unrest >> UNREST_FRACTION < settings.straying(QUIET_DEVIATION)
         # Younger means are too rough for the widest boxcars.
-        is_ready = 0 < settings.slowness <= gear + 1
-        self._given_back = strayed if is_calm and is_ready else 0
+        is_ready = 0 < settings.slowness <= slowdown + 1
+        self._given_back = deviation if is_quiet and is_ready else 0

@@ -24,7 +24,7 @@ _ROUNDING = 1 / 12  # the variance that it adds, and so does its dither
 _LAGS = 4096  # past this the filters' autocorrelations are too faint to matter
 _SPECTRUM_POINTS = 1 << 17
 # Zero-DM subtraction leaves the lowest trials next to no noise, and nothing to find.
-_MIN_SHARE = 0.05
+_MIN_VARIANCE_FRACTION = 0.05
 
 
 def calibrate(runs: RunTable, settings: Conditioning) -> Calibration:
@@ -43,7 +43,7 @@ def _calibrate_tier(tier: Tier, settings: Conditioning) -> Calibration:
     for trial in range(runs.trials if common_kernels.any() else 0):
         _, _, start, length = runs.part(runs.of_trial(trial))
         common = common_kernels @ _band_autocorrelation(start, length) / runs.channels
-        variance[:, trial] += np.maximum(common, (_MIN_SHARE - 1) * variance[:, trial])
+        variance[:, trial] += np.maximum(common, (_MIN_VARIANCE_FRACTION - 1) * variance[:, trial])
 
     each_sample, each_run = _sample_variances(settings.scale, tier.step)
     variance = np.maximum(variance, 1) * each_sample + np.diff(runs.stored[0]) * each_run
@@ -56,8 +56,8 @@ def _calibrate_tier(tier: Tier, settings: Conditioning) -> Calibration:
     offset = settings.scale.baseline * runs.samples - (1 << shift >> 1)
     # However long the conditioner takes to settle, only so much of that time is searched: enough
     # for the detector to settle, and for sweeps that are half over when it ends.
-    heeded = np.maximum(conditioner.SETTLING_SPECTRA, runs.delays // 2)
-    unsettled = np.maximum(settings.settling_spectra // tier.step - heeded, 0)
+    searched = np.maximum(conditioner.SETTLING_SPECTRA, runs.delays // 2)
+    unsettled = np.maximum(settings.settling_spectra // tier.step - searched, 0)
     return Calibration(
         delay=runs.delays + unsettled,
         offset=offset,

@@ -34,7 +34,7 @@ TRIMS = np.minimum(np.rint(UNIT_TRIM * UNIT_LEVEL / (32 * np.arange(1024) + 16))
 )
 
 
-class Group(NamedTuple):
+class BoxcarGroup(NamedTuple):
     """Boxcars that compete for one peak. A peak is a cell that beats both its neighbours."""
 
     lanes: slice
@@ -42,7 +42,7 @@ class Group(NamedTuple):
 
 
 # Apart from the wide boxcars, the narrow ones still see a faint burst beside a bright one.
-GROUPS = (Group(slice(0, 5), 4), Group(slice(5, 12), 16))
+GROUPS = (BoxcarGroup(slice(0, 5), 4), BoxcarGroup(slice(5, 12), 16))
 
 
 def trusted_level(correlated: Any) -> Any:
@@ -74,7 +74,7 @@ class Calibration:
 class _Peaks:
     """Peak picking for one group. Cells below the threshold cannot matter, so they count as 0."""
 
-    def __init__(self, group: Group, trials: int, threshold: int) -> None:
+    def __init__(self, group: BoxcarGroup, trials: int, threshold: int) -> None:
         self._group, self._threshold = group, threshold
         self._held = np.zeros((3, 2, trials), np.int64)  # (snr, column, width) of the last 2 cells
 
@@ -86,10 +86,10 @@ class _Peaks:
         cells[:, :2] = self._held
         widths = np.array(WIDTHS[lanes])
         # Of equals, the earliest and then the narrowest wins.
-        rivals = snr[lanes].transpose(1, 0, 2).reshape(count, cell * len(widths), len(trials))
-        time, lane = np.divmod(rivals.argmax(axis=1), len(widths))
+        contenders = snr[lanes].transpose(1, 0, 2).reshape(count, cell * len(widths), len(trials))
+        time, lane = np.divmod(contenders.argmax(axis=1), len(widths))
         starts = first_column + cell * np.arange(count)[:, None]
-        cells[:, 2:, trials] = rivals.max(axis=1), starts + time, widths[lane]
+        cells[:, 2:, trials] = contenders.max(axis=1), starts + time, widths[lane]
         self._held = cells[:, -2:]
 
         before, best, after = cells[0, :-2], cells[0, 1:-1], cells[0, 2:]
@@ -121,10 +121,11 @@ class Detector:
         found = [np.zeros(0, EVENT)]
         for columns in self._epochs(sums):
             snr, trims = self._step(columns)
-            loud = np.flatnonzero(snr.max(axis=(0, 1)) >= self._threshold)
-            trimmed = snr[:, :, loud] * trims[:, None, loud] >> GAIN_SHIFT
+            triggered = np.flatnonzero(snr.max(axis=(0, 1)) >= self._threshold)
+            trimmed = snr[:, :, triggered] * trims[:, None, triggered] >> GAIN_SHIFT
             found += [
-                peaks.pick(trimmed, loud, self._column - EPOCH_COLUMNS) for peaks in self._peaks
+                peaks.pick(trimmed, triggered, self._column - EPOCH_COLUMNS)
+                for peaks in self._peaks
             ]
         return np.concatenate(found)
 
