@@ -1,4 +1,4 @@
-"""The three stages joined on plain streams. Every top wraps this."""
+"""The detection pipeline: conditioner, dedisperser core and detector. Every top wraps this."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -32,9 +32,10 @@ _SMALL_BLOCK_RAMS = 5  # the stages' look-up tables and event queue
 
 @dataclass(frozen=True)
 class Detection:
-    """What the two stages around the core start with. The slowness can be lowered, not raised.
+    """The initial settings of the conditioner and the detector.
 
-    Without a `calibration`, that table and the mask are left blank, to be read from images.
+    The slowness can be lowered at run time, but not raised. Without a `calibration`, that table and
+    the channel mask are left blank, to be read from memory images.
     """
 
     settings: Conditioning
@@ -42,7 +43,9 @@ class Detection:
 
 
 def stage_block_rams(kind: BlockRam, channels: int, trials: int) -> int:
-    """For the conditioner and the detector, when their stores are external."""
+    """The block RAMs of the conditioner and the detector, when their state is in external
+    memory.
+    """
     calibration = kind.count(sum(calibration_fields(_WIDEST_SUM_BITS).values()), trials)
     spectrum = sum(kind.count(one.size, channels) for one in (channel_layout(0), HELD_SAMPLE))
     return spectrum + calibration + _SMALL_BLOCK_RAMS
@@ -60,17 +63,24 @@ def store_words(shape: Shape, detects: bool, slowness: int) -> dict[str, int]:
 
 
 class Chain(wiring.Component):
-    """Raw samples in on `i` and events out on `o`. Without `detection`, the core alone.
+    """Conditioner, dedisperser core and detector in series. Without `detection`, the core alone.
 
-    Connect each port that its `store_words` names to a store. `hold_samples` pauses the stream into
-    the core, and `hold_sums` that into the detector. `entered` pulses as the core takes a sample,
-    and `finished` after each packet of sums. Of the two `resets`, if there are any, the first is
-    the conditioner's and the second is for all after it.
+    The latency is the sum of the stages', and most of it is the core's wait for a whole block. The
+    slowest stage sets the throughput.
 
-    `tables` and `contents` are the core's, and so is `activity`. `bar` changes the conditioner's
-    mask, and `events_waiting` says that the detector holds some. The joins add no cycles: the
-    latency is the sum of the stages', most of it the core's wait for a whole block, and the slowest
-    stage sets the rate.
+    Ports:
+
+    - `i`, `o`: raw samples in and events out. For the core alone, samples in and sums out.
+    - `history`, `conditioner`, `detector`: connect each to a memory of the size in `store_words`.
+    - `hold_samples`, `hold_sums`: pause the stream into the core, and that into the detector.
+    - `bar`: masks or unmasks one channel in the conditioner.
+    - `entered`: pulses when the core takes a sample.
+    - `finished`: pulses after each packet of sums.
+    - `events_waiting`: the detector has events queued.
+    - `activity`: what the core is doing in this cycle.
+
+    `tables` and `contents` are passed to the core. `resets` is an optional pair: the first resets
+    the conditioner, and the second the core and the detector.
     """
 
     def __init__(
@@ -115,7 +125,7 @@ class Chain(wiring.Component):
         super().__init__(members)
 
     def add_registers(self, m: Module, registers: RegisterFile) -> None:
-        """The two stages' settings and counters, which every address map has."""
+        """Add the conditioner's and detector's settings and counters to `registers`."""
         assert self._detection
         conditioner, detector, settings = (
             self._conditioner,

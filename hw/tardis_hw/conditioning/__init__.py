@@ -1,1 +1,4 @@
-"""The first stage. `tardis_model.conditioning` holds its twin."""
+"""The first stage: normalisation and RFI excision.
+
+`tardis_model.conditioning` is its reference model (`twin`), and explains the algorithm and terms.
+"""

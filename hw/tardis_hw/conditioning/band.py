@@ -1,4 +1,4 @@
-"""What the conditioner keeps for a beam's whole band, and how it classifies spectra and epochs."""
+"""The conditioner's band-wide state: impulse clipping, the common level and the common gain."""
 
 from typing import Any, NamedTuple
 
@@ -11,25 +11,25 @@ from tardis_hw.lib.fixed_point import product, saturated
 from tardis_hw.lib.parts import add_memory, delayed, read_memory
 from tardis_model.conditioning import conditioner as twin
 
-SETTLE_CYCLES = 7  # from the end of a division until all that follows from its quotient is ready
+SETTLE_CYCLES = 7  # from the end of a division until the logic fed by its quotient has settled
 
 
 class SpectrumDecision(NamedTuple):
-    """On a spectrum. It holds until the next one is classified."""
+    """How the current spectrum is treated. It is held until the next one is classified."""
 
     kept: Signal  # neither dropped nor clipped
     clipped: Signal
-    subtracted: Signal  # its mean, if that is a change of the band's level
+    subtracted: Signal  # the spectrum's mean if the band's level has stepped, otherwise 0
 
 
 class EpochTotals(NamedTuple):
-    """Over the channels that were active in an epoch."""
+    """Sums and counts over the channels that were active in an epoch."""
 
     level_votes: Any
     gain_votes: Any
     outlier: Any
     suspects: Any
-    active: Any  # of all channels, in the next epoch
+    active: Any  # how many channels will be active in the next epoch
 
 
 def band_layout(built: twin.Conditioning) -> data.StructLayout:
@@ -51,10 +51,11 @@ def band_layout(built: twin.Conditioning) -> data.StructLayout:
 
 
 class BandLogic:
-    """The logic of one beam at a time. `words` are its part of the beam's record.
+    """Adds to `m` the registers and logic for the current beam's band-wide state.
 
-    `mean` is the divider's quotient, a cycle late: of a sum over the channels, by `state.active`.
-    Each method takes it up on a strobe, which must come SETTLE_CYCLES after the division.
+    `words` are the registers that are saved with the beam's record. `mean` is the divider's
+    quotient, delayed by a cycle: a sum over the channels divided by `state.active`. Each method
+    reads it on its `strobe`, which must come SETTLE_CYCLES after the division ends.
     """
 
     def __init__(
@@ -84,7 +85,7 @@ class BandLogic:
         )
 
     def classify(self, strobe: Value, is_new: Value, is_broad: Value) -> SpectrumDecision:
-        """`mean` is a spectrum's."""
+        """On `strobe`, decide how to treat a spectrum. `mean` must be that spectrum's mean."""
         m, state, most = self._m, self.state, self._clip_spectra
         is_over = delayed(m, state.run >= most)
         is_level = delayed(m, is_over | (self._mean < 0))
@@ -106,7 +107,7 @@ class BandLogic:
         return decision
 
     def follow_gain(self, strobe: Value) -> None:
-        """`mean` is that of the channels' votes on the gain."""
+        """On `strobe`, set the common gain step. `mean` must be the channels' mean excess power."""
         m, state = self._m, self.state
         is_clear = delayed(m, self._size > self._built.gain_step_threshold)
         is_steady = delayed(
@@ -117,7 +118,11 @@ class BandLogic:
             m.d.sync += state.gain_step.eq(Mux(moves, self._mean.shift_right(1), 0))
 
     def end_epoch(self, strobe: Value, totals: EpochTotals) -> None:
-        """`mean` is that of the votes on the level. With any slowness, wait COMMON_MODE_CYCLES more."""
+        """On `strobe`, update the common level and the counters for the next epoch.
+
+        `mean` must be the channels' mean drift. If the logic is built with slowness, `strobe` must
+        come a further COMMON_MODE_CYCLES later.
+        """
         m, state, built, resets_means = self._m, self.state, self._built, self.control.resets_means
         slope = delayed(m, saturated(delayed(m, state.slope + self._mean), twin.SLOPE_BITS))
         moved = delayed(m, state.common + self._mean.shift_left(twin.COMMON_SHIFT))

@@ -1,4 +1,4 @@
-"""What the conditioner keeps for one channel, and the pipelines that use and change it."""
+"""The conditioner's per-channel state, and the pipelines that read and update it."""
 
 from typing import Any, NamedTuple
 
@@ -16,17 +16,20 @@ FIRST_CHANNEL = {"level": twin.FIRST_LEVEL, "masked": 1, "outlier_epochs": twin.
 
 
 class UpdateControl(NamedTuple):
-    """How the band has its channels learn from an epoch."""
+    """Controls for the end-of-epoch update of each channel's mean, gain and RFI score."""
 
-    acquiring: Value
-    resets_means: Value
-    slowdown: Value  # an active channel's mean moves 2 to this power times more slowly
-    gain_step: Value
-    outlier_score: Value
+    acquiring: Value  # just after reset: keep every channel masked
+    resets_means: Value  # set each mean to this epoch's mean
+    slowdown: Value  # log2 of the factor on the time constant of an unmasked channel's mean
+    gain_step: Value  # added to every channel's level
+    outlier_score: Value  # what an outlier epoch adds to a channel's score
 
 
 def channel_layout(slowness: int) -> data.StructLayout:
-    """A slow mean needs more fraction. With the most, this fills a word of the store."""
+    """One channel's state.
+
+    The mean has `slowness` extra fractional bits. At MAX_SLOWNESS the state fills one memory word.
+    """
     return data.StructLayout(
         {
             "fraction": slowness,
@@ -47,7 +50,10 @@ def channel_layout(slowness: int) -> data.StructLayout:
 
 
 def normalise(m: Module, pipe: Pipeline, common: Value, gain_step: Value) -> None:
-    """From `raw` and `state`, add `normal`: the sample in σ, less the band's common level."""
+    """Extend `pipe`, which has `raw` and `state`, with `normal`.
+
+    That is the sample less its channel's mean, in σ / 2048, less the band's common level.
+    """
     pipe.step(
         scaled=(pipe.raw.shift_left(twin.MEAN_FRACTION) - pipe.state.mean).shift_left(3),
         level=pipe.state.level + gain_step,
@@ -67,7 +73,10 @@ def normalise(m: Module, pipe: Pipeline, common: Value, gain_step: Value) -> Non
 
 
 def gather(m: Module, pipe: Pipeline, subtracted: Value, kept: Value) -> Any:
-    """From `raw`, `normal` and `state`, the next state. Its sums count only a `kept` spectrum."""
+    """Return the channel's next state, from `raw`, `normal` and `state` in `pipe`.
+
+    The sample is added to the epoch's sums only if its spectrum is `kept`.
+    """
     coarse = (pipe.normal - subtracted).shift_right(twin.COARSE_SHIFT)
     pipe.step(coarse=saturated(coarse, _COARSE_BITS), same=pipe.raw == pipe.state.last)
     pipe.multiply("square", pipe.coarse, pipe.coarse, twin.POWER_SHIFT)
@@ -86,10 +95,11 @@ def gather(m: Module, pipe: Pipeline, subtracted: Value, kept: Value) -> Any:
 
 
 def end_epoch(m: Module, pipe: Pipeline, control: UpdateControl) -> Any:
-    """From `state` and `barred` (by the user), the next epoch's state.
+    """Return the channel's state for the next epoch, from `state` and `barred` in `pipe`.
 
-    Also adds the channel's part in the band's totals, which is 0 unless it was active:
-    `level_vote`, `gain_vote`, `was_outlier` and `is_suspect`.
+    `barred` means masked by the user. This also extends `pipe` with the channel's contributions to
+    `EpochTotals`: `level_vote`, `gain_vote`, `was_outlier` and `is_suspect` (it has an RFI score).
+    All four are 0 unless the channel was active.
     """
     old = pipe.state
     pipe.step(
@@ -99,7 +109,7 @@ def end_epoch(m: Module, pipe: Pipeline, control: UpdateControl) -> Any:
         fell=old.drift < -twin.MAX_DRIFT,
         error=old.total.shift_left(twin.MEAN_FRACTION - _EPOCH_BITS) - old.mean,
         excess=old.power - twin.NOISE_POWER,
-        # Unless the epoch is outlier, drift is small.
+        # This is used only when the epoch is no outlier, so the low bits are enough.
         level_vote=old.drift[: twin.MAX_DRIFT.bit_length() + 1].as_signed() - twin.NOISE_DRIFT,
     )
     old, bad_power, drifted = pipe.state, pipe.high_power | pipe.low_power, pipe.rose | pipe.fell

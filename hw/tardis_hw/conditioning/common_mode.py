@@ -1,4 +1,8 @@
-"""What a conditioner with any slowness adds for a beam: its slowdown, and whether its band is common_mode."""
+"""Logic for wide bursts, built only when slowness > 0.
+
+It lengthens the baseline's time constant, and adds the common level's correction back while the
+common level varies no more than noise would make it.
+"""
 
 from typing import Any
 
@@ -9,11 +13,11 @@ from tardis_hw.lib.fixed_point import Pipeline, rounded_shift
 from tardis_hw.lib.parts import delayed
 from tardis_model.conditioning import conditioner as twin
 
-COMMON_MODE_CYCLES = 14  # for `follow_common_mode` to take up a new common level
+COMMON_MODE_CYCLES = 14  # the latency of `follow_common_mode`
 
 
 def common_mode_layout(built: twin.Conditioning) -> data.StructLayout:
-    # A sudden straying ends the common_mode, so none so large is given back.
+    # A deviation above SUDDEN_DEVIATION is never restored, which bounds this field.
     max_restored = built.straying(twin.SUDDEN_DEVIATION) // twin.UNIT_BOOST
     return data.StructLayout(
         {
@@ -25,7 +29,7 @@ def common_mode_layout(built: twin.Conditioning) -> data.StructLayout:
 
 
 def slowdown_for(m: Module, age: Value, slowness: Value, most: int) -> Any:
-    """How far the means have slowed down, two cycles later."""
+    """Log2 of the factor on the means' time constant at this `age`. Latency: 2 cycles."""
     slowdown = Signal(range(most + 1), reset_less=True)
     m.d.sync += slowdown.eq(0)
     for one in range(1, most + 1):
@@ -43,9 +47,10 @@ def follow_common_mode(
     slowdowns: Any,
     resets_means: Value,
 ) -> Any:
-    """The `common_mode_layout` after `old`, once all that is given has held still for COMMON_MODE_CYCLES.
+    """The next value of the `common_mode_layout` state `old`.
 
-    `slowdowns` is the slowdown and the slowness.
+    It is valid once every input has been stable for COMMON_MODE_CYCLES. `slowdowns` is a pair: the
+    result of `slowdown_for`, and the slowness.
     """
     (slowdown, slowness), most = slowdowns, built.straying(twin.MAX_STRAYING)
     pipe = Pipeline(m, Const(1), common=common)

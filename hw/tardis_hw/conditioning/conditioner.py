@@ -1,4 +1,4 @@
-"""Raw spectra to samples with a known mean and noise."""
+"""The conditioner's top component and its control state machine."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -43,25 +43,32 @@ _OUTPUT_STAGES = 9
 
 
 def conditioner_records(channels: int, beams: int, most_slowness: int) -> Records:
-    """A beam's own state follows its channels': a word, and with any slowness another."""
+    """One record per beam: a word per channel, then one band-wide word (two with slowness)."""
     return Records(beams, channels + 1 + (most_slowness > 0))
 
 
 class Conditioner(wiring.Component):
-    """`tardis_model.conditioning.conditioner.Conditioner` for every beam, bit for bit.
+    """Normalise raw spectra and excise RFI, for `beams` beams in turn.
 
-    On `i` and `o` the beams in turn each send `frame` spectra, channel 0 first. Either may stall. A
-    spectrum is measured in one pass over the channels and sent in the next. That pass also measures
-    the following spectrum if it is there, so each takes about channels + 70 cycles. A beam's state
-    comes from `store` before its frame and goes back after it.
+    The output equals that of `tardis_model.conditioning.conditioner.Conditioner`, bit for bit.
+    Throughput: one spectrum in about `channels` + 70 cycles. Either stream may stall. A spectrum is
+    measured in one pass over the channels and sent in the next, which also measures the following
+    spectrum if that has arrived.
 
-    `mask` holds a 1 for each channel that the user leaves out. A pulse on `bar.valid` changes one
-    entry, from each beam's next epoch. `dropped` and `clipped` pulse once for each such spectrum.
-    `last_beam` lets a run use fewer than `beams`; it must hold still from reset on. So must
-    `slowness`, which counts up to `most_slowness`. If that is 0, none of its logic is built.
+    Ports:
 
-    It is built for so many `channels`. `clip_spectra` is the most spectra in a row to clip, and
-    `zero_dm` subtracts each spectrum's mean. The samples on `o` have `bits`.
+    - `i`: raw samples. The beams in turn each send `frame` spectra, channel 0 first.
+    - `o`: conditioned samples of `bits` bits, in the same order.
+    - `store`: the memory for each beam's state, read before its frame and written back after it.
+    - `clip_spectra`: the most consecutive spectra of an impulse to clip.
+    - `zero_dm`: subtract each spectrum's mean.
+    - `slowness`: log2 of the factor on the baseline's time constant. Keep it constant from reset.
+    - `bar`: masks or unmasks one channel, with effect from each beam's next epoch.
+    - `dropped`, `clipped`: one pulse for each spectrum that is dropped or clipped.
+
+    `mask` is the initial mask, with a 1 for each excluded channel. `last_beam` is the last beam in
+    use, and must be constant from reset. `most_slowness` is the largest `slowness`; if it is 0,
+    that logic is not built.
     """
 
     def __init__(
@@ -222,7 +229,7 @@ class Conditioner(wiring.Component):
         return m
 
     def _pass(self, m: Module, strobe: Signal, **values: Any) -> Pipeline:
-        """A pipeline that each `strobe` enters a channel into, once its `state` has been read."""
+        """Start a pipeline that takes one channel per `strobe`, with that channel's `state`."""
         last = self._channel == self._channels - 1
         pipe = Pipeline(m, strobe, channel=self._channel, last=last, **values)
         pipe.wait(READ_LATENCY)
@@ -243,9 +250,10 @@ class Conditioner(wiring.Component):
     def _measure(
         self, m: Module, strobe: Signal, restart: Signal, follows_held: Value
     ) -> tuple[Any, Any, SpectrumSums]:
-        """When done, whether the spectrum is a new one, and what it adds up to.
+        """Build the measuring pass. Return its done pulse, `is_new` and the spectrum's sums.
 
-        If it `follows_held`, the spectrum before it is not yet in the channels' state.
+        `follows_held` means that the previous spectrum is still in the spectrum buffer, and not yet
+        in the channels' state.
         """
         band, pipe = self._band, self._pass(m, strobe, raw=self.i.payload)
         pipe.join(before=Mux(follows_held, self._held.raw, pipe.state.last))
@@ -258,7 +266,7 @@ class Conditioner(wiring.Component):
         sample = Cat(pipe.raw, pipe.normal, pipe.usable)
         m.d.comb += port.addr.eq(pipe.channel), port.data.eq(sample), port.en.eq(pipe.valid)
         found = measure(m, pipe, band.state.active, band.checks_impulses, self._sum_bits, restart)
-        assert pipe.stage > _OUTPUT_STAGES  # so a pass that does both is sent first
+        assert pipe.stage > _OUTPUT_STAGES  # in a combined pass, sending must finish first
         return _finished(m, pipe.valid & pipe.last), recorded, found
 
     def _send(
@@ -270,7 +278,7 @@ class Conditioner(wiring.Component):
         decision: SpectrumDecision,
         mean: Any,
     ) -> tuple[Any, Any]:
-        """When done, and whether the output has room for another sample."""
+        """Build the output pass. Return its done pulse, and whether the output queue has room."""
         band, sample = self._band, self._held
         sums = self._pass(m, strobe)
         sums.join(raw=sample.raw, normal=sample.normal)
@@ -292,7 +300,7 @@ class Conditioner(wiring.Component):
         # Whatever this saturates is far outside the output's range.
         pipe.step(signal=Mux(pipe.usable, saturated(pipe.signal, twin.NORMAL_BITS + 1), 0))
 
-        # A clipped spectrum has no signal, so the bits of its level below the dither's are idle.
+        # A clipped spectrum has no signal, so its level's bits below the dither cannot carry.
         scale, shift = self._constants.scale, self._constants.output_shift
         idle_bits, baseline = shift - len(pipe.dither), scale.baseline << shift
         lifted = baseline + self._constants.clipped_level
@@ -308,7 +316,7 @@ class Conditioner(wiring.Component):
         return _finished(m, pipe.valid & pipe.last), queue.has_room
 
     def _update(self, m: Module, strobe: Signal, restart: Signal) -> tuple[Any, EpochTotals]:
-        """When done, and what the channels made of the epoch."""
+        """Build the end-of-epoch pass. Return its done pulse and the totals over the channels."""
         mask = add_memory(m, "table_mask", 1, self._channels, self._mask)
         port, bar = mask.write_port(), self.bar
         m.d.comb += port.addr.eq(bar.p.channel), port.data.eq(bar.p.barred), port.en.eq(bar.valid)

@@ -1,4 +1,4 @@
-"""What one spectrum adds up to, over its channels."""
+"""Sums and tests over the channels of one spectrum."""
 
 from typing import Any, NamedTuple
 
@@ -11,15 +11,15 @@ from tardis_model.hardware.tables.shape import bits_for
 
 
 class SpectrumSums(NamedTuple):
-    """These hold from soon after a spectrum's last channel until the next spectrum begins."""
+    """Valid from shortly after a spectrum's last channel until the next spectrum begins."""
 
     total: Any  # of the usable samples
-    level_dropped: Any  # so many samples are dropouts that they are usable
+    level_dropped: Any  # nearly all samples are below DROPOUT, so the band's level has fallen
     is_broad: Any  # each quarter of the active channels holds over a sixteenth of the total
 
 
 def running_sum(m: Module, pipe: Pipeline, value: Value, shape: Any, restart: Value) -> Any:
-    """Of `value` wherever `pipe` is valid, since `restart`."""
+    """A register that adds `value` in each cycle that `pipe` is valid. `restart` clears it."""
     total = Signal(shape, reset_less=True)
     with m.If(restart):
         m.d.sync += total.eq(0)
@@ -29,7 +29,10 @@ def running_sum(m: Module, pipe: Pipeline, value: Value, shape: Any, restart: Va
 
 
 def is_new(m: Module, pipe: Pipeline, channels: int, restart: Value) -> Any:
-    """From `raw` and the sample `before`, whether the spectrum is neither blank nor padding."""
+    """Whether the spectrum is real data: not all zero, and not a repeat of the previous one.
+
+    `pipe` must have `raw`, and `before`, the same channel's previous sample.
+    """
     signs = [pipe.raw.any()]
     if channels >= twin.MIN_COMMON_CHANNELS:
         signs.append(pipe.raw != pipe.before)
@@ -42,7 +45,10 @@ def is_new(m: Module, pipe: Pipeline, channels: int, restart: Value) -> Any:
 def measure(
     m: Module, pipe: Pipeline, active: Value, checks_impulses: Value, sum_bits: int, restart: Value
 ) -> SpectrumSums:
-    """From `normal`, `active` and `usable`. The total is ready two cycles after `pipe`'s end."""
+    """Sum a spectrum from `normal`, `active` and `usable` in `pipe`.
+
+    The total is ready two cycles after the last channel leaves `pipe`.
+    """
     # Each active channel takes 4 from `room`; a quarter ends when that runs out.
     room = Signal(signed(len(active) + 3), reset_less=True)
     is_full, refill = room <= 4, delayed(m, active - 4)
@@ -62,7 +68,7 @@ def measure(
         m, checks_impulses & (usable.shift_left(bits_for(twin.LEVEL_DROP_RATIO)) < active)
     )
 
-    # A sunk spectrum's mean is below zero, so its quarters do not matter.
+    # When the level has dropped the mean is negative, so the quarters are not used.
     quarter, least = (Signal(signed(sum_bits), reset_less=True) for _ in range(2))
     ended = delayed(m, pipe.ends)
     m.d.sync += quarter.eq(Mux(ended, 0, quarter) + pipe.signal)

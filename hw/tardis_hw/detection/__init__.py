@@ -1,1 +1,1 @@
-"""The third stage. `tardis_model.detection` holds its twin."""
+"""The third stage: the boxcar search. `tardis_model.detection` is its reference model (`twin`)."""

@@ -1,4 +1,4 @@
-"""One boxcar's S/N, and the peaks among several."""
+"""The boxcar filters and the peak picking."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,7 +18,7 @@ _LEVEL_BITS = twin.MAX_LEVEL.bit_length()
 
 
 class Boxcar:
-    """The logic of `twin.WIDTHS[lane]`. `state` is its part of a series' record."""
+    """The boxcar of width `twin.WIDTHS[lane]`. `state` is saved for each beam and trial."""
 
     def __init__(self, lane: int) -> None:
         self.width, self._lane = twin.WIDTHS[lane], lane
@@ -32,7 +32,7 @@ class Boxcar:
         self.state = Signal(data.StructLayout(fields), init=first, reset_less=True)
 
     def filter(self, m: Module, valid: Value, change: Value, gain: Value) -> Pipeline:
-        """From the sample that enters less the one that leaves, a pipeline that ends in `snr`."""
+        """Return a pipeline that ends in `snr`. `change` is the newest sample less the oldest."""
         state, pipe = self.state, Pipeline(m, valid)
         pipe.step(change=change)
         with m.If(pipe.valid):
@@ -62,7 +62,7 @@ class Boxcar:
 
 
 class Peaks:
-    """Peak picking for one `twin.BoxcarGroup`. `state` is its part of a series' record."""
+    """Peak picking for one `twin.BoxcarGroup`. `state` is saved for each beam and trial."""
 
     def __init__(self, group: twin.BoxcarGroup) -> None:
         self._group, self._widths = group, twin.WIDTHS[group.lanes]
@@ -109,6 +109,6 @@ class Peaks:
 
 
 def _stronger(m: Module, one: tuple[Any, Any], other: tuple[Any, Any]) -> tuple[Any, Any]:
-    """Of two (snr, lane), a cycle later. The first wins a tie."""
+    """The stronger of two (snr, lane) pairs, a cycle later. The first wins a tie."""
     beaten = other[0] > one[0]
     return delayed(m, Mux(beaten, other[0], one[0])), delayed(m, Mux(beaten, other[1], one[1]))

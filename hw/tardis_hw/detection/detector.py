@@ -1,4 +1,4 @@
-"""Sums to events."""
+"""The detector's top component and its control state machine."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -29,20 +29,22 @@ from tardis_model.hardware.tables.search_images import LEVEL_BIAS, calibration_f
 from tardis_model.hardware.tables.shape import Shape, bits_for
 
 _EVENT_DEPTH = 256
-_DRAIN_CYCLES = 25  # from a sum's entry until it has moved every part of the record
-_LEVEL_CYCLES = 19  # and until the next levels are ready
+_DRAIN_CYCLES = 25  # from a sum's entry until it has updated every part of the record
+_LEVEL_CYCLES = 19  # from a sum's entry until the next levels are ready
 _RESUME_CYCLES = 2  # from then until the next epoch may begin
-_SETTLE_CYCLES = 3  # for a chain of plain registers to take up a new record or mean
+_SETTLE_CYCLES = 3  # for a new record or mean to pass through the pipeline registers
 
 
 def detector_records(shape: Shape) -> Records:
-    """One for each beam and trial."""
+    """One record of state for each beam and trial."""
     words = -(-len(Cat(_state(shape)[-1])) // WORD_BITS)
     return Records(shape.beams << bits_for(shape.trials), words)
 
 
 def _state(shape: Shape) -> tuple[Any, list[Boxcar], list[Peaks], list[Any]]:
-    """The series, the boxcars and the peaks, and then all their registers in a record's order."""
+    """One record's registers: the time series', the boxcars', the peak pickers', and all in
+    order.
+    """
     sum_bits = shape.sum_bits
     fields = {
         "samples": data.ArrayLayout(signed(twin.SAMPLE_BITS), twin.EPOCH_COLUMNS),  # newest first
@@ -59,16 +61,25 @@ def _state(shape: Shape) -> tuple[Any, list[Boxcar], list[Peaks], list[Any]]:
 
 
 class Detector(wiring.Component):
-    """`tardis_model.detection.detector.Detector` for every beam, bit for bit.
+    """Search the dedispersed sums of every beam and trial for events.
 
-    `i` takes the core's packets. All that one beam and trial remembers is one record, which is
-    fetched from `store` ahead of its packet, shifted into the registers, and shifted out after it.
-    Sums go in at one a cycle, with a pause of 21 after every 64 and of about 70 between packets.
+    The events equal those of `tardis_model.detection.detector.Detector`, bit for bit. Throughput:
+    one sum per cycle, with a pause of 21 cycles after every 64 sums and of about 70 between
+    packets. A stalled `o` never stalls `i`: `EventQueue` drops the weakest events instead.
 
-    `o` never holds up `i`: see `EventQueue`. `calibration` is the table's words, and `threshold` is
-    in 1/32 of S/N. `finished` pulses at the end of each packet. `dropped` and `is_empty` are those
-    of `EventQueue`. `shape` gives the core's sizes, and `contents` lets a board rewrite the table.
-    It also says whether the core carries its sums on from block to block; if not, this does.
+    Ports:
+
+    - `i`: the core's packets of sums.
+    - `o`: the events.
+    - `store`: the memory for the state, one record per beam and trial. A record is fetched ahead of
+      its packet, shifted into the registers, and shifted out after the packet.
+    - `threshold`: the lowest S/N to report, in units of 1/32.
+    - `finished`: pulses at the end of each packet.
+    - `dropped`, `is_empty`: as on `EventQueue`.
+
+    `shape` gives the core's sizes, and `calibration` the calibration table's words. `contents` lets
+    a board rewrite that table. If `contents.carries_sums` is false, each packet's sums start from
+    zero, and the detector adds the previous packet's last sum to them.
     """
 
     def __init__(
@@ -109,7 +120,7 @@ class Detector(wiring.Component):
         self._filter(m, enters, table, {"beam": beam, "trial": trial, "tier": tier})
         levelled = delayed(m, ends_epoch, _LEVEL_CYCLES, reset=True)
         trimmed = self._end_epoch(m, levelled, table)
-        # A sum meets the mean at once, but the trims only near the end of its way.
+        # A sum needs the new mean at once, but needs the trims only late in the pipeline.
         resumes = delayed(m, levelled, _RESUME_CYCLES, reset=True)
         with m.If(delayed(m, ends_epoch, _DRAIN_CYCLES, reset=True)):
             m.d.sync += series.epoch.eq(series.epoch + 1)
@@ -181,7 +192,9 @@ class Detector(wiring.Component):
         return m
 
     def _read_table(self, m: Module, trial: Signal, loads: Signal, word: Signal) -> tuple[Any, Any]:
-        """The trial's calibration, and whether it is at hand. A stream's comes with the record."""
+        """The trial's calibration, and whether it is ready. If streamed, it loads with the
+        record.
+        """
         layout, contents = self._table, self._contents
         if "calibration" not in contents.streams:
             rom = add_memory(
@@ -200,7 +213,7 @@ class Detector(wiring.Component):
         return layout(held[: layout.size]), entries.ready
 
     def _exchange(self, m: Module, loads: Signal, saves: Signal, word: Signal, is_new: Any) -> Any:
-        """Shift records through the registers. The result says that the next has all arrived."""
+        """Shift records in and out of the registers. Return whether the next has fully arrived."""
         m.submodules.fetched = fetched = Queue(WORD_BITS, self._words)
         arrival, count, arrived = self.store.data, Signal(range(self._words)), Signal()
         m.d.comb += fetched.i.payload.eq(arrival.payload), fetched.i.valid.eq(arrival.valid)
@@ -223,7 +236,7 @@ class Detector(wiring.Component):
         return arrived
 
     def _filter(self, m: Module, enters: Signal, table: Any, place: dict[str, Signal]) -> None:
-        """The path of a sum, through the boxcars to `o`."""
+        """Build the datapath from a sum, through the boxcars, to `o`."""
         series = self._series
         with m.If(enters):
             m.d.sync += series.phase.eq(series.phase + 1)
@@ -271,7 +284,7 @@ class Detector(wiring.Component):
             ]
 
     def _end_epoch(self, m: Module, update: Any, table: Any) -> Any:
-        """On `update`, move the mean and the levels, then look up the trims. Pulses when done."""
+        """On `update`, update the mean and levels, then look up the trims. Return a done pulse."""
         total, most = self._boxcars[-1].state.sum, table.most_step
         least = delayed(m, -most)
         too_low, too_high = delayed(m, total < least), delayed(m, total > most)

@@ -1,4 +1,4 @@
-"""Where events wait for the output."""
+"""The queue between the detector and its output."""
 
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
@@ -10,15 +10,19 @@ RANKED = 16
 
 
 class EventQueue(wiring.Component):
-    """Takes events without ever stalling, and drops the weakest if `o` cannot keep up.
+    """Queue events without ever stalling the input. On overflow, drop the weakest.
 
-    Events pass through a ranking of RANKED places into a FIFO of `depth`. While the FIFO is full
-    they stay in the ranking, which lets its strongest out first. `dropped` pulses for each event
-    that falls off its end. The first of the two inputs may be valid once in 8 cycles, and the
-    second once in 32.
+    Events pass through a list of RANKED places, sorted by S/N, into a FIFO of `depth`. While the
+    FIFO is full they stay in the list, which releases its strongest first. Sorting an event in
+    takes 2 cycles, and the output gives at most one every 2 cycles.
 
-    `event` is the layout on `i` and `o`. Ranking one takes 2 cycles, and `o` gives at most one in
-    2. `is_empty` says, 2 cycles late, that none is inside.
+    Ports:
+
+    - `i`: two streams with the layout `event`. The first may be valid once in 8 cycles, and the
+      second once in 32.
+    - `o`: the queued events.
+    - `dropped`: pulses for each event that is pushed off the end of the list.
+    - `is_empty`: no event is inside. It lags by 2 cycles.
     """
 
     def __init__(self, event: data.StructLayout, depth: int) -> None:

@@ -1,4 +1,8 @@
-"""The conditioner. Its twin, `tardis_model.conditioning.conditioner`, says why it is as it is."""
+"""The CPU engine's conditioner.
+
+It matches `tardis_model.conditioning.conditioner` bit for bit. That reference model explains the
+algorithm and its terms.
+"""
 
 from typing import Any
 
@@ -11,7 +15,7 @@ from tardis_model.compiled.vectors import TURN, cast, greater, greatest, lesser,
 from tardis_model.conditioning import conditioner as twin
 from tardis_model.conditioning.conditioner import Conditioning
 
-# Rows of the state of the channels. The first three are set from the rest when an epoch ends.
+# Rows of the per-channel state array. The first three are derived when an epoch ends.
 _CENTRE, _EXPONENT, _GAIN, _ACTIVE, _DITHER, _ALLOWED, _LEVEL, _SCORE, _MASKED = range(9)
 _OUTLIER_EPOCHS, _RAW, _NORMAL, _LAST, _TOTAL, _DRIFT, _POWER, _VARIED = range(9, 17)
 
@@ -20,20 +24,23 @@ _SETTINGS = (
     "max_deviation quiet_deviation sudden baseline most output_shift"
 )
 _COUNTS = (
-    "active age filled run is_swept common slope gain_step lenient upsets slow_common mean_deviation restored_level "
-    "dropped clipped upset uncounted"
+    "active age filled run is_swept common slope gain_step lenient upsets slow_common "
+    "mean_deviation restored_level dropped clipped upset uncounted"
 )
 _BAND = np.dtype([(name, np.int64) for name in f"{_SETTINGS} {_COUNTS}".split()])
 _DITHER_ORDER = twin.dither_table(1)[:, 0] ^ twin.dither_table(1)[0, 0]
 
 
 def padded(channels: int) -> int:
-    """Whole vectors, and never a large power of two, whose rows would share the cache's sets."""
+    """The row length for `channels`: a whole number of vectors.
+
+    Multiples of 512 get extra padding, or the rows would all compete for the same cache sets.
+    """
     return -(-channels // TURN) * TURN + 4 * TURN * (channels % 512 == 0)
 
 
 class CompiledConditioner:
-    """Has the interface of its twin."""
+    """One beam's conditioner, with the same interface as the reference model's `Conditioner`."""
 
     def __init__(self, settings: Conditioning) -> None:
         self._channels = channels = settings.channels
@@ -64,10 +71,10 @@ class CompiledConditioner:
         return self.process_padded(raw)[:, : self._channels]
 
     def process_padded(self, raw: Raw) -> NDArray[np.uint8]:
-        """With `padded` channels."""
+        """Like `process`, but each output row is `padded(channels)` long."""
         kind: Any = np.uint8 if raw.itemsize == 1 else np.uint16
         raw = np.ascontiguousarray(raw, kind).view()
-        raw.flags.writeable = False  # or each kind of array would be compiled apart
+        raw.flags.writeable = False  # Numba would compile writable and read-only arrays separately
         out, band = np.empty((len(raw), self._state.shape[1]), np.uint8), self._band
         band["dropped"] = band["clipped"] = band["upset"] = 0
         _condition(raw, out, self._state, self._mean, band, self._boosts, self.active_spectra)
@@ -161,7 +168,10 @@ def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
 
 @part
 def _classify(state: Any, band: Any, mean: int) -> None:
-    """A `run` up to `clip_spectra` is clipped, and a longer one is at another level."""
+    """Update `run`, the count of consecutive spectra whose mean passes the impulse threshold.
+
+    A spectrum is clipped while `run` is 1 to `clip_spectra`. Above that, it is a step in level.
+    """
     if abs(mean) <= band.impulse:
         band.run = band.is_swept = 0
     elif mean < 0 or band.run >= band.clip_spectra:
@@ -179,7 +189,7 @@ def _saturated(vector: Any, bits: int) -> Any:
 
 @part
 def _is_broadband(state: Any, active: int) -> bool:
-    """Whether every quarter of the active channels has a fair share of the signal."""
+    """Whether each quarter of the active channels holds over a sixteenth of the signal."""
     whole = quarter = seen = 0
     least = 1 << 62
     for channel in range(state.shape[1]):

@@ -1,7 +1,7 @@
-"""The detector. Its twin, `tardis_model.detection.detector`, says why it is as it is.
+"""The CPU engine's detector, which matches `tardis_model.detection.detector` bit for bit.
 
-Nearly every epoch is noise, whose boxcars fit in 16 bits and raise no event. Only the others are
-looked at column by column.
+Nearly every epoch is noise, whose boxcars fit in 16 bits and raise no event, so it takes a fast
+vector path. Only the other epochs are examined column by column.
 """
 
 from typing import Any
@@ -31,7 +31,8 @@ from tardis_model.detection.events import EVENT, SNR_BITS, Events
 _WIDTHS, _SHIFTS = np.array(twin.WIDTHS), np.array(twin.BOXCAR_SHIFTS)
 _GROUPS = np.array([(lanes.start, lanes.stop, cell) for lanes, cell in twin.GROUPS])
 _LANES = len(_WIDTHS)
-_SMALL_SAMPLE, _SMALL_GAIN = 511, (1 << 15) - 1  # up to these, an S/N is a product's upper half
+# Limits within which S/N is a 16-bit multiply's high half.
+_SMALL_SAMPLE, _SMALL_GAIN = 511, (1 << 15) - 1
 _TRIAL = np.dtype(
     [
         *((name, np.int64) for name in ("delay", "offset", "shift", "most_step", "mean")),
@@ -44,7 +45,10 @@ _TRIAL = np.dtype(
 
 
 class CompiledDetector:
-    """One beam's, for some trials of one tier. No sums before `column` can matter to it."""
+    """One beam's detector for some trials of one tier.
+
+    Its input starts at `column`, because earlier sums cannot affect any event.
+    """
 
     def __init__(self, calibration: Calibration, threshold: int) -> None:
         self._threshold = threshold
@@ -103,7 +107,7 @@ def _detect(
 def _add_samples(
     sums: Any, place: int, column: int, trial: Any, prefix: Any, short: Any, largest: Ints
 ) -> None:
-    """Fills in the samples' running total, after the last epoch's, and moves the mean."""
+    """Extend `prefix`, the cumulative sum of the scaled samples, and update the running mean."""
     for n in range(EPOCH_COLUMNS):
         prefix[n] = short[n] = trial.prefix[n]
     largest[0], most = trial.largest, (1 << twin.SAMPLE_BITS - 1) - 1
@@ -132,7 +136,7 @@ def _add_samples(
 
 @part
 def _is_noise(short: Any, at: int, trial: Any, threshold: int, needed: Ints, sizes: Ints) -> bool:
-    """Whether no boxcar reaches the threshold. Fills in the `sizes` that move the levels."""
+    """Whether no boxcar reaches the threshold. Also fill in `sizes`, the sums of capped S/N."""
     excess = load(short, at, 16) * 0 - 1
     for lane in range(_LANES):
         level, shift, gain = trial.level[lane], _SHIFTS[lane], np.int16(trial.gains[lane])
@@ -162,7 +166,7 @@ def _pick(
     index: int,
     found: list[tuple[int, int, int, int]],
 ) -> None:
-    """One group's peaks in an epoch, and its `sizes`, at any strength."""
+    """The general path: find one group's peaks in an epoch, and fill in its `sizes`."""
     first_lane, end_lane, cell = _GROUPS[group, 0], _GROUPS[group, 1], _GROUPS[group, 2]
     held, most = trial.held, (1 << SNR_BITS - 1) - 1
     for lane in range(first_lane, end_lane):

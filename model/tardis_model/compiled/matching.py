@@ -1,4 +1,4 @@
-"""What a second look at a burst repeats most: cutting out its sweep, and the matched filter."""
+"""The inner loops of candidate refinement: cutting out a sweep, and the matched filter."""
 
 import math
 from typing import Any
@@ -13,14 +13,14 @@ from tardis_model.conditioning.conditioner import MIN_COMMON_CHANNELS
 # within 0.1% of a Gaussian as a filter, and needs no exponential.
 SQUARE = np.array([1 / 4, 0, 0, 0], np.float32)
 BELL = np.array([1 / 2, -1 / 4, 1 / 10, -1 / 56], np.float32) * np.float32(35 / 32)
-_TAILS = 5.0  # time constants that are followed
+_TAILS = 5.0  # a scattering tail is followed for this many time constants
 _F = np.float32
 _HALF, _FLOOR = _F(0.5), _F(1e-9)  # the floor keeps tails out of the slow, denormal numbers
 
 
 @kernel
 def find_recorded(spectra: Any, is_recorded: Any) -> None:
-    """False for zeros and for padding, as in the conditioner."""
+    """Set `is_recorded` to False for spectra that are all zero or repeat the previous one."""
     for row in range(len(spectra)):
         is_lit, is_new = False, row == 0 or spectra.shape[1] < MIN_COMMON_CHANNELS
         for channel in range(spectra.shape[1]):
@@ -35,9 +35,10 @@ def find_recorded(spectra: Any, is_recorded: Any) -> None:
 def add_spectra(
     spectra: Any, is_recorded: Any, first: int, step: int, starts: Ints, sums: Any, counts: Any
 ) -> None:
-    """Adds those from `first` to (bin, channel) `sums`, whose bins count from each one's start.
+    """Add `spectra`, the first of which has index `first`, into (bin, channel) `sums`.
 
-    `counts` has the spectra in each bin, from the first channel's start.
+    A bin is `step` spectra, and each channel's bins count from its entry in `starts`. `counts` gets
+    the number of recorded spectra in each bin, counting from the first channel's start.
     """
     bins, totals = len(sums), np.empty(len(starts), np.uint32)
     last = min((first + len(spectra) - 1) // step, starts[-1] + bins - 1)
@@ -63,9 +64,10 @@ def match(
 ) -> None:
     """The paper's dynamic-spectrum matched filter, on (bin, band) `values` from band `first` on.
 
-    A row of `pulses` is a time, DM, half-span, tail and share of the smear. The rows of `bands`
-    give each band's first bin, its delay and smear for a DM of 1, any more blur, its share of the
-    tail, and the variance of its level. For each pulse and band, `out` gets Σ x e and its variance.
+    Each row of `pulses` is a model: its time, DM, half-span, scattering time, and the fraction of
+    the intra-channel smearing that applies. The rows of `bands` give each band's first bin, its
+    delay and its smearing at a DM of 1, any other broadening, its relative scattering time, and the
+    variance of its baseline. For each pulse and band, `out` gets Σ data × model and its variance.
     """
     count = bands.shape[1]
     centre, smear, decay = np.empty(count, _F), np.empty(count, _F), np.empty(count, _F)
@@ -75,7 +77,7 @@ def match(
         time, dm, half, tail, share = pulses[index]
         early, late = math.inf, -math.inf
         for n in range(count):
-            # With less smear than this, its two edges would cancel in rounding.
+            # The added term is a floor: with less smearing, its two edges would cancel in rounding.
             smear[n] = math.sqrt((dm * share * bands[2, n]) ** 2 + bands[3, n] ** 2) + half / 64
             centre[n], lasts = time + dm * bands[1, n] - bands[0, n], tail * bands[4, n]
             decay[n] = lasts / (1 + lasts)
@@ -96,7 +98,7 @@ def match(
 
 @part
 def _arrive(edge: Any, centre: Any, smear: Any, half: Any, profile: Any, arrived: Any) -> None:
-    """The share of the energy that has come by `edge`, less a half."""
+    """Set `arrived` to the fraction of the pulse's energy that has come by `edge`, less 0.5."""
     a, b, c, d = profile[0] * half, profile[1] * half, profile[2] * half, profile[3] * half
     scale = _F(1) / half
     for n in range(len(centre)):

@@ -1,1 +1,1 @@
-"""The first stage: raw spectra to samples with a known mean and noise."""
+"""The first stage, the conditioner: normalisation and RFI excision."""

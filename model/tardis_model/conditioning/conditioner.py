@@ -1,7 +1,17 @@
-"""Raw spectra to samples with a known mean and noise, bit for bit as in the hardware.
+"""The conditioner's NumPy reference model (its twin). The hardware matches it bit for bit.
 
-Statistics gather over an epoch of 32 usable spectra and take effect in the next, so a burst is
-always scaled by what came before it.
+The conditioner normalises each channel to a known mean and rms, masks channels with RFI, and clips
+broadband impulses. Statistics are gathered over an epoch of 32 usable spectra and applied in the
+next epoch, so a burst cannot bias its own normalisation.
+
+Terms used here, in the CPU engine and in the hardware:
+
+- active: a channel that is masked neither by the user nor automatically.
+- outlier: an epoch in which a channel's mean or power is far from what noise would give.
+- upset: an epoch that is an outlier in most active channels.
+- common level: the baseline drift that all channels share (the common mode).
+- boost: the gain that makes up for the noise power of masked channels.
+- slowness: log2 of the factor by which the baseline's time constant is lengthened.
 """
 
 import math
@@ -19,51 +29,58 @@ EPOCH_SPECTRA = 32
 
 # A normalised sample is signed, in σ / 2048.
 NORMAL_SIGMA, NORMAL_BITS = 2048, 17
-DROPOUT = -6 * NORMAL_SIGMA  # noise never falls this low; a lost packet does
-LEVEL_DROP_RATIO = 16  # if not one sample in so many is above that, it is the level that has fallen
+DROPOUT = -6 * NORMAL_SIGMA  # noise never falls this low, but a lost packet does
+# If under 1 in this many active samples is above DROPOUT, the whole band's level has fallen, and
+# the low samples are not treated as dropouts.
+LEVEL_DROP_RATIO = 16
 
-# A channel's mean is in counts / 1024. Its level is log2(4 σ) with 11 bits of fraction.
+# A channel's mean is in counts / 1024. Its `level` is its noise scale, log2(4 σ), with 11
+# fractional bits.
 MEAN_FRACTION, LEVEL_FRACTION, LEVEL_BITS, GAIN_INDEX_BITS = 10, 11, 15, 7
 FIRST_LEVEL, LEVEL_JUMP = 6 << LEVEL_FRACTION, 1 << LEVEL_FRACTION - 1
 GAINS = np.rint(4096 * 0.5 ** ((np.arange(128) + 0.5) / 128)).astype(np.int64)
 SLOW_SHIFT, FAST_SHIFT = 6, 3  # time constants, as log2 epochs, of active and of masked channels
 
-# Over an epoch of noise, drift is -16 ± 362 and power is 2035 ± 512.
+# `drift` is an epoch's sum of coarsely rounded normalised samples, and `power` is the scaled sum of
+# their squares. For noise, drift is -16 ± 362 and power is 2035 ± 512.
 COARSE_SHIFT, POWER_SHIFT = 5, 6
 NOISE_DRIFT, MAX_DRIFT = -16, 1280
 MIN_POWER, NOISE_POWER, MAX_POWER = 512, 2035, 5120
 
-# Ten outlier epochs in a row mask a channel, and so does one in six for long enough. No burst that the
-# boxcars can match stays in a channel so long. The mask lifts when the score is back at 0.
+# A channel's RFI score rises by OUTLIER_SCORE for an outlier epoch and falls by 1 for any other. It
+# is masked at MASK_SCORE and unmasked at 0. So ten outliers in a row mask it, as does one in six
+# for long enough. No burst that the boxcars can match stays in a channel that long.
 OUTLIER_SCORE, MASK_SCORE, MAX_SCORE = 6, 60, 127
-LONGEST_PULSE = 3  # outlier epochs in a row
+LONGEST_PULSE = 3  # the most outlier epochs in a row that may still be a pulse
 ACQUIRING_EPOCHS, ACQUIRING_SCORE = 40, 8
-SILENT_SPECTRA = (ACQUIRING_EPOCHS + ACQUIRING_SCORE) * EPOCH_SPECTRA  # after reset, all is masked
+SILENT_SPECTRA = (ACQUIRING_EPOCHS + ACQUIRING_SCORE) * EPOCH_SPECTRA  # all channels start masked
 SETTLING_SPECTRA = 128 * EPOCH_SPECTRA
 
-# What most channels do is no channel's fault. While most have a score or are masked, and for so
-# many epochs after, an outlier epoch scores 1 at most. When most are outlier so many times in a row, the
-# means start anew.
+# A change in most channels at once is not narrow-band RFI. While most active channels have a score,
+# or under a quarter of the band is active, and for LENIENT_EPOCHS afterwards, an outlier scores at
+# most 1. After MAX_UPSETS upsets in a row, each channel's mean is reset to its input.
 LENIENT_EPOCHS, MAX_UPSETS = 32, 2
-MATURE_EPOCHS = 1 << SLOW_SHIFT  # from this age on the means may slow down
+MATURE_EPOCHS = 1 << SLOW_SHIFT  # the age after which the means' time constant may grow
 
-# For wide bursts the means slow down by up to 2 ** slowness, as fast as their age allows. They keep
-# so many more bits for it.
+# For wide bursts, the means' time constant is lengthened by up to 2 ** slowness. It doubles each
+# time that their age doubles, and the means keep MAX_SLOWNESS more fractional bits to allow it.
 MAX_SLOWNESS = 8
-_FAST_WIDTH, _WIDTH_PER_SLOWNESS = 32, 256  # spectra; a mean then lasts for 8 of the widest bursts
+# In spectra; the time constant is then 8 times the widest burst.
+_FAST_WIDTH, _WIDTH_PER_SLOWNESS = 32, 256
 
 # The band's common level is followed by a second-order loop, in σ / 2048 / 1024.
 COMMON_FRACTION, COMMON_SHIFT, COMMON_BITS, SLOPE_BITS = 10, 3, 26, 22
 
-# That loop would take a wide burst out too. So with any slowness, what it takes is given back while
-# the band is common_mode: while the common level strays from its slow_common value no more than noise makes
-# it. Unrest is the running mean of that straying. These are in units of its rms in noise.
+# That loop would also remove a wide burst. So when slowness > 0, its correction is added back while
+# the common level is quiet. The deviation is the common level less its own slow average, and quiet
+# means that the running mean of |deviation| is under QUIET_DEVIATION. These three limits are in
+# units of the deviation's rms in noise.
 MAX_STRAYING, QUIET_DEVIATION, SUDDEN_DEVIATION = 6.0, 1.6, 24.0
-_DEVIATION_SIGMAS = 0.082  # that rms, over a spectrum's mean's
+_DEVIATION_SIGMAS = 0.082  # that rms, divided by the rms of one spectrum's mean
 UNREST_FRACTION = SLOW_SHIFT + MAX_SLOWNESS
 
 UNIT_BOOST, MAX_BOOST = 256, 768
-MIN_COMMON_CHANNELS = 8  # of fewer, nothing is known about what they have in common
+MIN_COMMON_CHANNELS = 8  # fewer channels give no useful estimate of the common mode
 MAX_CLIP_SPECTRA = 255
 MAX_RUN = MAX_CLIP_SPECTRA + EPOCH_SPECTRA
 DITHER_SEED, DITHER_TAPS, DITHER_BITS = 0xACE1, 0xB400, 6
@@ -71,10 +88,14 @@ DITHER_SEED, DITHER_TAPS, DITHER_BITS = 0xACE1, 0xB400, 6
 
 @dataclass(frozen=True)
 class Conditioning:
-    """`clip_spectra` is how many spectra of a broadband impulse are clipped, before it is subtracted
-    for a change of level. With 0, impulses pass.
+    """The conditioner's settings.
 
-    `slowness` comes from `slowness_for` the widest burst. `bits` are those of an output sample.
+    - `clip_spectra`: how many consecutive spectra of a broadband impulse are clipped. A longer one
+      is treated as a step in the band's level. With 0, impulses are not clipped.
+    - `zero_dm`: subtract each spectrum's mean.
+    - `mask`: the channels that the user excludes.
+    - `slowness`: log2 of the factor on the baseline's time constant; see `slowness_for`.
+    - `bits`: the width of an output sample.
     """
 
     channels: int
@@ -86,9 +107,11 @@ class Conditioning:
 
     def __post_init__(self) -> None:
         if not 0 <= self.slowness <= MAX_SLOWNESS:
-            raise ValueError(f"slowness is 0 to {MAX_SLOWNESS}, got {self.slowness}")
+            raise ValueError(f"slowness must be 0 to {MAX_SLOWNESS}, got {self.slowness}")
         if not 0 <= self.clip_spectra <= MAX_CLIP_SPECTRA:
-            raise ValueError(f"clip_spectra is 0 to {MAX_CLIP_SPECTRA}, got {self.clip_spectra}")
+            raise ValueError(
+                f"clip_spectra must be 0 to {MAX_CLIP_SPECTRA}, got {self.clip_spectra}"
+            )
         if not all(0 <= channel < self.channels for channel in self.mask):
             raise ValueError(f"masked channels must be 0 to {self.channels - 1}, got {self.mask}")
 
@@ -98,7 +121,7 @@ class Conditioning:
 
     @property
     def output_shift(self) -> int:
-        """From a boosted sample to the output."""
+        """The right shift from a normalised, boosted sample to the output's scale."""
         return (NORMAL_SIGMA * UNIT_BOOST // self.scale.sigma).bit_length() - 1
 
     @cached_property
@@ -110,30 +133,37 @@ class Conditioning:
 
     @property
     def impulse_threshold(self) -> int:
-        """5 σ of a spectrum's boosted mean."""
+        """The boosted mean above which a spectrum may be an impulse: 5 σ of that mean in noise."""
         return round(5 * NORMAL_SIGMA * UNIT_BOOST / math.sqrt(self.channels))
 
     @property
     def clipped_level(self) -> int:
-        """Boosted, 4 σ of a spectrum's mean. Two such spectra bring a nearby pulsar to the host."""
+        """The boosted value that replaces a clipped spectrum: 4 σ of a spectrum's mean.
+
+        Two such spectra still raise an event, so a nearby pulsar reaches the host's refinement.
+        """
         return self.impulse_threshold * 4 // 5
 
     @property
     def gain_step_threshold(self) -> int:
-        """5 σ of the channels' boosted mean power, or the most that real noise's shape explains."""
+        """The boosted change in the channels' mean power that counts as a step in gain.
+
+        It is 5 σ, but at least an eighth of the power, which non-Gaussian noise could explain.
+        """
         return round(max(5 * 512 / math.sqrt(self.channels), NOISE_POWER / 8) * UNIT_BOOST)
 
     def straying(self, rms: float) -> int:
-        """So many times the boosted straying of the common level in noise."""
+        """Convert a multiple of the common level's rms deviation in noise to boosted units."""
         return round(rms * _DEVIATION_SIGMAS * NORMAL_SIGMA * UNIT_BOOST / math.sqrt(self.channels))
 
     @property
     def settling_spectra(self) -> int:
-        """After so many, the means are at their slowest."""
+        """The spectra after reset until the means reach their final time constant."""
         return max(SETTLING_SPECTRA, EPOCH_SPECTRA * MATURE_EPOCHS << self.slowness)
 
 
 def slowness_for(widest_spectra: float) -> int:
+    """The slowness at which the baseline does not absorb a burst `widest_spectra` wide."""
     if widest_spectra <= _FAST_WIDTH:
         return 0
     return min(max(math.ceil(math.log2(widest_spectra / _WIDTH_PER_SLOWNESS)), 1), MAX_SLOWNESS)
@@ -154,9 +184,9 @@ def _within_levels(levels: Ints) -> Ints:
 
 
 def dither_table(channels: int) -> Ints:
-    """Rounding offsets for an epoch, as fractions of DITHER_BITS.
+    """One epoch's (spectrum, channel) rounding offsets, in units of 2 ** -DITHER_BITS.
 
-    Without them a channel's rounding errors add up in time.
+    Without dither, a channel's rounding errors would add up over time.
     """
     state, keys = DITHER_SEED, []
     for _ in range(channels):
@@ -186,7 +216,7 @@ class Conditioner:
         self._slow_common = self._unrest = self._given_back = 0
         self.active = np.zeros(channels, np.bool_)
         self.dropped_spectra = self.clipped_spectra = 0
-        self.upset_spectra = 0  # came between a change and the means that were learnt from it
+        self.upset_spectra = 0  # spectra between a step in level and the reset of the means
         self.active_spectra = np.zeros(channels, np.int64)  # for how long each channel was active
 
     def process(self, raw: Raw) -> NDArray[np.uint8]:
@@ -195,7 +225,7 @@ class Conditioner:
         recorded = np.flatnonzero(raw.any(axis=1))
         with_last = np.vstack([self._last, raw[recorded]])
         changed, self._last = with_last[1:] != with_last[:-1], with_last[-1]
-        if self._settings.channels >= MIN_COMMON_CHANNELS:  # a repeat is padding
+        if self._settings.channels >= MIN_COMMON_CHANNELS:  # a repeated spectrum is padding
             is_new = changed.any(axis=1)
             recorded, changed = recorded[is_new], changed[is_new]
         self.dropped_spectra += len(raw) - len(recorded)
@@ -211,7 +241,7 @@ class Conditioner:
         return out
 
     def _condition(self, raw: Ints, changed: Bools, after_gap: Bools) -> Ints:
-        """Spectra within one epoch."""
+        """Condition spectra that all lie in one epoch, and add them to its statistics."""
         settings, active = self._settings, int(self.active.sum())
         boost, level = int(settings.boosts[active]), _within_levels(self._level + self._regain)
         scaled = (raw << MEAN_FRACTION) - (self._mean >> MAX_SLOWNESS)
@@ -230,7 +260,7 @@ class Conditioner:
         self.active_spectra += len(raw) * self.active
 
         subtracted, kept = means * shared[:, None], ~clipped
-        # The widest boxcars would see the bias of rounding the means down.
+        # The means are rounded down. With slowness, correct for that: wide boxcars would see it.
         offset = (
             -means - (settings.slowness > 0) if settings.zero_dm else self._given_back - subtracted
         )
@@ -252,11 +282,13 @@ class Conditioner:
         return bool(self._settings.clip_spectra and self.active.sum() >= MIN_COMMON_CHANNELS)
 
     def _judge(self, signal: Ints, means: Ints, after_gap: Bools) -> tuple[Bools, Bools]:
-        """Which spectra to clip, and from which to take their mean.
+        """Return which spectra to clip, and which to subtract their own mean from.
 
-        The first few in a row that are lit across the whole band are clipped. Any more are at
-        another level, and so is one that is dark, as no burst makes it. A dispersed burst, however
-        bright, comes in at the top of the band first: it is *swept*, and left whole.
+        Only spectra whose mean passes the impulse threshold are affected. The first `clip_spectra`
+        in a row with power across the whole band are clipped. Later ones are a step in level, and
+        have their mean subtracted. So do those with a negative mean, which no burst causes. A
+        dispersed burst, however bright, appears at the top of the band first: it is marked as swept
+        and left unchanged.
         """
         clipped, shared = np.zeros((2, len(signal)), np.bool_)
         active, most = np.flatnonzero(self.active), self._settings.clip_spectra
@@ -293,8 +325,8 @@ class Conditioner:
             self._upsets == MAX_UPSETS or self._run >= settings.clip_spectra + EPOCH_SPECTRA
         )
 
-        # An active channel learns from ordinary epochs only. A masked one reacquires its input, unless
-        # that may be a pulse.
+        # Outlier epochs do not update an active channel's statistics. A masked channel does follow
+        # its outliers, once they have lasted too long for a pulse or if its power is too low.
         holds = is_constant | outlier & ~(
             self._masked & (low_power | (self._odd_run == LONGEST_PULSE))
         )
@@ -338,7 +370,7 @@ class Conditioner:
             gathered[:] = 0
 
     def _follow_level(self, voters: Bools, resets_means: bool) -> None:
-        """Odd channels have no vote, or a bright burst would drag the whole band with it."""
+        """Update the common level. Outlier channels are left out, so a burst cannot shift it."""
         if resets_means or not (active := int(self.active.sum())):
             self._common = self._slope = 0
             return
@@ -348,7 +380,7 @@ class Conditioner:
         self._common = int(saturate(common, COMMON_BITS))
 
     def _follow_gain(self, voters: Bools, resets_means: bool) -> None:
-        """A change of noise that the channels share moves all their levels at once."""
+        """If the channels' mean power has clearly changed, step every channel's gain at once."""
         active = int(self.active.sum())
         votes = np.minimum(self._power[voters], MAX_POWER) - NOISE_POWER
         excess = int(votes.sum()) // max(active, 1)
@@ -357,6 +389,7 @@ class Conditioner:
         self._regain = excess >> 1 if is_clear and is_steady else 0
 
     def _follow_common_mode(self, slowdown: int, boost: int, resets_means: bool) -> None:
+        """Decide how much of the common level's correction to add back in the next epoch."""
         settings, deviation = self._settings, self._common - (self._slow_common >> MAX_SLOWNESS)
         self._slow_common += rounded_shift(deviation, SLOW_SHIFT) << MAX_SLOWNESS - slowdown
         self._slow_common *= not resets_means
@@ -366,6 +399,6 @@ class Conditioner:
         is_sudden = resets_means or size > settings.straying(SUDDEN_DEVIATION)
         self._unrest = most << UNREST_FRACTION if is_sudden else self._unrest + change
         is_quiet = self._unrest >> UNREST_FRACTION < settings.straying(QUIET_DEVIATION)
-        # Younger means are too rough for the widest boxcars.
+        # Until the time constant is half its final value, the means are too noisy for wide boxcars.
         is_ready = 0 < settings.slowness <= slowdown + 1
         self._given_back = deviation if is_quiet and is_ready else 0

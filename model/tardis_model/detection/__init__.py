@@ -1,1 +1,1 @@
-"""The third stage: sums to events."""
+"""The third stage, the detector: a boxcar search of the dedispersed sums for events."""

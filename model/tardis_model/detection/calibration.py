@@ -1,8 +1,8 @@
-"""The noise that each trial and boxcar will have, worked out from the runs.
+"""Predict the noise of each trial and boxcar from the plan's runs.
 
-A variance is the overlap of two autocorrelations: the trial's samples', and the boxcar's after
-every filter that the chain applies. The running means are such filters, and at wide boxcars and
-low DMs they change the noise by tens of percent.
+Each variance is the inner product of two autocorrelations: that of the trial's selected samples,
+and that of the boxcar after every filter in the chain. The running means are such filters. At wide
+boxcars and low DMs they change the noise by tens of percent.
 """
 
 import math
@@ -20,15 +20,19 @@ from tardis_model.detection.detector import BOXCAR_SHIFTS, WIDTHS, Calibration
 from tardis_model.detection.events import SNR_UNIT
 from tardis_model.planning.runs import RunTable, Tier
 
-_ROUNDING = 1 / 12  # the variance that it adds, and so does its dither
+_ROUNDING = 1 / 12  # the variance added by rounding to an integer, and again by the dither
 _LAGS = 4096  # past this the filters' autocorrelations are too faint to matter
 _SPECTRUM_POINTS = 1 << 17
-# Zero-DM subtraction leaves the lowest trials next to no noise, and nothing to find.
+# Zero-DM subtraction removes nearly all noise and signal from the lowest trials. Their predicted
+# variance is kept to at least this fraction of what it would be without.
 _MIN_VARIANCE_FRACTION = 0.05
 
 
 def calibrate(runs: RunTable, settings: Conditioning) -> Calibration:
-    """Of `settings`, only `zero_dm`, `slowness` and `bits` count. Delays are in steps."""
+    """The detector's table for `runs`. Its delays count each trial's downsampled samples.
+
+    Only `zero_dm`, `slowness` and `bits` of `settings` affect it.
+    """
     tiers = [vars(_calibrate_tier(tier, settings)) for tier in runs.tiers]
     return Calibration(**{name: np.hstack([tier[name] for tier in tiers]) for name in tiers[0]})
 
@@ -52,10 +56,10 @@ def _calibrate_tier(tier: Tier, settings: Conditioning) -> Calibration:
     rounding = (np.array(WIDTHS)[:, None] * (1 - 0.25**shift) + 4.0**boxcar_shifts - 1) / 12
     sigma = np.sqrt(variance / 4.0**shift + rounding)
     gains = SNR_UNIT * 2.0 ** (detector.GAIN_SHIFT + boxcar_shifts) / sigma
-    # Half a step less makes the detector's shift round instead of floor.
+    # Lowering the offset by half an output unit makes the detector's shift round to nearest.
     offset = settings.scale.baseline * runs.samples - (1 << shift >> 1)
-    # However long the conditioner takes to settle, only so much of that time is searched: enough
-    # for the detector to settle, and for sweeps that are half over when it ends.
+    # Detection is off while the conditioner settles, except for the last part of that time: long
+    # enough for the detector to settle, and for sweeps that are half over when the settling ends.
     searched = np.maximum(conditioner.SETTLING_SPECTRA, runs.delays // 2)
     unsettled = np.maximum(settings.settling_spectra // tier.step - searched, 0)
     return Calibration(
@@ -69,9 +73,9 @@ def _calibrate_tier(tier: Tier, settings: Conditioning) -> Calibration:
 
 
 def _sample_variances(scale: Scale, step: int) -> tuple[float, float]:
-    """What each of a tier's samples adds to the variance of a sum, and what each run adds."""
+    """The variance that each of a tier's samples adds to a sum, and that each run adds."""
     divisor = 4 ** scale.tier_shift(step)
-    if scale == BYTES:  # nothing is clipped, and the rounding is too slight to look into
+    if scale == BYTES:  # nothing is clipped, so a simple estimate of rounding is enough
         return (scale.sigma**2 + 2 * _ROUNDING) * step / divisor + (step > 1) * _ROUNDING, 0.0
     variance = (scale.sigma**2 + _ROUNDING) * step / divisor
     variance += _ROUNDING * (1 + 2 / divisor) * (divisor > 1)
@@ -83,7 +87,10 @@ def _sample_variances(scale: Scale, step: int) -> tuple[float, float]:
 
 
 def recorded_share(runs: RunTable, trial: int, width: int, recorded: int) -> float:
-    """The share of a boxcar's variance that lies in the first `recorded` steps of its sweep."""
+    """The fraction of a boxcar's variance in the first `recorded` samples of its sweep.
+
+    `width` and `recorded` count the trial's downsampled samples.
+    """
     _, _, start, length = runs.in_steps(trial, trial + 1).part(slice(None))
     spans = length + width - 1
     run = np.repeat(np.arange(len(spans)), spans)
@@ -156,7 +163,7 @@ def _kernels(step: int, settings: Conditioning) -> tuple[Floats, Floats]:
     own_kernels = fft.irfft(boxcars)[:, :_LAGS] * folding
     if settings.zero_dm:
         return own_kernels, -own_kernels
-    if settings.slowness:  # in noise the band is calm, and its common level is left in
+    if settings.slowness:  # in noise the common level's correction is added back
         return own_kernels, 0 * own_kernels
     return own_kernels, fft.irfft(boxcars * (common - 1))[:, :_LAGS] * folding
 

@@ -1,6 +1,8 @@
-"""Sums to events: boxcars, running mean and noise, peaks. The hardware does the same, bit for bit.
+"""The detector's NumPy reference model (its twin). The hardware matches it bit for bit.
 
-Everything happens on a grid of absolute columns, so events never depend on the engine's blocks.
+For each trial it subtracts a running mean, applies boxcar filters, scales them to S/N, and reports
+the peaks as events. A column is the index of a dedispersed sample. Epochs and peak cells are
+aligned to absolute columns, so the events do not depend on an engine's block size.
 """
 
 from dataclasses import dataclass
@@ -23,9 +25,11 @@ MEAN_FRACTION = 12  # so the mean moves by 1/64 of its error in an epoch
 GAIN_SHIFT, GAIN_BITS = 12, 16
 BOXCAR_SHIFTS = tuple(max(0, (width - 1).bit_length() - 2) for width in WIDTHS)  # into 18 bits
 
-# A boxcar's level is the running mean, over epochs, of twice the sum of its positive S/N. Each
-# counts up to 1.4 σ. Signal also lifts the mean, which takes more from the sum than the signal can
-# add while a boxcar sees it under a quarter of the time. Noise as predicted gives UNIT_LEVEL.
+# A boxcar's `level` measures its noise: it is the running mean, over epochs, of twice the sum of
+# its positive S/N values, each capped at 1.4 σ. A signal raises the subtracted mean too, which
+# lowers that sum by more than the signal adds, provided that the boxcar sees it under a quarter of
+# the time. The predicted noise gives UNIT_LEVEL. A trim is the factor, at most 1, that corrects the
+# S/N for a higher level.
 UNIT_LEVEL, MIN_LEVEL, MAX_LEVEL = 1462, 1216, 32_767
 LEVEL_SHIFT = CAP_SHIFT = 5
 TRIM_INDEX_SHIFT, UNIT_TRIM = 5, 1 << GAIN_SHIFT
@@ -35,20 +39,23 @@ TRIMS = np.minimum(np.rint(UNIT_TRIM * UNIT_LEVEL / (32 * np.arange(1024) + 16))
 
 
 class BoxcarGroup(NamedTuple):
-    """Boxcars that compete for one peak. A peak is a cell that beats both its neighbours."""
+    """The boxcars `WIDTHS[lanes]`, which report at most one peak per cell of `cell` columns.
+
+    A cell is a peak if its best S/N beats that of both neighbouring cells.
+    """
 
     lanes: slice
     cell: int
 
 
-# Apart from the wide boxcars, the narrow ones still see a faint burst beside a bright one.
+# Narrow boxcars have their own group, so they still find a faint burst beside a bright one.
 GROUPS = (BoxcarGroup(slice(0, 5), 4), BoxcarGroup(slice(5, 12), 16))
 
 
 def trusted_level(correlated: Any) -> Any:
-    """The level that chance alone seldom passes, in noise that is correlated over so many samples.
+    """The level that noise seldom exceeds by chance, if correlated over `correlated` samples.
 
-    Below it the predicted noise is the better estimate, and is used as it stands.
+    Below it the predicted noise is a better estimate than the measured, so no trim is applied.
     """
     return np.rint(UNIT_LEVEL * (1 + 0.04 * np.sqrt(np.maximum(correlated, 3)))).astype(np.int64)
 
@@ -58,12 +65,12 @@ WIDTH_LEVELS = trusted_level(np.array(WIDTHS))
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """What the detector knows of each trial."""
+    """The detector's constants, with one entry per trial."""
 
     delay: Ints  # columns before this hold only a part of a sweep, and are ignored
-    offset: Ints  # the sum of baseline samples
+    offset: Ints  # the trial's sum when every sample is at the baseline
     shift: Ints
-    most_step: Ints  # the mean heeds an epoch's total only up to this
+    most_step: Ints  # an epoch's total is clipped to ± this before it updates the mean
     trusted_level: Ints
     gains: Ints  # (width, trial): from a boxcar to S/N, for the predicted noise
 
@@ -79,13 +86,15 @@ class _Peaks:
         self._held = np.zeros((3, 2, trials), np.int64)  # (snr, column, width) of the last 2 cells
 
     def pick(self, snr: Ints, trials: Ints, first_column: int) -> Events:
-        """Take one epoch of (width, time, trial), for `trials` only; the others are quiet."""
+        """Take one epoch of (width, time, trial) S/N. Trials not in `trials` are below
+        threshold.
+        """
         lanes, cell = self._group
         count = EPOCH_COLUMNS // cell
         cells = np.zeros((3, count + 2, self._held.shape[2]), np.int64)
         cells[:, :2] = self._held
         widths = np.array(WIDTHS[lanes])
-        # Of equals, the earliest and then the narrowest wins.
+        # In a tie, the earliest boxcar wins, and then the narrowest.
         contenders = snr[lanes].transpose(1, 0, 2).reshape(count, cell * len(widths), len(trials))
         time, lane = np.divmod(contenders.argmax(axis=1), len(widths))
         starts = first_column + cell * np.arange(count)[:, None]
@@ -130,7 +139,7 @@ class Detector:
         return np.concatenate(found)
 
     def snr(self, sums: Sums) -> NDArray[np.float32]:
-        """In place of `process`, for study: every S/N of the whole epochs, (width, time, trial)."""
+        """Use instead of `process` to get the (width, time, trial) S/N of every whole epoch."""
         steps = map(self._step, self._epochs(sums))
         parts = [(snr * trims[:, None] >> GAIN_SHIFT).astype(np.float32) for snr, trims in steps]
         return np.concatenate(parts, axis=1) / np.float32(SNR_UNIT)
@@ -144,7 +153,7 @@ class Detector:
         self._waiting = np.concatenate([self._waiting, sums.T])
 
     def _step(self, sums: Ints) -> tuple[Ints, Ints]:
-        """One epoch's S/N for the predicted noise, and the trims that the measured noise asks."""
+        """Return one epoch's S/N for the predicted noise, and the trims for the measured noise."""
         table = self._table
         centred = sums - (table.offset + (self._mean >> MEAN_FRACTION))
         whole = self._column + np.arange(EPOCH_COLUMNS)[:, None] >= table.delay

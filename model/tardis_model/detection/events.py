@@ -1,14 +1,14 @@
-"""What the detector reports, and its form as a word."""
+"""The detector's events, and how the hardware packs one into a word."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 SNR_UNIT, SNR_BITS = 32, 18
-DEFAULT_SNR = 7.0  # of a candidate, and of an event after reset
-MIN_FIRST_SNR = 5.2  # the lowest from which the chain reports to the second look
+DEFAULT_SNR = 7.0  # the default threshold for candidates, and the hardware's after reset
+MIN_FIRST_SNR = 5.2  # the lowest threshold at which the chain passes events on for refinement
 
-# `column` is the boxcar's last. It and `width` are in the trial's steps, and `snr`
-# is in 1 / SNR_UNIT.
+# `column` is the index of the boxcar's last sample. It and `width` count the trial's downsampled
+# samples. `snr` is in units of 1 / SNR_UNIT.
 EVENT = np.dtype([(name, np.int64) for name in ("beam", "trial", "column", "width", "snr")])
 Events = NDArray[np.void]
 
