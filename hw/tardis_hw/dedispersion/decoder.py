@@ -160,6 +160,6 @@ class Decoder(wiring.Component):
         with m.Else():
             m.d.sync += self.o.valid.eq(rows.valid), held.eq(rows.payload)
         is_due, gap = Signal(), shape.min_row_cycles - shape.lanes
-        ripens = delayed(m, asked, gap - 1, reset=True)
-        m.d.sync += is_due.eq(ripens | is_due & self.o.valid)
+        becomes_due = delayed(m, asked, gap - 1, reset=True)
+        m.d.sync += is_due.eq(becomes_due | is_due & self.o.valid)
         return is_due & ~self.o.valid

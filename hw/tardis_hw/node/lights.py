@@ -8,12 +8,18 @@ LIGHTS = ("alive", "ready", "traffic", "loss")
 
 
 def drive_lights(
-    m: Module, lights: Any, clock_hz: int, ready: Value, hears: Value, loses: Value, clear: Value
+    m: Module,
+    lights: Any,
+    clock_hz: int,
+    ready: Value,
+    receiving: Value,
+    losing_data: Value,
+    clear: Value,
 ) -> None:
-    """`traffic` blinks while the board `hears`. `loss` stays lit until `clear`."""
-    ticks, heard = Signal(range(clock_hz)), Signal()
-    m.d.sync += ticks.eq(ticks + 1), heard.eq(heard | hears)
+    """`traffic` blinks while the board `receiving`. `loss` stays lit until `clear`."""
+    ticks, received = Signal(range(clock_hz)), Signal()
+    m.d.sync += ticks.eq(ticks + 1), received.eq(received | receiving)
     with m.If(ticks[:-4].all()):
-        m.d.sync += lights.traffic.eq(heard & ~lights.traffic), heard.eq(0)
+        m.d.sync += lights.traffic.eq(received & ~lights.traffic), received.eq(0)
     m.d.sync += lights.alive.eq(ticks[-1]), lights.ready.eq(ready)
-    m.d.sync += lights.loss.eq((lights.loss | loses) & ~clear)
+    m.d.sync += lights.loss.eq((lights.loss | losing_data) & ~clear)

@@ -118,8 +118,8 @@ class TableLoader(wiring.Component):
                     m.next = "fetch"
             with m.State("fetch"), m.If(self.store.data.valid):
                 m.d.sync += word.eq(self.store.data.payload)
-                m.next = "spell"
-            with m.State("spell"):
+                m.next = "shift_out"
+            with m.State("shift_out"):
                 m.d.comb += checksum.valid.eq(1)
                 m.d.sync += word.eq(Cat(word[8:], self.i.p.byte))
                 with m.If(count_up(m, byte, self._word_bytes)):

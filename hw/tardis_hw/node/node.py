@@ -98,7 +98,7 @@ class Node(wiring.Component):
             m.submodules[name] = ResetInserter(restarting)(part)
         for source, sink in (
             (wiring.flipped(self.requests), intake.i),
-            (intake.questions, responder.questions),
+            (intake.control, responder.control),
             (responder.o, wiring.flipped(self.replies)),
             (responder.results, results.results),
             *((getattr(chain, n), getattr(shared, n)) for n in chain.store_words),
@@ -132,8 +132,8 @@ class Node(wiring.Component):
             chain.add_registers(m, registers)
             mask_bit, is_cleared = add_mask(m, responder.bus, chain.bar, shape.channels, restarting)
             is_packing = pack_events(m, chain.o, results.i, origin * shape.block, restarting)
-            is_crowded = results.results.waiting >= buffers.result_words // 2
-            m.d.sync += chain.hold_sums.eq(registers.setting("wait_for_host", 1, 0) & is_crowded)
+            is_half_full = results.results.waiting >= buffers.result_words // 2
+            m.d.sync += chain.hold_sums.eq(registers.setting("wait_for_host", 1, 0) & is_half_full)
             under_way = chain.events_waiting | is_packing
         else:
             mask_bit, is_cleared, under_way = 0, 1, Const(0)
@@ -162,7 +162,7 @@ class Node(wiring.Component):
             responder.accepted.eq(intake.samples_accepted),
             responder.room.eq(room),
         ]
-        restart = self._add_run(m, registers, intake, responder)
+        restart = self._add_run_register(m, registers, intake, responder)
         may_end = shared.idle & (is_cleared | ~restarting)
         hold_resets(m, restarting, switching, restart, loader.copying, may_end)
 
@@ -187,9 +187,9 @@ class Node(wiring.Component):
             **{name: getattr(shape, name) for name in SIZES},
         )
         registers.finish(mask_bit)
-        ready, hears = self.memory.ready, self.requests.valid
-        loses = intake.faults.gaps | intake.faults.overflowed_packets
-        drive_lights(m, self.lights, self._clock_hz, ready, hears, loses, restarting)
+        ready, receiving = self.memory.ready, self.requests.valid
+        losing_data = intake.faults.gaps | intake.faults.overflowed_packets
+        drive_lights(m, self.lights, self._clock_hz, ready, receiving, losing_data, restarting)
         return m
 
     def _stream_tables(self, m: Module, reset: Any) -> None:
@@ -204,7 +204,9 @@ class Node(wiring.Component):
             m.d.comb += reader.image_word.eq(self._loader.image_word)
             m.d.comb += reader.last_entry.eq(contents.last_entry(name))
 
-    def _add_run(self, m: Module, registers: RegisterFile, intake: Any, responder: Any) -> Any:
+    def _add_run_register(
+        self, m: Module, registers: RegisterFile, intake: Any, responder: Any
+    ) -> Any:
         """The `run` register. Gives the pulse that starts a new run."""
         run, last_beam, written = Signal(8), self._contents.last["beam"], registers.bus.written
         restart, beams = registers.is_written("run"), written[BEAMS_SHIFT:]

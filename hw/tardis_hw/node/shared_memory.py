@@ -11,7 +11,7 @@ from tardis_hw.lib.parts import Queue, count_up, delayed
 from tardis_hw.lib.store import lay_out, store_signature
 from tardis_model.hardware.tables.shape import AXI_MAX_BURST, bits_for
 
-_MAX_WRITES_A_TURN = 32
+_MAX_WRITES_PER_TURN = 32
 _BURSTS_IN_FLIGHT = 4
 
 
@@ -70,7 +70,7 @@ class SharedMemory(wiring.Component):
         asks, writes, moves = Signal(), Signal(), ~commands.valid | commands.ready
         offers = chosen(user.write.valid for user in users)
         # Some users offer a word only every other cycle.
-        offered, written = delayed(m, offers), Signal(range(_MAX_WRITES_A_TURN))
+        offered, written = delayed(m, offers), Signal(range(_MAX_WRITES_PER_TURN))
         m.d.comb += bursts.i.p.user.eq(turn), bursts.i.p.last_word.eq(left)
         with m.If(moves):
             m.d.sync += commands.valid.eq(0), commands.p.write.eq(writes)
@@ -120,7 +120,7 @@ class SharedMemory(wiring.Component):
             m.d.sync += user.written.eq(user.write.valid & user.write.ready & user.write.p.last)
 
         # A burst takes a few cycles to come through its queue.
-        calm = Signal(4)
-        m.d.sync += calm.eq(Cat(fsm.ongoing("ask") & ~asks & ~bursts.o.valid, calm))
-        m.d.comb += self.idle.eq(calm.all())
+        idle_history = Signal(4)
+        m.d.sync += idle_history.eq(Cat(fsm.ongoing("ask") & ~asks & ~bursts.o.valid, idle_history))
+        m.d.comb += self.idle.eq(idle_history.all())
         return m

@@ -19,7 +19,7 @@ _SLICE_FRACTION = 1e-3
 _MAX_SLICES = 128  # reached only by a channel wider than 13% of its frequency
 # Integrals are differenced across the smear, so a smear or a width that is a smaller share of
 # the pulse's extent than this would drown in rounding. It is raised to this share.
-_MIN_SHARE = 1e-6
+_MIN_FRACTION = 1e-6
 _CACHED_CELLS = 8192  # integrated at a time, so that the temporaries stay in cache
 
 
@@ -58,7 +58,7 @@ def _slices(band: Band) -> int:
 
 
 def pulse_cells(
-    band: Band, pulse: Pulse, dm: float, start_s: float = 0.0, smear_share: float = 1.0
+    band: Band, pulse: Pulse, dm: float, start_s: float = 0.0, smear_fraction: float = 1.0
 ) -> Cells:
     """Integrate over each cell a pulse that starts at `start_s` at the band's top edge."""
     cell_count(band, pulse, dm)
@@ -72,9 +72,9 @@ def pulse_cells(
     weights = np.exp(log_power - log_power.max()) * middles_mhz / middles_mhz.sum(1, keepdims=True)
     weights /= weights.sum()
     arrival = (start_s + band.delay_s(dm, edges_mhz)) / band.sample_s
-    if smear_share != 1:
+    if smear_fraction != 1:
         middles = (arrival[:, :1] + arrival[:, -1:]) / 2
-        arrival = middles + (arrival - middles) * smear_share
+        arrival = middles + (arrival - middles) * smear_fraction
     tails = pulse.tail_s(middles_mhz, dm) / band.sample_s
     span = pulse.span_s / band.sample_s
 
@@ -82,9 +82,9 @@ def pulse_cells(
     last = np.maximum(
         np.ceil(arrival[:, -1] + span + _TAIL_TIME_CONSTANTS * tails.max(1)), first + 1
     )
-    least = _MIN_SHARE * (last - first)
-    span = max(span, _MIN_SHARE)
-    tails = np.maximum(tails, _MIN_SHARE**2) if tails.any() else tails
+    least = _MIN_FRACTION * (last - first)
+    span = max(span, _MIN_FRACTION)
+    tails = np.maximum(tails, _MIN_FRACTION**2) if tails.any() else tails
     boundaries = (last - first).astype(np.int64) + 1
     channel = np.repeat(np.arange(band.channels), boundaries)
     offsets = np.cumsum(boundaries) - boundaries

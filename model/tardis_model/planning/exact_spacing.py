@@ -1,7 +1,7 @@
 """Exact spacing: the paper's trials, moved to where the real sums lose most between them.
 
 The paper's grid assumes that widths add in quadrature. This measures the S/N half-way between two
-real trials instead, at a few DMs and for a few gaps, and shares the trials out to lift the lowest.
+real trials instead, at a few DMs and for a few gaps, and fractions the trials out to lift the lowest.
 """
 
 from collections.abc import Sequence
@@ -33,7 +33,7 @@ def place_trials(survey: Survey, dms: Sequence[float]) -> list[float]:
     troughs = np.array(
         [[_trough(survey, lower[i], gaps[i] * stretch) for stretch in _STRETCHES] for i in nodes]
     )
-    stretches = np.interp(np.arange(len(gaps)), nodes, _share_out(troughs))
+    stretches = np.interp(np.arange(len(gaps)), nodes, _choose_stretches(troughs))
     moved = gaps * stretches
     return walk_by_count(
         lambda dm: float(np.interp(dm, lower, moved)), *survey.grid.dm_range, len(dms)
@@ -44,15 +44,15 @@ def _trough(survey: Survey, dm: float, gap: float) -> float:
     """The share of the matched filter's S/N midway up a gap, at the worst arrival phase."""
     band, pulse = survey.band, survey.narrowest_pulse
     sides = [trial_response(band, Trial(d, pulse, gap), survey.selection) for d in (dm, dm + gap)]
-    shares = []
+    fractions = []
     for phase in range(_PHASES):
         cells = pulse_cells(band, pulse, dm + gap / 2, phase / _PHASES * band.sample_s)
         best = max(side.peak_snr(cells, BOXCARS) for side in sides)
-        shares.append(best / matched_filter_snr(cells))
-    return min(shares)
+        fractions.append(best / matched_filter_snr(cells))
+    return min(fractions)
 
 
-def _share_out(troughs: Floats) -> Floats:
+def _choose_stretches(troughs: Floats) -> Floats:
     """Each node's stretch, such that the trials still number the same."""
     choices = np.geomspace(_STRETCHES[0], _STRETCHES[-1], 200)
     # Rounding to whole samples makes the troughs ragged, so each node's curve is a fit.

@@ -19,7 +19,7 @@ from tardis_model.survey.limits import MAX_RUNS, MAX_TRIALS, MAX_WORK
 from tardis_model.survey.survey import Survey
 
 _PROBES = 16  # trials that stand for the rest when the plan's cost is estimated
-_HIDING_SMEAR_S, _LESS_SMEAR = 0.004, 1 / 3
+_LARGE_SMEAR_S, _REDUCED_SMEAR = 0.004, 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +85,9 @@ def _trials_at(survey: Survey, dms: Sequence[float]) -> list[Trial]:
 def _less_smeared(survey: Survey) -> list[Trial]:
     """Where the usual smear would hide a burst that lacks it from the second look."""
     band, pulse = survey.band, survey.narrowest_pulse
-    min_dm = band.smearing_dm(max(_HIDING_SMEAR_S, 4 * band.sample_s))
-    dms = trial_dms(band, survey.grid, pulse, lambda _: _LESS_SMEAR)
-    trials = [Trial(dm, pulse, smear=_LESS_SMEAR) for dm in dms if dm > min_dm]
+    min_dm = band.smearing_dm(max(_LARGE_SMEAR_S, 4 * band.sample_s))
+    dms = trial_dms(band, survey.grid, pulse, lambda _: _REDUCED_SMEAR)
+    trials = [Trial(dm, pulse, smear=_REDUCED_SMEAR) for dm in dms if dm > min_dm]
     return [trial for trial in in_tiers(survey, trials) if not is_wide(survey, trial)]
 
 

@@ -21,7 +21,7 @@ from tardis_model.survey.pulse import Pulse
 _GAUSS_NODES = (-(12**-0.5), 12**-0.5)  # two points with the variance of a unit interval
 # A pulse at the edge of a trial's interval has two trials to choose from, so it counts for less.
 # On CRAFT the whole interval lowers the mean S/N, and half of it the worst.
-_COVERED_SHARE = 0.75
+_COVERED_FRACTION = 0.75
 # Pulses further from the trial than a gap of this ε have no use for a widened set.
 _WIDEST_EPSILON = 2.0
 AVERAGED_PULSES = len(_GAUSS_NODES) ** 2
@@ -89,7 +89,7 @@ def trial_response(band: Band, trial: Trial, selection: str) -> TrialResponse:
 def _mean_cells(band: Band, trial: Trial, late_s: float) -> Cells:
     widths_s = np.hypot(band.sample_s, trial.pulse.broadened_width_s(band, trial.dm))
     widest_dm = 2 * _WIDEST_EPSILON / band.channels * np.hypot(trial.dm, band.smearing_dm(widths_s))
-    covered_dm = _COVERED_SHARE * min(trial.gap_dm, widest_dm)
+    covered_dm = _COVERED_FRACTION * min(trial.gap_dm, widest_dm)
     # A pulse at the wrong DM scores highest when its sweep crosses the trial's near mid-band.
     middle_mhz = (band.low_mhz + band.high_mhz) / 2
     parts = []

@@ -15,7 +15,7 @@ from tardis_model.planning.templates import Trial
 from tardis_model.survey.pulse import Pulse
 from tardis_model.survey.survey import Survey
 
-_STEPS_A_WIDTH = 2  # at least so many lie across a trial's smeared pulse
+_SAMPLES_PER_WIDTH = 2  # at least so many lie across a trial's smeared pulse
 # A wide trial is for bursts of 32 to 64 steps. Its own pulse, and the gap between the sweeps of
 # neighbours, are this many steps.
 _WIDE_PULSE, WIDE_GAP = 4, 24
@@ -47,7 +47,7 @@ def in_tiers(survey: Survey, trials: Sequence[Trial]) -> tuple[Trial, ...]:
         )
     if survey.tiers:
         widths = smeared_widths(survey, trials)
-        steps = (int(min(width / _STEPS_A_WIDTH, most)) or 1 for width in widths)
+        steps = (int(min(width / _SAMPLES_PER_WIDTH, most)) or 1 for width in widths)
         trials = [
             replace(trial, step=1 << step.bit_length() - 1)
             for trial, step in zip(trials, steps, strict=True)

@@ -21,7 +21,7 @@ from tardis_model.survey.pulse import BHAT_INDEX, Pulse, bhat_scattering_s
 DEFAULT_EPSILON = 1.0
 SPACINGS = ("paper", "exponential", "coherent", "exact")
 
-Step = Callable[[float], float]  # from a trial's DM to the gap above it
+DmFunction = Callable[[float], float]  # from a trial's DM to the gap above it
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,9 @@ class TrialGrid:
                 )
 
 
-def trial_dms(band: Band, grid: TrialGrid, pulse: Pulse, smear: Step | None = None) -> list[float]:
+def trial_dms(
+    band: Band, grid: TrialGrid, pulse: Pulse, smear: DmFunction | None = None
+) -> list[float]:
     """The grid's DMs. For "exact" spacing these are the paper's, which are then moved.
 
     `smear` gives the share of each DM's smear that is left in a channel.
@@ -116,7 +118,9 @@ def trial_dms(band: Band, grid: TrialGrid, pulse: Pulse, smear: Step | None = No
     return dms
 
 
-def unit_step(band: Band, grid: TrialGrid, pulse: Pulse, smear: Step | None = None) -> Step:
+def unit_step(
+    band: Band, grid: TrialGrid, pulse: Pulse, smear: DmFunction | None = None
+) -> DmFunction:
     """The gap between trials at ε = 1. The pulse sets DM_τ, unless the grid does."""
     if grid.spacing == "exponential":
         return lambda dm: 2 / band.channels * dm
@@ -130,7 +134,7 @@ def unit_step(band: Band, grid: TrialGrid, pulse: Pulse, smear: Step | None = No
     )
 
 
-def walk_by_count(step: Step, dm_min: float, dm_max: float, count: int) -> list[float]:
+def walk_by_count(step: DmFunction, dm_min: float, dm_max: float, count: int) -> list[float]:
     """`count` DMs from `dm_min` to `dm_max`, with gaps in proportion to `step`."""
     # Bisection keeps a scale that reaches dm_max, so the last trial is never just short of it.
     enough = 2 * (dm_max - dm_min) / step(dm_min) + 1e-30
@@ -144,7 +148,7 @@ def walk_by_count(step: Step, dm_min: float, dm_max: float, count: int) -> list[
     return _walk(step, enough, dm_min, dm_max, count)
 
 
-def _walk(step: Step, scale: float, dm_min: float, dm_max: float, most: int) -> list[float]:
+def _walk(step: DmFunction, scale: float, dm_min: float, dm_max: float, most: int) -> list[float]:
     dms = [dm_min]
     while dms[-1] < dm_max and len(dms) < most:
         dms.append(dms[-1] + scale * step(dms[-1]))

@@ -17,7 +17,7 @@ from tardis_model.survey.limits import (
     settle_tuple,
 )
 
-Profile = str | tuple[float, ...]
+PulseProfile = str | tuple[float, ...]
 
 BHAT_INDEX = 3.86
 _GAUSSIAN_BINS = 96
@@ -44,7 +44,7 @@ class Pulse:
     scattering_s: float = 0.0
     scattering_mhz: float = 1000.0
     scattering_index: float = 4.0
-    profile: Profile = "rectangular"
+    profile: PulseProfile = "rectangular"
     bhat_scale: float = 0.0
 
     def __post_init__(self) -> None:

@@ -20,7 +20,7 @@ from tardis_model.hardware.link.packets import (
 from tardis_model.hardware.tables.shape import bits_for
 
 FAULTS = ("damaged_packets", "misplaced_packets", "overflowed_packets", "gaps")
-QUESTION = data.StructLayout({"header": REQUEST, "peer": PEER_BITS})
+CONTROL_REQUEST = data.StructLayout({"header": REQUEST, "peer": PEER_BITS})
 _COUNT_BITS = (8 * MAX_PAYLOAD_BYTES).bit_length()
 
 
@@ -44,7 +44,7 @@ class Intake(wiring.Component):
             {
                 "i": In(REQUESTS),
                 "o": Out(stream.Signature(32)),
-                "questions": Out(stream.Signature(QUESTION)),
+                "control": Out(stream.Signature(CONTROL_REQUEST)),
                 "run": In(8),
                 "restart": In(1),
                 "samples_accepted": Out(REQUEST["place"].width),
@@ -67,7 +67,7 @@ class Intake(wiring.Component):
             buffer.clear.eq(self.restart),
             checksum.i.payload.eq(self.i.p.word),
             self.free_words.eq(buffer.free_words),
-            self.questions.p.header.eq(header),
+            self.control.p.header.eq(header),
         ]
         with m.If(taken):
             m.d.sync += words.eq(words + ~words[-1])
@@ -75,14 +75,14 @@ class Intake(wiring.Component):
                 with m.If(words == index):
                     m.d.sync += header.as_value().word_select(index, 32).eq(self.i.p.word)
             with m.If(words == 0):
-                m.d.sync += self.questions.p.peer.eq(self.i.p.peer)
+                m.d.sync += self.control.p.peer.eq(self.i.p.peer)
 
-        is_question = header.kind.matches(Kind.READ, Kind.WRITE, Kind.POLL)
+        is_control = header.kind.matches(Kind.READ, Kind.WRITE, Kind.POLL)
         is_table = header.kind.matches(Kind.FIRST_TABLE, Kind.TABLE)
         is_samples = header.kind.matches(Kind.REPLAY, Kind.LIVE)
-        is_whole = self._has_its_length(m, header, words)
-        is_known = is_samples | is_table & (header.bits == 8) | is_question & (header.bits == 0)
-        is_sound = delayed(m, checksum.matches & (header.magic == MAGIC) & is_known)
+        is_whole = self._has_right_length(m, header, words)
+        is_known = is_samples | is_table & (header.bits == 8) | is_control & (header.bits == 0)
+        is_intact = delayed(m, checksum.matches & (header.magic == MAGIC) & is_known)
 
         ahead = delayed(m, (header.place - self.samples_accepted)[: len(header.place)])
         is_next_table = header.place[:STREAM_BITS] == self.tables_accepted
@@ -94,14 +94,14 @@ class Intake(wiring.Component):
             with m.State("take"):
                 m.d.comb += checksum.i.valid.eq(self.i.valid), self.i.ready.eq(checksum.i.ready)
                 with m.If(taken & self.i.p.last):
-                    m.next = "weigh"
-            with m.State("weigh"):
-                m.next = "judge"
-            with m.State("judge"):
-                m.next = "forget"
-                with m.If(~is_sound | ~is_whole):
+                    m.next = "check"
+            with m.State("check"):
+                m.next = "decide"
+            with m.State("decide"):
+                m.next = "reset"
+                with m.If(~is_intact | ~is_whole):
                     m.d.sync += self.faults.damaged_packets.eq(1)
-                with m.Elif(is_question):
+                with m.Elif(is_control):
                     m.next = "ask"
                 with m.Elif((header.run != self.run) | ~(in_turn | may_skip)):
                     m.d.sync += self.faults.misplaced_packets.eq(1)
@@ -116,12 +116,12 @@ class Intake(wiring.Component):
                     m.d.sync += self.tables_accepted.eq(self.tables_accepted + header.value)
                 with m.Else():
                     m.d.sync += self.samples_accepted.eq(header.place + header.value)
-                m.next = "forget"
+                m.next = "reset"
             with m.State("ask"):
-                m.d.comb += self.questions.valid.eq(1)
-                with m.If(self.questions.ready):
-                    m.next = "forget"
-            with m.State("forget"):
+                m.d.comb += self.control.valid.eq(1)
+                with m.If(self.control.ready):
+                    m.next = "reset"
+            with m.State("reset"):
                 m.d.comb += buffer.discard.eq(1), checksum.start.eq(1)
                 m.d.sync += words.eq(0)
                 m.next = "take"
@@ -129,7 +129,7 @@ class Intake(wiring.Component):
             m.d.sync += self.samples_accepted.eq(0), self.tables_accepted.eq(0)
         return m
 
-    def _has_its_length(self, m: Module, header: data.View, words: Signal) -> Signal:
+    def _has_right_length(self, m: Module, header: data.View, words: Signal) -> Signal:
         """Whether the packet holds just the items that its header counts."""
         payload_bits = Signal(_COUNT_BITS + bits_for(max(self._widths)), reset_less=True)
         is_possible = Signal()

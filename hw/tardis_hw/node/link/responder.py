@@ -8,7 +8,7 @@ from tardis_hw.lib.parts import count_up, delayed
 from tardis_hw.lib.register_file import REGISTER_BUS
 from tardis_hw.node.link.buffers import results_signature
 from tardis_hw.node.link.checksum import Checksum
-from tardis_hw.node.link.intake import QUESTION
+from tardis_hw.node.link.intake import CONTROL_REQUEST
 from tardis_hw.node.link.packets import HEADER_WORDS, REPLIES, REPLY
 from tardis_model.hardware.link.packets import MAGIC, MAX_PAYLOAD_BYTES, POLL_BITS, REPLY_BIT, Kind
 
@@ -31,7 +31,7 @@ class Responder(wiring.Component):
         self._max_words = min(result_words, MAX_PAYLOAD_BYTES // 4)
         super().__init__(
             {
-                "questions": In(stream.Signature(QUESTION)),
+                "control": In(stream.Signature(CONTROL_REQUEST)),
                 "o": Out(REPLIES),
                 "bus": Out(REGISTER_BUS),
                 "results": Out(results_signature(result_words)),
@@ -44,7 +44,7 @@ class Responder(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, bus, results, out = Module(), self.bus, self.results, self.o.payload
-        asked = self.questions.p.header
+        asked = self.control.p.header
         m.submodules.checksum = checksum = self._checksum
         m.d.comb += [
             checksum.i.payload.eq(out.word),
@@ -76,12 +76,12 @@ class Responder(wiring.Component):
         is_free = ~self.o.valid & ~checksum.i.valid
 
         with m.FSM():
-            with m.State("idle"), m.If(self.questions.valid):
+            with m.State("idle"), m.If(self.control.valid):
                 m.d.comb += begins.eq(1), checksum.start.eq(1)
                 m.d.sync += (
                     kind.eq(asked.kind),
                     tag.eq(asked.tag),
-                    out.peer.eq(self.questions.p.peer),
+                    out.peer.eq(self.control.p.peer),
                 )
                 m.d.sync += bus.write.eq(is_ours & (asked.kind == Kind.WRITE))
                 for strobe in (polls, results.acknowledge):
@@ -93,19 +93,19 @@ class Responder(wiring.Component):
                     m.d.sync += reported.eq(self.blocks)
                 m.next = "prepare"
             with m.State("prepare"):
-                m.d.comb += self.questions.ready.eq(1), bus.reads.eq(1)
+                m.d.comb += self.control.ready.eq(1), bus.reads.eq(1)
                 m.d.sync += results.offset.eq(0)
                 m.d.sync += out.words.eq(count + HEADER_WORDS + 1), out.last.eq(0)
                 m.next = "header"
             with m.State("header"):
-                m.d.comb += self.questions.ready.eq(1)
+                m.d.comb += self.control.ready.eq(1)
                 with m.If(is_free):
                     m.d.sync += self.o.valid.eq(1), checksum.i.valid.eq(1)
                     m.d.sync += out.word.eq(header.as_value().word_select(index, 32))
                     with m.If(count_up(m, index, HEADER_WORDS)):
                         m.next = "results"
             with m.State("results"):
-                m.d.comb += self.questions.ready.eq(1)
+                m.d.comb += self.control.ready.eq(1)
                 with m.If(is_free):
                     m.d.sync += self.o.valid.eq(1), out.word.eq(results.word)
                     m.d.sync += checksum.i.valid.eq(count != 0)
@@ -114,7 +114,7 @@ class Responder(wiring.Component):
                         m.d.sync += out.word.eq(checksum.value), out.last.eq(1)
                         m.next = "end"
             with m.State("end"):
-                m.d.comb += self.questions.ready.eq(1)
+                m.d.comb += self.control.ready.eq(1)
                 with m.If(self.o.ready):
                     m.next = "idle"
         with m.If(self.restart):

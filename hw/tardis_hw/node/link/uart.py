@@ -9,13 +9,13 @@ from amaranth.lib.wiring import In, Out
 _FRAME_BITS = 10
 
 
-def _bit_timer(m: Module, bit_cycles: Fraction, running: Value, first_share: Fraction) -> Value:
+def _bit_timer(m: Module, bit_cycles: Fraction, running: Value, first_fraction: Fraction) -> Value:
     """A pulse every `bit_cycles` on average while `running`; the first after that share of one."""
     period, step = bit_cycles.numerator, bit_cycles.denominator
     phase = Signal(range(period))
     ticks = phase >= period - step
     m.d.sync += phase.eq(
-        Mux(running, phase + Mux(ticks, step - period, step), int(period * (1 - first_share)))
+        Mux(running, phase + Mux(ticks, step - period, step), int(period * (1 - first_fraction)))
     )
     return running & ticks
 

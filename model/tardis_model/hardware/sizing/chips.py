@@ -13,18 +13,18 @@ from tardis_model.survey.port_options import PortOptions
 
 # With how many of each make one of the data sheet's blocks.
 _FAMILIES = {"amd": (AMD_BLOCK_RAM, 2), "ecp5": (ECP5_BLOCK_RAM, 1)}
-_KEPT_SHARE = 0.15
-_OWN = Chip("your chip", 0, 0, 0.0, 0, dram(4000, 128), AMD_BLOCK_RAM)
+_KEPT_FRACTION = 0.15
+_CUSTOM_CHIP = Chip("your chip", 0, 0, 0.0, 0, dram(4000, 128), AMD_BLOCK_RAM)
 
 
-def _changed(chip: Chip, given: ChipOptions) -> Chip:
+def _with_options(chip: Chip, given: ChipOptions) -> Chip:
     if given.family not in (None, *_FAMILIES):
         raise TardisError(f'[chip] family must be "amd" or "ecp5", got {given.family!r}')
     family = given.family or ("amd" if chip.block_ram == AMD_BLOCK_RAM else "ecp5")
     kind, parts = _FAMILIES[family]
     total, kept, memory = chip.block_rams, chip.kept_block_rams, chip.ddr3
     if given.block_rams:
-        total, kept = parts * given.block_rams, round(_KEPT_SHARE * parts * given.block_rams)
+        total, kept = parts * given.block_rams, round(_KEPT_FRACTION * parts * given.block_rams)
     if given.kept_block_rams is not None:
         kept = parts * given.kept_block_rams
     if kept >= total:
@@ -45,7 +45,7 @@ def _changed(chip: Chip, given: ChipOptions) -> Chip:
 
 def _amd(name: str, block_rams: int, clock_mhz: float, mib: int, mb_s: float, bits: int) -> Chip:
     given = ChipOptions(None, "amd", block_rams, None, clock_mhz, mib, mb_s, bits)
-    return _changed(replace(_OWN, name=name), given)
+    return _with_options(replace(_CUSTOM_CHIP, name=name), given)
 
 
 CHIPS = {
@@ -68,16 +68,16 @@ def described_chip(given: ChipOptions) -> Chip:
     if given == ChipOptions():
         return ECP5_85F
     if given.preset is None:
-        needed = ["block_rams", "clock_mhz", "memory_mib"] + ["memory_mb_s"] * (
-            given.memory_mib != 0
-        )
+        needed = ["block_rams", "clock_mhz", "memory_mib"]
+        if given.memory_mib != 0:
+            needed.append("memory_mb_s")
         if missing := [key for key in needed if getattr(given, key) is None]:
             raise TardisError(f"[chip] needs {', '.join(missing)}, or a preset to start from")
-        return _changed(_OWN, given)
+        return _with_options(_CUSTOM_CHIP, given)
     if given.preset not in CHIPS:
         raise TardisError(f"[chip] preset must be one of {', '.join(CHIPS)}, got {given.preset!r}")
     preset = CHIPS[given.preset]
-    chip = _changed(preset, given)
+    chip = _with_options(preset, given)
     return preset if chip == preset else replace(chip, name=f"your {preset.name}")
 
 

@@ -167,9 +167,9 @@ def _job_cycles(tables: Tables, chip: Chip, memory: _MemoryCycles) -> tuple[floa
     }
     cycles = max(alone.values())
     if shape.top_tier:
-        # The input has waited for the decimator, so a block's writes come in a rush after it.
-        rush = frame_cycles * shape.block_frames
-        piped = _pipeline(tables, chip, reads, latency, decimation, rush, job_writes / rush)
+        # The input has waited for the decimator, so a block's writes come in a backlog after it.
+        backlog = frame_cycles * shape.block_frames
+        piped = _pipeline(tables, chip, reads, latency, decimation, backlog, job_writes / backlog)
         cycles = max(cycles, piped)
     else:
         # Writes take their share of the memory's time, and that share depends on the answer.
@@ -208,12 +208,12 @@ def _pipeline(
     reads: Floats,
     latency: float,
     decimation: float = 0,
-    rush: float = 0,
-    write_share: float = 0,
+    backlog: float = 0,
+    write_fraction: float = 0,
 ) -> float:
     """Cycles per job when fetch, sweep and drain overlap through their double buffers.
 
-    For `rush` cycles after the decimation, writes take their share of the memory's time.
+    For `backlog` cycles after the decimation, writes take their share of the memory's time.
     """
     shape, tiles = tables.shape, tables.tiles()
     halves, banks = deque([0.0, 0.0]), deque([0.0, 0.0])
@@ -222,13 +222,13 @@ def _pipeline(
     for _ in range(2 + 2 // shape.tile_count):
         pass_reads = iter(reads.tolist())
         filled += decimation
-        rush_end = filled + rush
+        backlog_end = filled + backlog
         for rows, passes, tier in tiles:
             swept = max(swept, banks.popleft())
             for _ in range(passes):
                 filled, reading = max(filled, halves.popleft() + latency), next(pass_reads)
-                rushed = min(max(rush_end - filled, 0), reading / (1 - write_share))
-                filled += reading + rushed * write_share
+                contended = min(max(backlog_end - filled, 0), reading / (1 - write_fraction))
+                filled += reading + contended * write_fraction
                 swept = max(swept, filled) + rows * row_cycles(shape, tier)
                 halves.append(swept)
             drained = max(drained, swept) + rows * _packet_cycles(shape, chip, tier)

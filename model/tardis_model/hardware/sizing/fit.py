@@ -17,11 +17,11 @@ from tardis_model.planning.runs import RunTable
 
 MARGIN = 1.25  # the real-time factor that an observatory wants
 _LONGEST_BLOCK_S = 0.55  # keeps the latency under 0.6 s
-_ON_CHIP_HISTORY_SHARE = 0.25
+_ON_CHIP_HISTORY_FRACTION = 0.25
 _SET_BY_THE_SURVEY = ("tables", "last sums")  # block RAM that a smaller core needs too
 
 
-class _Rung(NamedTuple):
+class _CoreSize(NamedTuple):
     lanes: int
     steps: int
     block: int
@@ -32,38 +32,38 @@ class _Rung(NamedTuple):
 
 # From small to large. Block RAM buys lanes, which set the peak rate, and accumulators, which set
 # how often the history is fetched again.
-_LADDER = (
-    _Rung(1, 2, 64, 4, 512, 512),
-    _Rung(2, 4, 128, 8, 1024, 1024),
-    _Rung(2, 8, 256, 16, 4096, 2048),
-    _Rung(2, 16, 512, 32, 8192, 4096),
-    _Rung(3, 16, 512, 32, 8192, 4096),
-    _Rung(4, 16, 512, 32, 16_384, 4096),
-    _Rung(6, 16, 512, 32, 16_384, 4096),
-    _Rung(6, 16, 512, 32, 24_576, 4096),
-    _Rung(7, 16, 512, 32, 24_576, 4096),
-    _Rung(8, 16, 512, 32, 24_576, 4096),
+_CORE_SIZES = (
+    _CoreSize(1, 2, 64, 4, 512, 512),
+    _CoreSize(2, 4, 128, 8, 1024, 1024),
+    _CoreSize(2, 8, 256, 16, 4096, 2048),
+    _CoreSize(2, 16, 512, 32, 8192, 4096),
+    _CoreSize(3, 16, 512, 32, 8192, 4096),
+    _CoreSize(4, 16, 512, 32, 16_384, 4096),
+    _CoreSize(6, 16, 512, 32, 16_384, 4096),
+    _CoreSize(6, 16, 512, 32, 24_576, 4096),
+    _CoreSize(7, 16, 512, 32, 24_576, 4096),
+    _CoreSize(8, 16, 512, 32, 24_576, 4096),
 )
 # For chips with more block RAM than any ECP5.
-_LARGE_RUNGS = (
-    _Rung(12, 16, 512, 32, 32_768, 4096),
-    _Rung(16, 16, 512, 32, 32_768, 4096),
-    _Rung(16, 32, 1024, 64, 65_536, 8192),
-    _Rung(24, 32, 1024, 64, 65_536, 8192),
-    _Rung(24, 64, 2048, 128, 131_072, 16_384),
+_LARGE_CORE_SIZES = (
+    _CoreSize(12, 16, 512, 32, 32_768, 4096),
+    _CoreSize(16, 16, 512, 32, 32_768, 4096),
+    _CoreSize(16, 32, 1024, 64, 65_536, 8192),
+    _CoreSize(24, 32, 1024, 64, 65_536, 8192),
+    _CoreSize(24, 64, 2048, 128, 131_072, 16_384),
 )
-_THE_SURVEYS_CHIP = replace(ECP5_85F)  # known by its identity
+_CHIP_FROM_SURVEY = replace(ECP5_85F)  # known by its identity
 
 
-def choose_tables(plan: Plan, beams: int, device: Chip = _THE_SURVEYS_CHIP) -> Tables:
+def choose_tables(plan: Plan, beams: int, device: Chip = _CHIP_FROM_SURVEY) -> Tables:
     """The smallest core that is amply fast, or else the largest that fits.
 
     The survey's [engine] sizes are kept, and without a `device` its [chip]. If nothing fits, the
     result still simulates; `shortfalls` says what is wrong with it.
     """
-    chip = described_chip(plan.survey.chip) if device is _THE_SURVEYS_CHIP else device
+    chip = described_chip(plan.survey.chip) if device is _CHIP_FROM_SURVEY else device
     sample_s = plan.survey.band.sample_s
-    ladder = list(dict.fromkeys(_sizes(rung, plan) for rung in _rungs(chip, sample_s)))
+    choices = list(dict.fromkeys(_sizes(size, plan) for size in _core_sizes(chip, sample_s)))
 
     @cache
     def attempt(sizes: Sizes) -> Tables:
@@ -71,7 +71,7 @@ def choose_tables(plan: Plan, beams: int, device: Chip = _THE_SURVEYS_CHIP) -> T
         on_chip = replace(tables.shape, history="bram")
         small = not chip.memory_bytes or (
             block_rams(on_chip, chip.block_ram)["history"]
-            <= _ON_CHIP_HISTORY_SHARE * chip.usable_block_rams
+            <= _ON_CHIP_HISTORY_FRACTION * chip.usable_block_rams
         )
         return (
             replace(tables, shape=on_chip) if small and not plan.survey.engine.history else tables
@@ -81,18 +81,18 @@ def choose_tables(plan: Plan, beams: int, device: Chip = _THE_SURVEYS_CHIP) -> T
         return sum(block_rams(tables.shape, chip.block_ram).values()) <= chip.usable_block_rams
 
     wanted = max(MARGIN * beams, chip.ample_beams)
-    runs_a_cycle = wanted * runs_a_spectrum(plan.runs) / sample_s / (chip.clock_mhz * 1e6)
+    runs_per_cycle = wanted * runs_a_spectrum(plan.runs) / sample_s / (chip.clock_mhz * 1e6)
     bare = replace(chip, detects=False)  # a larger core would make the stages no faster
-    for sizes in ladder:
-        if sizes.lanes * sizes.steps < runs_a_cycle:
+    for sizes in choices:
+        if sizes.lanes * sizes.steps < runs_per_cycle:
             continue
         tables = attempt(sizes)
         if fits(tables) and predict_cost(tables, sample_s, bare).live_beams >= wanted:
             return tables
-    for sizes in reversed(ladder):
+    for sizes in reversed(choices):
         if fits(tables := attempt(sizes)):
             return tables
-        if _beyond_any_core(block_rams(tables.shape, chip.block_ram), chip):
+        if _no_core_fits(block_rams(tables.shape, chip.block_ram), chip):
             break
     return tables
 
@@ -119,8 +119,8 @@ def shortfalls(tables: Tables, cost: Cost, chip: Chip) -> list[str]:
     shape, found = tables.shape, []
     if cost.block_rams > chip.usable_block_rams:
         needs = block_rams(shape, chip.block_ram)
-        is_hopeless = _beyond_any_core(needs, chip)
-        if is_hopeless:
+        no_core_fits = _no_core_fits(needs, chip)
+        if no_core_fits:
             needs = {name: needs[name] for name in _SET_BY_THE_SURVEY}
         largest = max(needs, key=lambda name: needs[name])
         relax = {
@@ -134,7 +134,7 @@ def shortfalls(tables: Tables, cost: Cost, chip: Chip) -> list[str]:
         if shape.top_tier and shape.block == shape.steps << shape.top_tier:
             relax["windows"] = relax["accumulators"] = f"lower [engine] lanes, or {FEWER_TIERS}"
         found.append(
-            f"it needs {'over ' * is_hopeless}{sum(needs.values())} block RAMs and "
+            f"it needs {'over ' if no_core_fits else ''}{sum(needs.values())} block RAMs and "
             f"{chip.usable_block_rams} are free, with {needs[largest]} for the {largest}: "
             f"{relax[largest]}"
         )
@@ -159,43 +159,43 @@ def shortfalls(tables: Tables, cost: Cost, chip: Chip) -> list[str]:
     return found
 
 
-def _beyond_any_core(needs: dict[str, int], chip: Chip) -> bool:
+def _no_core_fits(needs: dict[str, int], chip: Chip) -> bool:
     return sum(needs[name] for name in _SET_BY_THE_SURVEY) > chip.usable_block_rams
 
 
-def _rungs(chip: Chip, sample_s: float) -> list[_Rung]:
+def _core_sizes(chip: Chip, sample_s: float) -> list[_CoreSize]:
     """No word is wider than the memory's, or so wide that a row would wait for its table."""
     longest = _power_of_two(_LONGEST_BLOCK_S / sample_s)
-    widest = max(min(chip.ddr3.word_bytes, longest // 16), _LADDER[-1].steps)
-    large = _LARGE_RUNGS * (chip.block_rams > ECP5_85F.block_rams)
-    return [*_LADDER, *(rung for rung in large if rung.steps <= widest)]
+    widest = max(min(chip.ddr3.word_bytes, longest // 16), _CORE_SIZES[-1].steps)
+    large = _LARGE_CORE_SIZES if chip.block_rams > ECP5_85F.block_rams else ()
+    return [*_CORE_SIZES, *(size for size in large if size.steps <= widest)]
 
 
-def _sizes(rung: _Rung, plan: Plan) -> Sizes:
-    """One rung of the ladder, bent to agree with the sizes that the user gave."""
+def _sizes(size: _CoreSize, plan: Plan) -> Sizes:
+    """One size of the choices, bent to agree with the sizes that the user gave."""
     given, band = plan.survey.engine, plan.survey.band
     block, coarsest = given.block, int(plan.runs.steps[-1])
     # Tiers are made of conditioned samples, so a core that has them takes those.
     bits = given.conditioned_bits if coarsest > 1 and given.sample_bits == 8 else given.sample_bits
     if packed := bits == given.conditioned_bits == NIBBLES.bits:
-        rung = rung._replace(steps=2 * rung.steps, frame=2 * rung.frame, window=2 * rung.window)
+        size = size._replace(steps=2 * size.steps, frame=2 * size.frame, window=2 * size.window)
     if block is None:
         longest = _LONGEST_BLOCK_S / band.sample_s
         if given.window:
             longest = min(longest, given.window / 2)
-        block = min(rung.block, _power_of_two(longest))
+        block = min(size.block, _power_of_two(longest))
         # A block holds a word of the coarsest tier: a narrower one, if that keeps it short enough.
-        min_steps = given.steps or min(rung.steps, _power_of_two(longest / coarsest))
+        min_steps = given.steps or min(size.steps, _power_of_two(longest / coarsest))
         block = max(block, given.frame or 1, min_steps * coarsest)
-    frame = given.frame or max(math.gcd(rung.frame, block), given.steps or 1)
-    steps = given.steps or math.gcd(rung.steps, frame, max(block // coarsest, 1))
+    frame = given.frame or max(math.gcd(size.frame, block), given.steps or 1)
+    steps = given.steps or math.gcd(size.steps, frame, max(block // coarsest, 1))
     return Sizes(
-        lanes=given.lanes or min(rung.lanes, band.channels),
+        lanes=given.lanes or min(size.lanes, band.channels),
         steps=steps,
         block=block,
         frame=frame,
-        tile=given.tile or min(max(rung.accumulators // block, 1), 128),
-        window=given.window or max(rung.window, 1 << bits_for(2 * block)),
+        tile=given.tile or min(max(size.accumulators // block, 1), 128),
+        window=given.window or max(size.window, 1 << bits_for(2 * block)),
         history=given.history or "axi",
         sample_bits=bits,
         top_tier=top_tier(plan.runs),

@@ -13,13 +13,13 @@ from tardis_model.planning.plan import Plan
 def split_advice(beams: int, fits: Callable[[int], bool]) -> list[str]:
     """A sentence, or none if even one beam is too many.
 
-    Each share is fitted afresh. The speed of the core for all the beams is no guide, since
+    Each count is fitted afresh. The speed of the core for all the beams is no guide, since
     their own block RAM has made it smaller, or it does not fit at all.
     """
     if beams == 1 or not fits(1):
         return []
-    shares = sorted({math.ceil(beams / boards) for boards in range(2, beams + 1)})
-    each = shares[bisect_left(shares, True, lo=1, key=lambda share: not fits(share)) - 1]
+    beam_counts = sorted({math.ceil(beams / boards) for boards in range(2, beams + 1)})
+    each = beam_counts[bisect_left(beam_counts, True, lo=1, key=lambda count: not fits(count)) - 1]
     return [f"Or split the beams over {math.ceil(beams / each)} boards, with up to {each} on each."]
 
 

@@ -26,7 +26,7 @@ from tardis_model.planning.runs import RunTable
 _CODE_BITS = range(1, 9)
 _FEWER_TRIALS = "lower the highest DM or raise epsilon"
 _SHORTER_RUNS = "lower the highest DM or the pulse's width"
-_ROOM = {
+_CAPACITY_MESSAGES = {
     "trials": ("trials", _FEWER_TRIALS),
     "ring": ("samples of history", "lower the highest DM"),
     "sum_bits": ("bits in a sum", _SHORTER_RUNS),
@@ -117,12 +117,12 @@ def pack_into(runs: RunTable, shape: Shape) -> Tables:
         if not shape.top_tier:
             has = "no tiers: leave out --max-width, and [trials] tiers and max_width_s"
         raise TardisError(f"it has steps up to {runs.steps[-1]} spectra and the engine has {has}")
-    _check_room({"trials": runs.trials}, shape)
+    _check_capacity({"trials": runs.trials}, shape)
     tiles = make_schedule(runs, shape)
-    _check_room(_needs(runs, tiles, shape), shape)
+    _check_capacity(_needs(runs, tiles, shape), shape)
     moves = np.concatenate([_moves(tile, shape, shape.length_bits) for tile in tiles])
     _, codes, moves = _code(moves, shape.table_bits("moves"), [shape.code_bits])
-    _check_room({"move_count": len(moves)}, shape)
+    _check_capacity({"move_count": len(moves)}, shape)
     return _tables(shape, tiles, codes, moves)
 
 
@@ -146,10 +146,10 @@ def _needs(runs: RunTable, tiles: list[Tile], sizes: Sizes) -> dict[str, Any]:
     }
 
 
-def _check_room(needs: dict[str, int], shape: Shape) -> None:
+def _check_capacity(needs: dict[str, int], shape: Shape) -> None:
     for name, needed in needs.items():
         if needed > getattr(shape, name):
-            what, remedy = _ROOM[name]
+            what, remedy = _CAPACITY_MESSAGES[name]
             raise TardisError(
                 f"it needs {needed:,} {what} and the engine has room for "
                 f"{getattr(shape, name):,}: {remedy}"

@@ -18,7 +18,7 @@ STREAMED_WORD_BYTES, STREAMED_CODE_BITS = 16, 8
 LATER_SIZES = ("top_tier", "streamed", "packed")  # 0 in all that the first release made
 _LONGEST_PIECE_WORDS = 16
 _SHALLOW_WORDS = 2048
-_MAX_CODES_A_WORD = 128
+_MAX_CODES_PER_WORD = 128
 
 
 def bits_for(count: int) -> int:
@@ -182,7 +182,7 @@ class Shape(Sizes):
         """The code ROM is wide and shallow: a deep one ends in a multiplexer too slow to time."""
         if self.streamed:
             return 8 * STREAMED_WORD_BYTES // STREAMED_CODE_BITS
-        return min(-(-self.code_count // _SHALLOW_WORDS), _MAX_CODES_A_WORD)
+        return min(-(-self.code_count // _SHALLOW_WORDS), _MAX_CODES_PER_WORD)
 
     @property
     def table_fields(self) -> dict[str, dict[str, int]]:
