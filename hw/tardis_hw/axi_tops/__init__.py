@@ -1,1 +1,1 @@
-"""The tops that `verilog` exports."""
+"""The top-level modules that `tardis-fpga verilog` exports."""

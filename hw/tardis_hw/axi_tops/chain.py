@@ -15,15 +15,21 @@ from tardis_model.survey.port_options import PortOptions
 
 
 class AxiChain(AxiTop):
-    """Raw 16-bit samples in on `s_axis`, in the core's order; events out on `m_axis`.
+    """The whole search behind AXI ports: raw samples in, events out.
 
-    An event is one word of EVENT_FIELDS, with the beam in `tid` and the trial in `tuser`. `s_axil`
-    has the core's registers and SEARCH_REGISTERS, which `settings` give their first values. When
-    the history is external, so is each stage's state: on `m_axi_conditioner` and `m_axi_detector`,
-    beside the core's `m_axi`. `ports` may put all three on that one.
+    Ports:
 
-    `tables` give the core's sizes and ROMs. `irq` and the other options are as in `AxiTop`.
-    Without a `calibration`, that table and the mask are left blank, to be read from images.
+    - `s_axis`: raw 16-bit samples, in the core's order.
+    - `m_axis`: events. Each is one word of EVENT_FIELDS, with the beam in `tid` and the trial in
+      `tuser`.
+    - `s_axil`: the core's registers and SEARCH_REGISTERS, whose initial values come from
+      `settings`.
+    - `m_axi`, `m_axi_conditioner`, `m_axi_detector`: the memories for the history and for the two
+      stages' state, when the history is external. `ports.one_master` puts all three on `m_axi`.
+    - `irq`: high while an enabled interrupt is pending.
+
+    `tables` give the core's sizes and ROMs. Without a `calibration`, that table and the mask are
+    left blank, to be read from memory images.
     """
 
     def __init__(

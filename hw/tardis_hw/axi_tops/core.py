@@ -11,8 +11,10 @@ from tardis_model.survey.port_options import PortOptions
 class AxiDedisperser(AxiTop):
     """`Dedisperser` with samples on `s_axis`, sums on `m_axis` and registers on `s_axil`.
 
-    `tables` give its sizes and ROMs, and `ports` the options of `AxiTop`. `m_axis` carries the beam
-    in `tid` and the trial in `tuser`. `m_axi` is there only when the history is external.
+    `tables` give its sizes and ROMs. `ports` is a survey's `[ports]` table, `survey.ports`, and
+    None means the defaults. `m_axis` carries the beam in `tid` and the trial in `tuser`. `irq` is
+    high while an enabled interrupt is pending. `m_axi` exists only when the history is in external
+    memory.
     """
 
     def __init__(self, tables: Tables, ports: PortOptions | None = None) -> None:

@@ -11,17 +11,23 @@ from tardis_model.survey.port_options import PortOptions
 
 
 class InputPort(wiring.Component):
-    """Give a beat's samples on `o`, a sample a cycle, and take the beat with its last. No latency.
+    """Split each AXI4-Stream beat into samples, one per cycle, with no latency.
 
-    A beat of `axis` has `options.input_samples` samples of `sample_bits`, and `shape` says how many
-    make a spectrum and a round. Each spectrum starts on a new beat. Nothing moves unless `is_open`.
+    Ports:
 
-    With framing, `o` always has whole spectra and rounds, and `error` pulses for each slip:
+    - `axis`: beats of `options.input_samples` samples of `sample_bits`. Each spectrum starts on a
+      new beat. A beat is accepted with its last sample.
+    - `o`: the samples.
+    - `is_open`: nothing moves while this is low.
+    - `error`: pulses for each framing error.
 
-    - After an early `tlast`, the spectrum is filled up with `blank`.
-    - After a missing one, beats are thrown away up to the next. They count as the nearest whole
-      number of blank spectra, so neither a lost beat nor a spare one shifts time.
-    - A beat with `tuser` waits until the round before it has been filled up.
+    With `options.framing`, `tlast` ends a spectrum and `tuser` starts a round (a frame of every
+    beam). `o` then always has whole spectra and rounds, of the sizes in `shape`:
+
+    - After an early `tlast`, the spectrum is padded with `blank`.
+    - After a missing `tlast`, beats are discarded up to the next. They are replaced by the nearest
+      whole number of blank spectra, so neither a lost beat nor an extra one shifts time.
+    - A beat with `tuser` waits until the round before it has been padded to its end.
     """
 
     def __init__(self, shape: Shape, options: PortOptions, sample_bits: int, blank: int) -> None:

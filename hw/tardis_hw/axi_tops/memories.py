@@ -30,7 +30,7 @@ class Master(NamedTuple):
 
 
 def masters(shape: Shape, stores: Mapping[str, int], options: PortOptions) -> dict[str, Master]:
-    """By the name of the store that each starts with. `stores` gives each one's words."""
+    """The AXI4 masters, keyed by the first store behind each. `stores` gives sizes in words."""
     if shape.history != "axi":
         return {}
     history_bytes = max(shape.word_bytes, options.least_beat_bytes(len(stores) > 1))
@@ -50,10 +50,15 @@ def masters(shape: Shape, stores: Mapping[str, int], options: PortOptions) -> di
 
 
 class Memories(wiring.Component):
-    """Keeps `stores`, given as each one's name and words, where `shape` and `options` say.
+    """Hold `stores` (name to words) in block RAM or behind AXI4, as `shape` and `options` say.
 
-    Each store has a port of its name. Each of `masters` has its AXI4 bus, its base in `NAME_page`,
-    and a pulse on `NAME_error`. Raise `stop` until it is `idle`, and only then `resetting`.
+    Ports:
+
+    - one for each store, by its name.
+    - for each of `masters`: its AXI4 bus, its base address in `NAME_page`, and a pulse for each bus
+      error on `NAME_error`.
+    - `stop`, `idle`, `resetting`: to reset it, raise `stop`, wait for `idle`, and then raise
+      `resetting`.
     """
 
     def __init__(self, shape: Shape, stores: Mapping[str, int], options: PortOptions) -> None:

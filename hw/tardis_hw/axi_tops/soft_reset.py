@@ -1,4 +1,4 @@
-"""Resetting the search while the buses around it run on."""
+"""Reset the search without breaking a transaction on the buses around it."""
 
 from amaranth import Module
 from amaranth.lib import wiring
@@ -6,9 +6,10 @@ from amaranth.lib.wiring import In, Out
 
 
 class SoftReset(wiring.Component):
-    """`hold`, however short, raises `stop`. `resetting` follows once the buses are `idle`.
+    """Sequence a reset: stop the buses, wait until they are idle, and then reset.
 
-    Both stay up for as long as `hold` does. With `start_held` they are up after reset.
+    Even one cycle of `hold` raises `stop`, and `resetting` follows once `idle` is high. Both stay
+    high for as long as `hold` does. With `start_held` they are high after a hardware reset.
     """
 
     def __init__(self, start_held: bool) -> None:

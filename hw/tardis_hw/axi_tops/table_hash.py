@@ -17,10 +17,10 @@ from tardis_model.hardware.tables.shape import Shape
 
 
 class TableHash(wiring.Component):
-    """Reads all the `roms` once after reset, an address a cycle. `hash` is 0 until it has.
+    """Hash all the `roms` once after reset, one address per cycle, as `rom_hash` does.
 
-    `roms` gives each one's name and size. Give the port of that name its word at `address`,
-    READ_LATENCY cycles later. The twin is `rom_hash`.
+    `roms` gives each ROM's name and size. Drive the input of that name with the ROM's word at
+    `address`, READ_LATENCY cycles later. `hash` is 0 until every word has been read.
     """
 
     def __init__(self, roms: Mapping[str, Section]) -> None:

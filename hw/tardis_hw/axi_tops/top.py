@@ -101,7 +101,7 @@ class AxiTop(wiring.Component):
         raise NotImplementedError
 
     def _join_output(self, m: Module) -> Signal:
-        """A stop lets the packet under way end. The result says that it has."""
+        """Drive `m_axis`. A stop lets the current packet finish; return whether it has."""
         axis, words, closed, in_packet = self.m_axis, self._chain.o, Signal(), Signal()
         m.d.comb += [
             axis.tid.eq(words.p.beam),
@@ -114,6 +114,7 @@ class AxiTop(wiring.Component):
         return closed
 
     def _remembered(self, m: Module, pulses: Value, clear: Value | int = 0) -> Signal:
+        """Sticky flags that `pulses` set, and that `clear` or a soft reset clears."""
         seen = Signal(len(pulses))
         m.d.sync += seen.eq(Mux(self._reset.resetting, 0, seen & ~clear | pulses))
         return seen
@@ -143,7 +144,7 @@ class AxiTop(wiring.Component):
             registers.show(**{f"{name}_base": low.shift_left(PAGE_BITS), f"{name}_base_high": high})
 
     def _add_cycle_counters(self, m: Module, registers: RegisterFile) -> None:
-        """A write to `snapshot` copies them all at once; reads give that copy."""
+        """Add the cycle counters. Reads give the copy latched by the last write to `snapshot`."""
         snapshot, activity = registers.is_written("snapshot"), self._chain.activity
         for name in COUNTERS:
             count, copy = Signal(COUNTER_BITS, name=name), Signal(COUNTER_BITS, name=f"{name}_copy")

@@ -1,4 +1,4 @@
-"""Adding up a tile's passes."""
+"""The accumulators, which add up a tile's passes."""
 
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
@@ -10,10 +10,10 @@ from tardis_model.hardware.tables.shape import Shape
 
 
 def bank_signature(shape: Shape) -> wiring.Signature:
-    """The oldest finished tile, as its reader sees it.
+    """The read port of the oldest finished tile, from the reader's side.
 
     While `full`, `changes` is the word at `address` (row * (block_words >> tier) + word),
-    `Accumulators.latency` cycles later. `done` gives the bank back.
+    `Accumulators.latency` cycles later. A pulse on `done` frees the bank.
     """
     address = range(shape.tile * shape.block_words)
     return wiring.Signature(
@@ -29,10 +29,17 @@ def bank_signature(shape: Shape) -> wiring.Signature:
 
 
 class Accumulators(wiring.Component):
-    """Two banks: one tile's passes add up in one while the tile before is read from the other.
+    """Add up a tile's passes in one bank while the previous tile is read from the other.
 
-    `changes` must follow its `beat` by `latency` cycles, and a pass must last longer than that.
-    `bank` is the finished tile's reader; see `bank_signature`. `shape` gives the sizes.
+    It takes one word per cycle and never stalls. A pass must last longer than `latency` cycles.
+
+    Ports:
+
+    - `beat`: the controls for one word.
+    - `changes`: that word, `latency` cycles after its `beat`.
+    - `bank`: the finished tile's read port; see `bank_signature`.
+
+    `shape` gives the sizes.
     """
 
     latency = READ_LATENCY + 2

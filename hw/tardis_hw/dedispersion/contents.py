@@ -14,18 +14,19 @@ from tardis_model.hardware.tables.shape import Shape
 
 
 def entries_signature(bits: int) -> wiring.Signature:
-    """A table's entries, or their parts, in turn, over and over, as their reader sees them.
+    """A streamed table's entries in order, repeating for ever, from the reader's side.
 
-    After a pulse on `next`, `entry` and `last` are those of the following one from the second cycle
-    on. While `ready`, enough are in hand for a row or a pass to take one every cycle.
+    A pulse on `next` advances it: `entry` and `last` show the following entry from the second cycle
+    on. A wide entry comes in several parts. `ready` means that enough are buffered for a whole row
+    or pass to take one every cycle.
     """
     return wiring.Signature({"next": Out(1), "ready": In(1), "entry": In(bits), "last": In(1)})
 
 
 class Contents:
-    """Tables that never change and fill their shape. `last` is each counter's last value.
+    """Fixed tables that fill their shape. `last` gives each table counter's final value.
 
-    A table in `streams` has no ROM, and comes through an `entries_signature`.
+    A table in `streams` has no ROM, and is read through an `entries_signature`.
     """
 
     def __init__(self, shape: Shape) -> None:
@@ -42,11 +43,11 @@ class Contents:
 
     @property
     def carries_sums(self) -> bool:
-        """Whether the core keeps each last sum. If not, every block's sums count from zero."""
+        """Whether the core keeps each trial's last sum. If not, each block's sums start at 0."""
         return not self.streams
 
     def attach(self, m: Module, name: str, table: Memory) -> None:
-        """Called with each table's memory."""
+        """A hook that is called with each table's memory, so that a subclass can add a port."""
 
 
 class LoadedContents(Contents):

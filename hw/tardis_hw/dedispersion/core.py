@@ -1,4 +1,4 @@
-"""The dedisperser."""
+"""The dedisperser core's top component."""
 
 from amaranth import Module
 from amaranth.lib import data, stream, wiring
@@ -23,9 +23,9 @@ _JOBS_IN_FLIGHT = 4  # one in each half of the windows and each bank of the accu
 
 
 class Core(wiring.Component):
-    """`Dedisperser`, with its ports and timing, and with `contents` that a board may rewrite.
+    """`Dedisperser`, with the same ports and timing, but with `contents` that a board may rewrite.
 
-    `tables` give its sizes and what its ROMs first hold.
+    `tables` give its sizes and its ROMs' initial contents.
     """
 
     def __init__(self, tables: Tables, contents: Contents) -> None:
@@ -109,19 +109,20 @@ class Dedisperser(Core):
 
     `tables` come from `choose_tables`, and their `shape` has the sizes named here. The ports are:
 
-    - `i`: a stream of up to one sample a cycle. The beams in turn each send `frame` spectra,
+    - `i`: a stream of up to one sample per cycle. The beams in turn each send `frame` spectra,
       channel 0 first.
-    - `o`: a stream of up to one sum a cycle, with its `beam`, `trial`, `tier` and `last`. Whenever
-      a beam completes a block, it gives a packet of `block` sums for each trial in turn.
-    - `history`: to be connected to the memory that holds past samples.
-    - `activity`: one bit that says whether this cycle is busy, or else what it waits for.
+    - `o`: a stream of up to one sum per cycle, with its `beam`, `trial`, `tier` and `last`.
+      Whenever a beam completes a block, it gives a packet of `block` sums for each trial in turn.
+    - `history`: connect it to the memory that holds past samples.
+    - `activity`: one-hot flags that say whether this cycle is busy, or else what it waits for.
 
     Either stream may stall at any time. A sum comes only after its whole block is in, and `plan`
-    predicts the latency and the throughput. Column m is the sweep that ends on spectrum m, and a
-    beam's first packets start at column `-shape.lead(beam)`.
+    predicts the latency and the throughput. Output sample m is the sum of the sweep that ends on
+    spectrum m. The beams' blocks are staggered: a beam's first packets start at m =
+    `-shape.lead(beam)`.
 
-    A trial whose step is 2^k spectra sums the samples of tier k, each made from that many spectra.
-    Its columns are steps, so its packets and its lead are 2^k times shorter.
+    A trial in tier k sums samples that are downsampled by 2^k. Its output is at that lower rate, so
+    its packets and its lead are 2^k times shorter.
     """
 
     def __init__(self, tables: Tables) -> None:

@@ -1,4 +1,4 @@
-"""Bringing the coarser tiers' histories up to date, before a job reads them."""
+"""The decimator, which downsamples each new block into the coarser tiers' histories."""
 
 from typing import Any
 
@@ -15,17 +15,24 @@ _PIECES_UNDER_WAY = 2
 
 
 class Decimator(wiring.Component):
-    """Pass each job from `i` to `o` once the store has its block in every tier.
+    """Downsample each job's block into every coarser tier, and then pass the job on.
 
-    It reads the block of each channel a piece at a time, and writes a burst to each tier that the
-    piece completes one for. For that it has `history` to itself: it waits until the job before is
-    `fetched`, and then `claims` it until no other write is under way (`may_write`). At all other
-    times `others` is `history`, with no delay.
+    It reads each channel's block `shape.piece_words` words (a piece) at a time, and writes a burst
+    to each tier in which that piece completes a word. A job takes at least one cycle per word of
+    its block in every channel, and the decimator has the memory to itself meanwhile. Words from
+    before reset give undefined results, but only where the receiver substitutes zeros.
 
-    Words from before reset give nonsense, in places that the receiver takes for zeros.
+    Ports:
 
-    A job costs at least a cycle for each word of its block in every channel. `shape` gives the
-    sizes.
+    - `i`, `o`: the jobs, before and after downsampling.
+    - `fetched`: pulses when the previous job has been read. The next job waits for this.
+    - `claims`: the decimator wants or has the memory, so no other write may begin.
+    - `may_write`: no other write is in progress, so the decimator may start.
+    - `history`: the memory.
+    - `others`: the memory's other users, connected with no delay while the decimator is not
+      working.
+
+    `shape` gives the sizes.
     """
 
     def __init__(self, shape: Shape) -> None:
@@ -88,7 +95,7 @@ class Decimator(wiring.Component):
         return m
 
     def _share(self, m: Module, own: Any, working: Signal) -> None:
-        """Give `history` to `own` while `working`, and else to `others`."""
+        """Connect `history` to `own` while `working`, and to `others` otherwise."""
         history, others = self.history, self.others
         for name in ("read", "write"):
             mine, theirs, shared = (getattr(user, name) for user in (own, others, history))
@@ -106,8 +113,10 @@ class Decimator(wiring.Component):
             ]
 
     def _walk(self, m: Module, moves_on: Value) -> tuple[Any, Any, Any]:
-        """Go through the job's pieces: each one's ring and first word, a cycle late, and whether
-        it is the last."""
+        """Count through the job's pieces, advancing on `moves_on`.
+
+        Return the piece's ring and first word, both a cycle late, and whether it is the last piece.
+        """
         shape, job = self._shape, self.i.payload
         pieces, piece_bits = shape.block_words // shape.piece_words, bits_for(shape.piece_words)
         piece, channel = Signal(range(pieces)), Signal(range(shape.channels))
@@ -119,7 +128,7 @@ class Decimator(wiring.Component):
         return delayed(m, job.first_ring + channel), word, is_last
 
     def _write(self, m: Module, own: Any) -> Signal:
-        """Write what each piece gives, once it is all in. The result pulses when that is done."""
+        """Write each piece's downsampled words once it has all arrived. Return a done pulse."""
         shape, piece_bits = self._shape, bits_for(self._shape.piece_words)
         m.submodules.tiers = tiers = TierWords(shape, _PIECES_UNDER_WAY)
         m.submodules.words = words = Queue(own.write.payload.shape(), in_flight=1)

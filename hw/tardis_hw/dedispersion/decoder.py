@@ -1,4 +1,4 @@
-"""From the coded tables to each row's taps."""
+"""Decode the tables into each row's taps: where samples enter and leave each lane's run."""
 
 from typing import Any
 
@@ -16,10 +16,18 @@ _GROUP_BITS = 3  # a code is picked from its word in two steps, the first among 
 
 
 class CodeReader(wiring.Component):
-    """Give the next `code`, with `valid`, `latency` cycles after each `next`.
+    """Read the `codes` table in order, starting again after its last entry.
 
-    The first follows the `last`. A row's codes may be asked for once it is `ready`. They are those
-    of `tables`, unless `contents` has replaced them.
+    Latency: `latency` cycles. Throughput: one code per cycle.
+
+    Ports:
+
+    - `ready`: a whole row's codes may now be requested.
+    - `next`: requests one code.
+    - `code`, `valid`: the code and its strobe.
+    - `last`: this is the table's last code.
+
+    The codes are those of `tables`, unless `contents` has replaced them.
     """
 
     latency = READ_LATENCY + 2
@@ -66,12 +74,12 @@ class CodeReader(wiring.Component):
 
 
 class Decoder(wiring.Component):
-    """Offer on `o` every row of every pass of every tile in turn, over and over.
+    """Give on `o` the taps of every row, of every pass, of every tile, repeating for ever.
 
-    Runs are decoded one a cycle: the next row is valid `lanes + 10` cycles after one is taken.
-    Tiers have shorter rows, so with them one more is held, and a row can follow in
-    `shape.min_row_cycles`. The runs are those of `tables`, unless `contents` has replaced them;
-    streamed codes may come late.
+    It decodes one run per cycle, and the next row is valid `lanes + 10` cycles after one is taken.
+    Tiers have shorter rows, so a core with tiers buffers one more row, and rows can then follow
+    every `shape.min_row_cycles`. Streamed codes may add delay. The runs are those of `tables`,
+    unless `contents` has replaced them.
     """
 
     def __init__(self, tables: Tables, contents: Contents) -> None:
@@ -121,7 +129,7 @@ class Decoder(wiring.Component):
         has_slope = delayed(m, has_move, reset=True)
         has_run = delayed(m, has_slope, reset=True)
 
-        # Each row's line carries on from where its last pass left it.
+        # Each row's position, slope and length continue from the end of its previous pass.
         position_bits = bits_for(shape.window)
         line_layout = data.StructLayout(
             {"position": position_bits, "slope": position_bits, "length": shape.length_bits}
@@ -149,9 +157,10 @@ class Decoder(wiring.Component):
         return m
 
     def _hold(self, m: Module, rows: Any, asked: Value) -> Value:
-        """Pass `rows` on through a register. The result says when to ask for the next one's codes.
+        """Pass `rows` to `o` through a register. Return when to request the next row's codes.
 
-        That is once the row whose codes were last `asked` for is sure to be out of their way.
+        That is once the previous row, whose last code was requested on `asked`, is sure to have
+        left the decoding pipeline in time.
         """
         shape, held = self._tables.shape, Signal.like(rows.payload, reset_less=True)
         m.d.comb += rows.ready.eq(~self.o.valid), self.o.payload.eq(held)

@@ -1,4 +1,4 @@
-"""From a finished tile's changes to the sums themselves."""
+"""The output stage, which integrates a finished tile's differences into sums."""
 
 from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import stream, wiring
@@ -19,14 +19,20 @@ from tardis_model.hardware.tables.shape import Shape
 
 
 class Drain(wiring.Component):
-    """Integrate each row of the tile in `bank` and send it out on `o`, one sum a cycle.
+    """Integrate each row of a finished tile, and output the sums.
 
-    `tags` names each job's beam. `o` may stall, and a few cycles are lost between tiles. `shape`
-    gives the sizes, and `contents` the last trial in use.
+    Throughput: one sum per cycle, with a few idle cycles between tiles. `o` may stall.
 
-    Each beam and trial keeps its last sum for the next block. A beam's first block starts from zero
-    instead, so reset need not clear any memory. Unless `contents.carries_sums`, every block does,
-    and the sums wrap.
+    Ports:
+
+    - `tags`: each job's beam, and whether it is that beam's first.
+    - `bank`: reads the finished tile from the accumulators.
+    - `o`: the sums.
+
+    Each beam and trial's last sum is kept to start its next block. A beam's first block starts from
+    zero instead, so reset need not clear any memory. If `contents.carries_sums` is false, every
+    block starts from zero and the sums wrap. `shape` gives the sizes, and `contents` the last trial
+    in use.
     """
 
     def __init__(self, shape: Shape, contents: Contents) -> None:
@@ -54,7 +60,7 @@ class Drain(wiring.Component):
         last_address, tier = delayed(m, bank.last_address), delayed(m, bank.tier)
         last_column = by_tier(shape, tier, lambda tier: (shape.block >> tier) - 1)
         reads, ends_row, ends_tile = Signal(), Signal(), Signal()
-        # Waiting for a tile's last sum lets even a one-row job see the sum that it left.
+        # Wait until the tile's last sum is stored, as the next job may need it at once.
         settled = delayed(m, ends_tile, to_sum, reset=True)
         m.d.sync += bank.done.eq(ends_tile)
         with m.FSM():

@@ -1,4 +1,4 @@
-"""From the history to the lanes' windows."""
+"""Read windows of the history into the lanes."""
 
 from typing import Any
 
@@ -33,12 +33,20 @@ def _delivery_layout(shape: Shape) -> data.StructLayout:
 
 
 class Requester(wiring.Component):
-    """For each of `jobs`, walk the fetch table and ask on `read` for every window.
+    """For each job, step through the `fetches` table and request every window from the history.
 
-    A pass is asked for once a half of the windows is free; `released` frees one. A window takes 2
-    cycles and each of its bursts 2 more. Any number of reads may be outstanding. `deliveries` tells
-    the receiver where each window goes, and `tags` tells the drain whose job it is. The table is
-    that of `tables`, unless `contents` has replaced it.
+    A window takes 2 cycles, and each of its bursts 2 more. Any number of reads may be outstanding.
+    A pass is requested only when one half of the lanes' double buffers is free.
+
+    Ports:
+
+    - `jobs`: the blocks to sum.
+    - `read`: the read requests to the history.
+    - `deliveries`: tells the `Receiver` where each window goes.
+    - `tags`: tells the `Drain` each job's beam.
+    - `released`: a pulse frees one half of the double buffers.
+
+    The table is that of `tables`, unless `contents` has replaced it.
     """
 
     def __init__(self, tables: Tables, contents: Contents) -> None:
@@ -65,7 +73,7 @@ class Requester(wiring.Component):
         word = Signal(bits_for(shape.ring_words), reset_less=True)
         last_word = Signal.like(fetch.last_word, reset_less=True)
         last_burst, ends_job = Signal(), Signal()
-        # The job as the window's tier sees it. A fetch is read a cycle before it is located.
+        # Scale the job to the window's tier. The table's entry arrives a cycle before "locate".
         rings = shape.beams * shape.channels
         first_ring = job.first_ring + by_tier(shape, fetch.tier, lambda tier: tier * rings)
         end = job.end >> fetch.tier
@@ -129,7 +137,10 @@ class Requester(wiring.Component):
         return m
 
     def _walk_table(self, m: Module, moves_on: Signal) -> tuple[Any, Any, Any]:
-        """The entry, whether it is the last, and whether it is there; 3 cycles after a move."""
+        """The current entry, whether it is the last, and whether it is ready.
+
+        All three are valid 3 cycles after `moves_on`.
+        """
         shape, contents = self._tables.shape, self._contents
         if "fetches" in contents.streams:
             entries, layout = contents.streams["fetches"], shape.table_fields["fetches"]
@@ -142,10 +153,18 @@ class Requester(wiring.Component):
 
 
 class Receiver(wiring.Component):
-    """Steer the history's words into the windows, one a cycle, with zeros for those before reset.
+    """Write the words read from the history into the lanes' windows.
 
-    `deliveries` says where the words on `data` go. `write` follows its word by 2 cycles. `filled`
-    pulses with a pass's last write, and `fetched` with a job's. `shape` gives the sizes.
+    Words from before reset become zeros. Latency: 2 cycles. Throughput: one word per cycle.
+
+    Ports:
+
+    - `deliveries`: where each window goes.
+    - `data`: the words from the history.
+    - `write`: the writes to the windows.
+    - `filled`, `fetched`: pulse with the last write of a pass, and of a job.
+
+    `shape` gives the sizes.
     """
 
     def __init__(self, shape: Shape) -> None:

@@ -1,4 +1,4 @@
-"""From spectra to per-channel rings in the history."""
+"""The input stage, which transposes spectra and writes them to each channel's history ring."""
 
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
@@ -19,11 +19,17 @@ from tardis_model.hardware.tables.shape import Shape, bits_for
 
 
 class CornerTurn(wiring.Component):
-    """Two frame buffers, filled a sample at a time and read a word of one channel at a time.
+    """Transpose frames, from spectrum order to channel order, in a double buffer.
 
-    While `full`, `word` is the oldest frame's word at `address` (channel * frame_words + word),
-    READ_LATENCY cycles later. `done` gives that buffer back. `i` takes a sample a cycle unless both
-    are full. `shape` gives the sizes.
+    Ports:
+
+    - `i`: takes one sample per cycle, unless both buffers are full.
+    - `full`: a complete frame is ready to read.
+    - `address`, `word`: `word` is the oldest frame's word at `address` (channel * frame_words +
+      word), READ_LATENCY cycles later.
+    - `done`: a pulse frees that frame's buffer.
+
+    `shape` gives the sizes.
     """
 
     def __init__(self, shape: Shape) -> None:
@@ -67,13 +73,22 @@ class CornerTurn(wiring.Component):
 
 
 class Ingest(wiring.Component):
-    """Write each frame to the history, and announce a job when a beam's block is whole there.
+    """Write each frame to the history, and issue a job when a beam's block is complete there.
 
-    `i` takes one sample a cycle, and `write` and `written` are the history's. At most `beams` of
-    the `jobs` wait for `fetched` at once, so a frame never gets a whole block ahead of a job of its
-    beam; the rings are sized for exactly that. `jobs_open` says that some do. No frame is begun
-    during `hold`, and while `is_idle` none has any word on its way. `shape` gives the sizes, and
-    `contents` the last beam in use.
+    At most `beams` jobs are open (issued but not yet fetched) at once. So the input never gets a
+    whole block ahead of a job of its beam, and the rings are sized for exactly that.
+
+    Ports:
+
+    - `i`: takes up to one sample per cycle.
+    - `write`, `written`: the history's write port and its acknowledgement.
+    - `jobs`: the completed blocks.
+    - `fetched`: a pulse closes one job.
+    - `jobs_open`: at least one job is open.
+    - `hold`: do not begin to write another frame.
+    - `is_idle`: no write is in progress.
+
+    `shape` gives the sizes, and `contents` the last beam in use.
     """
 
     def __init__(self, shape: Shape, contents: Contents) -> None:

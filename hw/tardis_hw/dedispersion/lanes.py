@@ -1,4 +1,4 @@
-"""The windows and the adder tree: `lanes` runs by `steps` samples every cycle."""
+"""The lanes' windows and the adder tree, which sum `lanes` runs at `steps` samples per clock."""
 
 from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import wiring
@@ -8,17 +8,23 @@ from tardis_hw.dedispersion.layouts import changes_layout, taps_layout, window_w
 from tardis_hw.lib.parts import READ_LATENCY, add_memory, delayed, read_memory
 from tardis_model.hardware.tables.shape import Shape, bits_for
 
-_FINE_BITS = 2  # a 4:1 multiplexer a stage is one slice a bit
+_FINE_BITS = 2  # a 4:1 multiplexer per pipeline stage takes one slice per bit
 
 
 class Tap(wiring.Component):
-    """One copy of a lane's double-buffered window, read from any sample on, a word a cycle.
+    """One copy of a lane's double-buffered window, read a word per cycle from any sample offset.
 
-    Wide block RAM reads only whole words, so each result is cut from two in a row. The first result
-    comes `latency + 1` cycles after `load`.
+    A wide block RAM reads only aligned words, so each result is cut from two consecutive ones. The
+    first result comes `latency + 1` cycles after `load`. It never stalls.
 
-    `load` takes a `position` in the `half` that is to be read, and the results are on `samples`.
-    `write` fills the window if it names this `lane`. `shape` gives the sizes.
+    Ports:
+
+    - `write`: fills the window, if it selects this `lane`.
+    - `load`, `position`: a pulse starts reading from that sample.
+    - `half`: which half of the double buffer to read.
+    - `samples`: the results.
+
+    `shape` gives the sizes.
     """
 
     latency = READ_LATENCY + 3
@@ -74,13 +80,19 @@ def _select(m: Module, source: Value, index: Value, stride: int, width: int) -> 
 
 
 class Lanes(wiring.Component):
-    """Sum, over the lanes, the sample entering each run less the sample leaving it.
+    """Sum, over the lanes, the sample that enters each run less the sample that leaves it.
 
-    A run so costs two reads whatever its length. `changes` gives `steps` time steps a cycle, the
-    first `latency + 1` cycles after `load`. It never stalls.
+    A run therefore costs two reads, whatever its length. The first result comes `latency + 1`
+    cycles after `load`. It never stalls.
 
-    `load` takes a row's `taps` in the `half` of the windows that is to be read, and `write` fills
-    them. `shape` gives the sizes.
+    Ports:
+
+    - `write`: fills the lanes' windows.
+    - `load`, `taps`: a pulse starts a row at those positions.
+    - `half`: which half of the double buffers to read.
+    - `changes`: the results for `steps` consecutive output samples in each cycle.
+
+    `shape` gives the sizes.
     """
 
     def __init__(self, shape: Shape) -> None:

@@ -1,4 +1,4 @@
-"""What the core's components send one another."""
+"""The signatures and payload layouts between the core's components."""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,7 +20,7 @@ def tier_bits(shape: Shape) -> int:
 
 
 def by_tier(shape: Shape, tier: Value, value_of: Callable[[int], Any]) -> Any:
-    """`value_of` the tier that `tier` holds. With one tier it takes no logic."""
+    """Select `value_of(k)`, where k is the value of `tier`. With one tier it takes no logic."""
     values = [value_of(number) for number in range(shape.top_tier + 1)]
     return Value.cast(Array(values)[tier]) if shape.top_tier else values[0]
 
@@ -36,7 +36,7 @@ def job_layout(shape: Shape) -> data.StructLayout:
         {
             "tag": tag_layout(shape),
             "first_ring": bits_for(shape.beams * shape.channels),
-            # The finest tier's word after the block's last. It wraps with the coarsest's ring.
+            # The tier 0 word just after the block. It wraps when the coarsest tier's ring does.
             "end": bits_for(shape.ring_words) + shape.top_tier,
             "wrapped": 1,  # every word of that ring has been written since reset
         }
@@ -61,13 +61,13 @@ def taps_layout(shape: Shape) -> data.ArrayLayout:
 
 
 def row_layout(shape: Shape) -> data.StructLayout:
-    """One trial's share of one pass."""
+    """The work for one trial in one pass."""
     flags = {"first_row": 1, "last_row": 1, "first_pass": 1, "last_pass": 1}
     return data.StructLayout({"taps": taps_layout(shape), "tier": tier_bits(shape)} | flags)
 
 
 def beat_layout(shape: Shape) -> data.StructLayout:
-    """What to do with one word of changes."""
+    """The accumulators' controls for one word of changes."""
     flags = {"valid": 1, "first_pass": 1, "ends_pass": 1, "ends_tile": 1}
     return data.StructLayout(flags | {"tier": tier_bits(shape)})
 

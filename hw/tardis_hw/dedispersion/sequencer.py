@@ -1,4 +1,4 @@
-"""Deciding when the lanes may sweep a row."""
+"""The sequencer, which decides when the lanes start each row."""
 
 from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
@@ -10,15 +10,21 @@ from tardis_model.hardware.tables.shape import Shape
 
 
 class Sequencer(wiring.Component):
-    """Start a row once it is decoded, its windows are filled and its tile has accumulators.
+    """Start a row once it is decoded, its windows are filled and its tile has an accumulator bank.
 
-    Nothing downstream can stall, so this is the only place where the sums wait. A row takes a cycle
-    for each word of its tier's block and one more, since its samples need not start on a word.
-    `rows.ready` tells the lanes to load its taps; its beats follow from the next cycle.
+    The lanes and the accumulators cannot stall, so all waiting happens here. A row takes one cycle
+    per word of its tier's block, plus one because its samples need not start on a word boundary.
 
-    `filled` gives it a half of the windows and `drained` a bank; `released` frees the `half` that
-    the lanes were reading. `beat` steers the accumulators. `busy`, `lacks_windows` and
-    `lacks_accumulators` say how each cycle is spent. `shape` gives the sizes.
+    Ports:
+
+    - `rows`: the decoded rows. `rows.ready` also tells the lanes to load the row's taps.
+    - `beat`: controls the accumulators, from the cycle after that.
+    - `filled`: a pulse says that one half of the lanes' double buffers has been filled.
+    - `half`, `released`: the half that the lanes read, and a pulse when they have finished with it.
+    - `drained`: a pulse says that an accumulator bank is free again.
+    - `busy`, `lacks_windows`, `lacks_accumulators`: how this cycle is spent.
+
+    `shape` gives the sizes.
     """
 
     def __init__(self, shape: Shape) -> None:
@@ -80,7 +86,7 @@ class Sequencer(wiring.Component):
         return m
 
     def _resting(self, m: Module, starts: Value) -> Value:
-        """A decoder that holds a row could offer it before the accumulators are ready for it."""
+        """Keep rows `min_row_cycles` apart. A buffered row could outrun the accumulators."""
         if not self._shape.top_tier:
             return Const(0)
         left, resting = Signal(range(self._shape.min_row_cycles)), Signal()

@@ -1,4 +1,4 @@
-"""The coarser tiers' samples, from the finest's."""
+"""The arithmetic that downsamples tier 0 into the coarser tiers."""
 
 from typing import Any
 
@@ -15,11 +15,16 @@ _ROUNDING_CYCLES = 2
 
 
 class TierWords(wiring.Component):
-    """`tardis_model.dedispersion.decimation.decimate` for every step at once, bit for bit.
+    """Downsample into every tier at once, exactly as `tardis_model`'s `decimate` does.
 
-    `i` takes a word of successive samples a cycle. Each tier adds the totals of the one below in
-    pairs, so nothing is rounded twice. A word of tier k is on `o[k - 1]` within `latency` cycles of
-    its last sample. There is room for the words of `pieces` pieces. `shape` gives the sizes.
+    Each tier adds pairs of the unrounded totals of the tier below, so nothing is rounded twice.
+
+    Ports:
+
+    - `i`: takes one word of consecutive samples per cycle, and never stalls.
+    - `o`: `o[k - 1]` gives each word of tier k within `latency` cycles of its last sample.
+
+    The output queues hold the results of `pieces` times `shape.piece_words` input words.
     """
 
     def __init__(self, shape: Shape, pieces: int) -> None:
@@ -58,7 +63,7 @@ class TierWords(wiring.Component):
 
 
 def _rounded(m: Module, total: Value, step: int, scale: Scale) -> Any:
-    """A step's sample, _ROUNDING_CYCLES later. The lowest bit that stays sends a half to even."""
+    """Scale a total of `step` samples to one, rounding halves to even, in _ROUNDING_CYCLES."""
     shift = scale.tier_shift(step)
     excess = scale.baseline * (step - (1 << shift)) - ((1 << shift) - 1 >> 1)
     rounded = (total + (total[shift] if shift else 0) - excess).shift_right(shift)

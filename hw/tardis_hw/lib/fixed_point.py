@@ -12,10 +12,10 @@ MULTIPLY_CYCLES = 3
 
 
 class Pipeline:
-    """Named values that move on one stage a cycle and never stall.
+    """A builder for pipelines of named values that advance every cycle and never stall.
 
-    It is built into `m`, and its first stage has `values` and their strobe `valid`.
-    `pipe.x` is `x` as it stands at the newest stage, carried there by registers as needed.
+    It adds its logic to `m`. The first stage has `values` and their strobe `valid`. `pipe.x` is `x`
+    at the newest stage, and the registers that delay it to there are added as needed.
     """
 
     def __init__(self, m: Module, valid: Value, **values: Any) -> None:
@@ -39,11 +39,11 @@ class Pipeline:
         self.stage += cycles
 
     def join(self, **values: Any) -> None:
-        """Add values that are already in step with the newest stage."""
+        """Add values that are already aligned with the newest stage."""
         self._values |= {name: (value, self.stage) for name, value in values.items()}
 
     def multiply(self, name: str, one: Value, other: Value, shift: int = 0) -> None:
-        """Add `name`, which is `one * other >> shift`, MULTIPLY_CYCLES stages on."""
+        """Advance MULTIPLY_CYCLES stages, and add `name`, which is `one * other >> shift`."""
         self.wait(MULTIPLY_CYCLES)
         self.join(**{name: product(self._m, one, other, shift)})
 
@@ -55,15 +55,15 @@ class Pipeline:
 
 
 def product(m: Module, one: Value, other: Value, shift: int = 0) -> Any:
-    """`one * other >> shift`, of two registers, MULTIPLY_CYCLES later.
+    """`one * other >> shift`, MULTIPLY_CYCLES later. Both inputs should come from registers.
 
-    Multipliers lie in rows of their own, far from most logic, so each way takes a cycle too.
+    DSP blocks lie far from most logic, so the routes to and from them each get a cycle.
     """
     return delayed(m, (delayed(m, one) * delayed(m, other)).shift_right(shift), 2)
 
 
 def saturated(value: Value, bits: int) -> Value:
-    """A signed `value` in just so many signed `bits`, clamped to what they hold."""
+    """A signed `value`, saturated or sign-extended to exactly `bits` signed bits."""
     if len(value) <= bits:
         return Cat(value, value[-1].replicate(bits - len(value))).as_signed()
     top = value[bits - 1 :]
@@ -85,10 +85,14 @@ def rounded_shift(value: Value, shift: int) -> Value:
 
 
 class FloorDivider(wiring.Component):
-    """`dividend // divisor`, one bit a cycle. `done` pulses `bits` + 2 cycles after `start`.
+    """Compute `dividend // divisor`, one bit per cycle.
 
-    `dividend` and `quotient` are signed, of `bits`; `divisor` is unsigned, of `divisor_bits`, and
-    must hold still meanwhile. `quotient` holds until the next start.
+    Ports:
+
+    - `start`: a pulse takes `dividend`, which is signed and has `bits` bits.
+    - `divisor`: unsigned, of `divisor_bits`. It must stay constant during the division.
+    - `done`: pulses `bits` + 2 cycles after `start`.
+    - `quotient`: the signed result, held until the next `start`.
     """
 
     def __init__(self, bits: int, divisor_bits: int) -> None:

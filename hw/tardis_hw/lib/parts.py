@@ -33,7 +33,7 @@ def count_to(m: Module, counter: Signal, last: int | Value) -> Value:
 
 
 def add_memory(m: Module, name: str, bits: int, depth: int, init: Sequence[int] = ()) -> Memory:
-    """A memory whose user never needs a word in the very cycle that it is written."""
+    """Add a memory. Its user must never need a word in the same cycle that it is written."""
     # One word would leave the address with no bits, which Verilog cannot say. Without
     # no_rw_check, synthesis would add a bypass for that cycle after every block RAM.
     memory = Memory(shape=bits, depth=max(depth, 2), init=init, attrs={"no_rw_check": 1})
@@ -49,10 +49,11 @@ def read_memory(m: Module, memory: Memory, address: Value) -> Any:
 
 
 class Queue(wiring.Component):
-    """A FIFO of `depth` items of `payload`, from stream `i` to `o`. Latency: 2 cycles; 1 a cycle.
+    """A FIFO of `depth` items of `payload`, from stream `i` to stream `o`.
 
-    A pipeline that cannot stall may feed it if it starts new items only while `has_room`, and
-    they arrive within `in_flight` cycles.
+    Latency: 2 cycles. Throughput: one item per cycle. A pipeline that cannot stall may feed it,
+    provided that it starts items only while `has_room` and that they arrive within `in_flight`
+    cycles.
     """
 
     def __init__(self, payload: Any, depth: int = 16, in_flight: int = 0) -> None:

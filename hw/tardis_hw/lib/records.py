@@ -26,13 +26,19 @@ class Records(NamedTuple):
 
 
 class RecordPort(wiring.Component):
-    """Reads and writes whole `records`, in aligned bursts.
+    """Read and write whole `records` of a memory, in aligned bursts.
 
-    A pulse on `fetch` asks for record `fetch_index`, whose words come on `store.data`; ask again
-    only when they are all in. Words given to `i` are written to record `save_index`, which is read
-    in the cycle after `save` pulses. Pulse that only while `saved`, which says that every word
-    given is in the store, or `sent`, which says that they are at least on their way.
-    `queue_depth`, `in_flight` and `has_room` are those of the `Queue` behind `i`.
+    Ports:
+
+    - `fetch`, `fetch_index`: a pulse requests that record, whose words arrive on `store.data`. Wait
+      for all of them before the next request.
+    - `save`, `save_index`: a pulse starts writing that record; the index is read in the next cycle.
+      Pulse it only while `sent` or `saved`.
+    - `i`: the words to write. `has_room` is that of the `Queue` behind it, which is built with
+      `queue_depth` and `in_flight`.
+    - `sent`: every word given has been passed on towards the memory.
+    - `saved`: the memory has confirmed every word given.
+    - `store`: the memory.
     """
 
     def __init__(self, records: Records, queue_depth: int, in_flight: int) -> None:
@@ -74,7 +80,7 @@ class RecordPort(wiring.Component):
         m.d.comb += queue.i.payload.eq(self.i.payload), queue.i.valid.eq(self.i.valid)
         m.d.comb += self.has_room.eq(queue.has_room)
 
-        # A word every other cycle is ample, and keeps the store's `ready` away from the queue.
+        # One word in two cycles is enough, and keeps the memory's `ready` off the queue's paths.
         write, sending = self.store.write, Signal()
         word, saved_index = Signal(bits_for(words)), Signal.like(self.save_index)
         m.d.comb += queue.o.ready.eq(~write.valid)

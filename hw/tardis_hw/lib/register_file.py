@@ -17,9 +17,9 @@ REGISTER_BUS = wiring.Signature(
 
 
 class RegisterFile:
-    """Builds registers into `m`, which answer on a REGISTER_BUS `bus` at their named `addresses`.
+    """Adds registers to `m`, on a REGISTER_BUS `bus` at their named `addresses`.
 
-    While `restarting`, each goes back to its first value; with `keeps_settings`, only counters do.
+    While `restarting`, each returns to its initial value; with `keeps_settings`, only counters do.
     """
 
     def __init__(
@@ -35,10 +35,11 @@ class RegisterFile:
         self._words: dict[str, Any] = {}
 
     def show(self, **words: Any) -> None:
+        """Add read-only registers that read as these values."""
         self._words |= words
 
     def is_written(self, name: str) -> Any:
-        """A pulse, during which `bus.written` holds the value."""
+        """A pulse for each write to `name`, during which `bus.written` holds the value."""
         is_chosen = self.bus.write_address == self._addresses[name]
         return delayed(self._m, self.bus.write & is_chosen, reset=True)
 

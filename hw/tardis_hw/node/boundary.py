@@ -1,4 +1,4 @@
-"""Finding the moment at which the tables may change, and resetting the search for it."""
+"""Pause the search at a block boundary, where the tables may change, and reset it there."""
 
 from amaranth import Cat, Module, Signal, Value
 from amaranth.lib import wiring
@@ -9,11 +9,19 @@ from tardis_model.hardware.tables.shape import Shape
 
 
 class BlockGate(wiring.Component):
-    """Counts the samples that have `entered` the core. While `closing`, shuts at a block boundary.
+    """On request, stop the core's input at a block boundary, and report when the core is empty.
 
-    `drained` says that it has stopped there and that every block before is `finished`. `blocks`
-    counts the boundaries passed. `is_shut` follows `closing` in the same cycle, and `drained` is at
-    least a cycle later. `shape` gives the sizes, and `last_beam` the last beam in use.
+    Ports:
+
+    - `entered`: pulses for each sample that the core takes.
+    - `finished`: pulses for each block of a beam that has been searched.
+    - `closing`: requests the stop.
+    - `is_shut`: the input is at a boundary and must be held. It follows `closing` in the same
+      cycle.
+    - `drained`: it is shut and every earlier block has finished. It rises at least a cycle later.
+    - `blocks`: the number of boundaries passed.
+
+    `shape` gives the sizes, and `last_beam` the last beam in use.
     """
 
     def __init__(self, shape: Shape, last_beam: Value) -> None:
@@ -46,7 +54,10 @@ class BlockGate(wiring.Component):
 def hold_resets(
     m: Module, restarting: Signal, switching: Signal, restart: Value, switch: Value, may_end: Value
 ) -> None:
-    """`restart` raises both resets and `switch` only the second. They last until they `may_end`."""
+    """Drive the two resets. `restart` raises both, and `switch` raises only `switching`.
+
+    They stay high for at least 64 cycles, and then until `may_end`.
+    """
     held = Signal(6)  # registers that have no reset take some cycles to follow those that do
     with m.If(restart | switch):
         m.d.sync += held.eq(0), switching.eq(1), restarting.eq(restarting | restart)

@@ -1,4 +1,4 @@
-"""What only a board that detects has: the mask's registers, and events as result words."""
+"""Logic only for boards with a detector: the mask's registers, and the packing of events."""
 
 from typing import Any
 
@@ -10,9 +10,10 @@ from tardis_model.hardware.link.registers import BOARD_REGISTERS
 
 
 def add_mask(m: Module, bus: Any, bar: Any, channels: int, restarting: Value) -> tuple[Any, Any]:
-    """Set the conditioner's mask through `bar`, and keep a copy to read.
+    """Add the mask's registers, which write to the conditioner through `bar`.
 
-    Gives the bit that `bus` addresses, and whether a restart has cleared them all.
+    A copy is kept for reading. Return the bit that `bus` addresses, and whether a restart has
+    finished clearing the mask.
     """
     channel = bus.write_address ^ BOARD_REGISTERS["mask"].address
     is_chosen = delayed(m, channel < channels)
@@ -32,9 +33,9 @@ def add_mask(m: Module, bus: Any, bar: Any, channels: int, restarting: Value) ->
 
 
 def pack_events(m: Module, events: Any, out: Any, first_spectrum: Value, restarting: Value) -> Any:
-    """Send each of `events` as three words, with its column counted on from `first_spectrum`.
+    """Send each of `events` to `out` as three words, with its column offset by `first_spectrum`.
 
-    The result says that it holds one.
+    Return a signal that is high while an event is being sent.
     """
     event, word, holds = Signal.like(events.payload, reset_less=True), Signal(range(3)), Signal()
     first_column = delayed(m, delayed(m, first_spectrum) >> event.tier)

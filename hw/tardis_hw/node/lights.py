@@ -16,7 +16,7 @@ def drive_lights(
     losing_data: Value,
     clear: Value,
 ) -> None:
-    """`traffic` blinks while the board `receiving`. `loss` stays lit until `clear`."""
+    """`traffic` blinks while `receiving`. `loss` lights on `losing_data`, until `clear`."""
     ticks, received = Signal(range(clock_hz)), Signal()
     m.d.sync += ticks.eq(ticks + 1), received.eq(received | receiving)
     with m.If(ticks[:-4].all()):

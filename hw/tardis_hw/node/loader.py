@@ -1,4 +1,4 @@
-"""New tables: stored aside, checked, and only then copied over the old ones."""
+"""Load new tables: store the image, verify it, and only then copy it over the old tables."""
 
 from amaranth import Array, Cat, Const, Module, Signal, Value
 from amaranth.lib import data, stream, wiring
@@ -19,23 +19,30 @@ from tardis_model.hardware.tables.shape import Shape, bits_for
 
 
 def table_store_words(shape: Shape, detects: bool) -> int:
-    """A board that streams its tables keeps the image in use beside the next."""
+    """The words of memory for table images. Streamed tables need two: the current and the next."""
     words = image_size(shape, detects) // shape.word_bytes
     return words + (1 << bits_for(words)) * shape.streamed
 
 
 class TableLoader(wiring.Component):
-    """Takes a table image on `i`, by the byte. A `first` byte abandons any image not yet in use.
+    """Receive a table image, verify its checksum, and copy it into the core's tables.
 
-    The checksum is taken of what `store` gives back, so it covers the memory too. A good image is
-    `pending` until `may_copy`. Hold the core in reset while `copying`. Storing, checking and
-    copying each take a cycle a byte, and a trip to the store for each word.
+    The checksum is taken over the image as read back from `store`, so it tests the memory too.
+    Storing, checking and copying each take one cycle per byte, plus one memory access per word.
 
-    `shape` and `detects` set the image's layout, and it is copied into `contents`. `state` is a
-    `TablesState`. `checked` and `switches` count the images judged and those put to use. `hash` is
-    that of the one in use, from `first_hash` on.
+    Ports:
 
-    Streamed tables are not copied. Once it `has_image`, they are in the image at `image_word`.
+    - `i`: the image's bytes. A byte marked `first` abandons any image that is not yet in use.
+    - `store`: the memory that holds the image.
+    - `pending`, `may_copy`: a verified image is waiting, and permission to copy it.
+    - `copying`: the copy is in progress. Hold the core in reset meanwhile.
+    - `state`: a `TablesState`.
+    - `checked`, `switches`: the counts of images checked, and of images put into use.
+    - `hash`: the checksum of the image in use, which starts as `first_hash`.
+    - `has_image`, `image_word`: an image is in use, and its address in `store`. Streamed tables are
+      read from there, and are not copied.
+
+    `shape` and `detects` set the image's layout, and `contents` receives the copy.
     """
 
     def __init__(
@@ -47,7 +54,7 @@ class TableLoader(wiring.Component):
             image_size(shape, detects) // shape.word_bytes,
             streamed_words(shape),
         )
-        self._slot = Signal(shape.streamed)  # that the next image goes to
+        self._slot = Signal(shape.streamed)  # which half of the store receives the next image
         store_words = table_store_words(shape, detects)
         self._hash = Signal(32, init=first_hash, reset_less=True)
         super().__init__(

@@ -1,4 +1,4 @@
-"""The search behind its link."""
+"""The top of a board's logic: the search, controlled through the link's packets."""
 
 from typing import Any
 
@@ -39,21 +39,27 @@ _ADDRESSES = {name: register.address for name, register in BOARD_REGISTERS.items
 
 
 def board_stores(shape: Shape, chain: dict[str, int]) -> dict[str, int]:
-    """The words of the `chain`'s stores and the tables', in their order in a board's memory."""
+    """The size in words of each region of a board's memory, in the order of their layout."""
     tables = table_store_words(shape, "detector" in chain)
     return {"history": shape.history_words, "tables": tables} | chain
 
 
 class Node(wiring.Component):
-    """Serves the link's protocol on `requests` and `replies`, with all its stores in `memory`.
+    """A board's search, which serves the link's protocol.
 
     With `detection` it takes raw samples and gives events, and memory words must be 128 bits.
-    Without, it takes conditioned samples and gives sums.
+    Without, it takes conditioned samples and gives sums. It takes up to one sample per cycle from
+    its input buffer. Results wait until the host polls, so their latency is the chain's plus the
+    link's.
 
-    `tables` give the core's sizes, and `buffers` the link's. It starts with those tables, unless
-    they are streamed: then it has none until it is sent some. `clock_hz` is the rate of its clock,
-    and `lights` show its state. It takes up to a sample a cycle from its input buffer, and results
-    wait until the host polls, so their latency is the chain's and then the link's.
+    Ports:
+
+    - `requests`, `replies`: the link's packets, as streams of words.
+    - `memory`: the one memory that holds the history, the tables and the stages' state.
+    - `lights`: the status LEDs.
+
+    `tables` give the core's sizes and initial tables. If those are streamed, it has no tables until
+    the host sends some. `buffers` gives the link's buffer sizes, and `clock_hz` the clock's rate.
     """
 
     def __init__(
@@ -61,7 +67,7 @@ class Node(wiring.Component):
     ) -> None:
         shape, detects = tables.shape, detection is not None
         self._shape, self._buffers, self._clock_hz = shape, buffers, clock_hz
-        # A new run resets all of the search. New tables reset it from the core on.
+        # A new session resets the whole search. New tables reset only the core and the detector.
         self._detects, self._resets = detects, (Signal(init=1), Signal(init=1))
         self._max_slowness = detection.settings.slowness if detection else 0
         self._contents = contents = LoadedContents(tables, detects)
@@ -109,7 +115,8 @@ class Node(wiring.Component):
         self._stream_tables(m, switching | ~loader.has_image)
 
         items = unpacker.o
-        if self._detects and buffers.fast:  # the conditioner takes a spectrum faster than it comes
+        # The conditioner reads a spectrum in a burst, faster than it arrives.
+        if self._detects and buffers.fast:
             queue = Queue(items.payload.shape(), _QUEUED_ITEMS)
             m.submodules.items = ResetInserter(restarting)(queue)
             wiring.connect(m, items, queue.i)
@@ -207,7 +214,7 @@ class Node(wiring.Component):
     def _add_run_register(
         self, m: Module, registers: RegisterFile, intake: Any, responder: Any
     ) -> Any:
-        """The `run` register. Gives the pulse that starts a new run."""
+        """Add the `run` register. Return the pulse that starts a new session."""
         run, last_beam, written = Signal(8), self._contents.last["beam"], registers.bus.written
         restart, beams = registers.is_written("run"), written[BEAMS_SHIFT:]
         with m.If(restart):

@@ -1,4 +1,4 @@
-"""One memory for every store on a board."""
+"""The arbiter that shares a board's one memory between all its users."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -32,13 +32,18 @@ def memory_signature(words: int, word_bits: int) -> wiring.Signature:
 
 
 class SharedMemory(wiring.Component):
-    """`stores` gives each port's name and words. In turn each gets a read burst and some writes.
+    """A round-robin arbiter. In its turn, each user gets one read burst and then some writes.
 
-    `readers` names further ports, each with the store that it only reads.
+    It issues up to one command per cycle, an unused turn takes one cycle, and read data reaches its
+    user one cycle after it arrives. Words have `word_bits`.
 
-    A user may be reset at any time, and let go once the memory is `idle`. Words have `word_bits`.
-    `memory` is given up to a command a cycle, an unused turn takes a cycle, and a word that is read
-    reaches its port a cycle after it comes.
+    Ports:
+
+    - one for each of `stores`, which maps a port's name to the words in its region.
+    - one for each of `readers`, which maps a port's name to the region that it only reads.
+    - `memory`: the memory.
+    - `idle`: no access is in progress. A user may be reset at any time, but its reset must last
+      until then.
     """
 
     def __init__(

@@ -16,11 +16,15 @@ _QUEUE_WORDS = 2 * _BURST_WORDS  # one burst is used while the next is on its wa
 
 
 class TableStream(wiring.Component):
-    """Give the `entries` of `table`, from the first to `last_entry` and again.
+    """Stream a `table` from memory, from its first entry to `last_entry`, repeating for ever.
 
-    It reads them ahead from `store`, of `store_words`, where the image begins on `image_word`. That
-    and `last_entry` must hold still from reset on. `entries.ready` promises `at_once` of them,
-    and those that are wider than a word come in parts.
+    Ports:
+
+    - `entries`: the output; see `entries_signature`. `entries.ready` means that at least `at_once`
+      entries are buffered. An entry that is wider than a memory word comes in parts.
+    - `store`: the memory, of `store_words` words, which is read ahead in bursts.
+    - `image_word`, `last_entry`: the image's address, and the last entry in use. Both must be
+      constant from reset.
     """
 
     def __init__(self, table: StreamedTable, at_once: int, store_words: int) -> None:

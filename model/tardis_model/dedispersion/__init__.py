@@ -1,1 +1,1 @@
-"""The second stage: samples to the sums of every trial."""
+"""The second stage, the dedisperser: from conditioned samples to the sums of every trial."""

@@ -1,4 +1,4 @@
-"""A tier's samples: conditioned spectra added a step at a time, and rounded back to their depth."""
+"""Downsample conditioned spectra for a tier, and round them back to their bit depth."""
 
 import numpy as np
 
@@ -7,7 +7,9 @@ from tardis_model.dedispersion.dedisperser import Spectra
 
 
 def decimate(spectra: Spectra, step: int, scale: Scale) -> Spectra:
-    """One sample for each whole step. Halves round to even, since a bias would add up in a sum."""
+    """One sample for every `step` spectra. Halves round to even, as a bias would add up in a
+    sum.
+    """
     if step == 1:
         return spectra
     count = len(spectra) // step

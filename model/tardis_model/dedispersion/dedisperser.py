@@ -15,18 +15,17 @@ Sums = NDArray[np.signedinteger]  # (beam, trial, time)
 
 class Dedisperser(Protocol):
     def run(self, chunks: Iterable[Spectra]) -> Iterator[Sequence[Sums]]:
-        """Dedisperse one observation, from an empty history. A block has sums for every tier.
+        """Dedisperse one observation, from an empty history. Each block has sums for every tier.
 
-        A tier's blocks joined in time have one column for each whole step of the input, and are
-        sums of its `decimate`d samples. Column m holds the sweeps that *end* on step m, so low DMs
-        do not wait for high ones: with a step of 1 it is out[trial, m - runs.delays[trial]].
-        Samples before the start count as zero. Blocks need not line up with chunks, and their
-        values never depend on the chunking.
+        A tier sums its `decimate`d samples, and has one output sample (a column) for each of them.
+        Column m holds the sweeps that *end* on sample m, so low DMs do not wait for high ones. With
+        a step of 1 it is out[trial, m - runs.delays[trial]]. Samples before the start count as
+        zero. Blocks need not line up with chunks, and their values never depend on the chunking.
         """
         ...
 
     def stats(self) -> dict[str, int]:
-        """What the engine counted during its last run."""
+        """The engine's counters for the last observation."""
         ...
 
 
@@ -49,7 +48,7 @@ def check_spectra(chunk: Spectra, beams: int, channels: int, sample_bits: int = 
 
 
 def regroup(chunks: Iterable[Spectra], size: int, beams: int, channels: int) -> Iterator[Spectra]:
-    """Cut the input into `size` spectra at a time, then the rest. Each piece replaces the last.
+    """Yield the input `size` spectra at a time, and then the rest, reusing one buffer.
 
     An engine's speed and memory then do not depend on how its input was chunked.
     """

@@ -1,4 +1,4 @@
-"""The golden dedisperser: the definition of the sums, streamed in NumPy."""
+"""The dedisperser's NumPy reference model, which defines the sums."""
 
 from collections.abc import Iterable, Iterator
 

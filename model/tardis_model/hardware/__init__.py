@@ -1,1 +1,1 @@
-"""What the hardware is told and will do: its `tables`, their `sizing`, and a board's `link`."""
+"""The software side of the hardware: its `tables`, its `sizing`, and a board's `link`."""

@@ -1,4 +1,4 @@
-"""The energy that a pulse leaves in each cell of the dynamic spectrum."""
+"""The energy that a pulse leaves in each cell (one sample of one channel) of a dynamic spectrum."""
 
 import math
 from typing import NamedTuple
@@ -17,8 +17,8 @@ _TAIL_TIME_CONSTANTS = 8.0  # leaves out 0.03% of the energy
 # delay is taken as linear in frequency and the time integral is then exact for any smear.
 _SLICE_FRACTION = 1e-3
 _MAX_SLICES = 128  # reached only by a channel wider than 13% of its frequency
-# Integrals are differenced across the smear, so a smear or a width that is a smaller share of
-# the pulse's extent than this would drown in rounding. It is raised to this share.
+# Integrals are differenced across the smearing time, so a smearing time or width below this
+# fraction of the pulse's extent would be lost in rounding. It is raised to this fraction.
 _MIN_FRACTION = 1e-6
 _CACHED_CELLS = 8192  # integrated at a time, so that the temporaries stay in cache
 
@@ -35,7 +35,7 @@ class Cells(NamedTuple):
 
 
 def cell_count(band: Band, pulse: Pulse, dm: float) -> float:
-    """At most how many cells the pulse touches. Raises if they are too many to integrate."""
+    """An upper bound on the cells that the pulse touches. Raises if they are too many."""
     tails_s = pulse.tail_s(band.bottoms_mhz, dm)
     extent_s = band.sweep_s(dm) + np.sum(pulse.span_s + _TAIL_TIME_CONSTANTS * tails_s)
     count = float(extent_s / band.sample_s + 2 * band.channels)
@@ -125,7 +125,7 @@ class _ScatteredProfile:
                 self._scattered[index + 1] = before + (height - before) * rise
 
     def integral(self, elapsed: Floats, channel: NDArray[np.int64]) -> Floats:
-        """The time integral of the share of the energy that has arrived by `elapsed`."""
+        """The time integral of the fraction of the energy that has arrived by `elapsed`."""
         elapsed = np.maximum(elapsed, 0)
         index = np.minimum(elapsed / self._bin, len(self._height) - 1).astype(np.int64)
         into = elapsed - index * self._bin

@@ -1,7 +1,8 @@
-"""Exact spacing: the paper's trials, moved to where the real sums lose most between them.
+"""Exact spacing: move the paper's trial DMs to even out the S/N lost between them.
 
-The paper's grid assumes that widths add in quadrature. This measures the S/N half-way between two
-real trials instead, at a few DMs and for a few gaps, and fractions the trials out to lift the lowest.
+The paper's grid assumes that widths add in quadrature. This instead measures the S/N half-way
+between two real trials (the trough), at a few DMs (the nodes) and for a few gaps. It then
+redistributes the same number of trials to raise the lowest troughs.
 """
 
 from collections.abc import Sequence
@@ -24,7 +25,7 @@ _POWER = 4
 
 
 def place_trials(survey: Survey, dms: Sequence[float]) -> list[float]:
-    """As many DMs as `dms`, over the survey's range."""
+    """Return as many DMs as `dms` has, respaced over the survey's range."""
     if len(dms) < 3:
         return list(dms)
     gaps = np.diff(dms)
@@ -41,7 +42,7 @@ def place_trials(survey: Survey, dms: Sequence[float]) -> list[float]:
 
 
 def _trough(survey: Survey, dm: float, gap: float) -> float:
-    """The share of the matched filter's S/N midway up a gap, at the worst arrival phase."""
+    """The fraction of the matched filter's S/N in the middle of a gap, at the worst phase."""
     band, pulse = survey.band, survey.narrowest_pulse
     sides = [trial_response(band, Trial(d, pulse, gap), survey.selection) for d in (dm, dm + gap)]
     fractions = []
@@ -53,12 +54,12 @@ def _trough(survey: Survey, dm: float, gap: float) -> float:
 
 
 def _choose_stretches(troughs: Floats) -> Floats:
-    """Each node's stretch, such that the trials still number the same."""
+    """The factor on the gap at each node, such that the number of trials stays the same."""
     choices = np.geomspace(_STRETCHES[0], _STRETCHES[-1], 200)
     # Rounding to whole samples makes the troughs ragged, so each node's curve is a fit.
     fits = np.polynomial.polynomial.polyfit(_STRETCHES, np.log(troughs).T, 2)
     loss = np.exp(-_POWER * np.polynomial.polynomial.polyval(choices, fits))
-    # Raise the price of a trial until the nodes together ask for no more than there are.
+    # `price` is a Lagrange multiplier. Raise it until the nodes need no more trials than there are.
     for price in np.geomspace(1e-4, 1e4, 2000) * np.median(loss):
         stretches: Floats = choices[np.argmin(loss + price / choices, axis=1)]
         if np.mean(1 / stretches) <= 1:

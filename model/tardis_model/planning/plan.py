@@ -18,7 +18,7 @@ from tardis_model.survey.grid import trial_dms
 from tardis_model.survey.limits import MAX_RUNS, MAX_TRIALS, MAX_WORK
 from tardis_model.survey.survey import Survey
 
-_PROBES = 16  # trials that stand for the rest when the plan's cost is estimated
+_PROBES = 16  # how many trials are sampled to estimate the cost of planning
 _LARGE_SMEAR_S, _REDUCED_SMEAR = 0.004, 1 / 3
 
 
@@ -44,7 +44,7 @@ class Plan:
 
 
 def survey_trials(survey: Survey) -> tuple[Trial, ...]:
-    """Each DM with each pulse, DM by DM, in tiers. The narrowest pulse sets the spacing."""
+    """Every DM with every pulse, sorted by tier. The narrowest pulse sets the DM spacing."""
     dms = trial_dms(survey.band, survey.grid, survey.narrowest_pulse, survey.smear_share)
     if len(dms) * len(survey.pulses) > MAX_TRIALS:
         raise TardisError(
@@ -83,7 +83,11 @@ def _trials_at(survey: Survey, dms: Sequence[float]) -> list[Trial]:
 
 
 def _less_smeared(survey: Survey) -> list[Trial]:
-    """Where the usual smear would hide a burst that lacks it from the second look."""
+    """Extra trials for bursts with far less intra-channel smearing than their DM implies.
+
+    They cover the DMs at which the usual trials would lose so much of such a burst's S/N that it
+    would not reach the refinement.
+    """
     band, pulse = survey.band, survey.narrowest_pulse
     min_dm = band.smearing_dm(max(_LARGE_SMEAR_S, 4 * band.sample_s))
     dms = trial_dms(band, survey.grid, pulse, lambda _: _REDUCED_SMEAR)
@@ -92,7 +96,11 @@ def _less_smeared(survey: Survey) -> list[Trial]:
 
 
 def make_plan(survey: Survey, watch: Callable[[Sequence[Trial]], Iterable[Trial]] = iter) -> Plan:
-    """Select the samples of every trial. `watch` passes the trials on, and may show progress."""
+    """Select the samples of every trial of `survey`.
+
+    `watch` wraps the sequence of trials and yields each in turn, for example to show a progress
+    bar.
+    """
     trials = survey_trials(survey)
     selector, steps = _checked_selector(survey, trials), [trial.step for trial in trials]
     runs = RunTable.from_trials(survey.band.channels, map(selector.runs, watch(trials)), steps)

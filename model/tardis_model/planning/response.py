@@ -1,6 +1,6 @@
-"""What one trial's sum makes of a noise-free pulse.
+"""The response of one trial's sum to a noise-free pulse.
 
-Every S/N here is for a pulse of unit energy in noise of unit variance a sample.
+Every S/N here is for a pulse of unit energy, in noise of unit variance per sample.
 """
 
 import numpy as np
@@ -32,7 +32,7 @@ class TrialResponse:
         self._lags = np.abs(first + np.arange(len(self._covariance)))
 
     def series(self, cells: Cells) -> tuple[int, Floats]:
-        """The first step at which the trial's sum sees the pulse, and the sums from there on."""
+        """The first output sample at which the trial sees the pulse, and the sums from there."""
         first = np.searchsorted(cells.channel, self._channel)
         count = np.searchsorted(cells.channel, self._channel, side="right") - first
         run, cell = spread(first, count)
@@ -62,6 +62,8 @@ def peak_sum(series: Floats, width: int) -> float:
 
 
 def spread(first: Ints, count: Ints) -> tuple[Ints, Ints]:
-    """The ranges first[i] .. first[i] + count[i], joined, each value with its i."""
+    """Concatenate the ranges first[i] .. first[i] + count[i]. Return each value's i, and the
+    values.
+    """
     owner = np.repeat(np.arange(len(count)), count)
     return owner, np.arange(len(owner)) + (first - np.cumsum(count) + count)[owner]

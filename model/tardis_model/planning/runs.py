@@ -1,4 +1,4 @@
-"""Runs: the form in which every engine is told what to sum."""
+"""The run table, which tells every engine what to sum. A run is adjacent samples of a channel."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -28,7 +28,7 @@ class Columns(NamedTuple):
 
 
 class TrialRuns(NamedTuple):
-    """One trial's runs, in its steps and in order."""
+    """One trial's runs, in order, counted in its downsampled samples."""
 
     channel: _Narrow
     start: _Narrow
@@ -36,7 +36,7 @@ class TrialRuns(NamedTuple):
 
 
 class Tier(NamedTuple):
-    """The trials that share a step. `runs` is theirs alone, counted in steps."""
+    """The trials with one `step` (downsampling factor), and their `runs` in downsampled samples."""
 
     step: int
     trials: slice
@@ -53,14 +53,14 @@ class RunTable:
 
     - `trials`, `channels`: how many there are.
     - `rows`: an array of (trial, channel, start, length), sorted by the first three.
-    - `samples`, `delays`: each trial's count of samples, and its last one.
-    - `steps`: each trial's step, a power of two that never falls from one trial to the next. Its
-      runs start and end on multiples of it, and its sum is made only for those `n`.
+    - `samples`, `delays`: each trial's count of samples, and the offset of its last sample.
+    - `steps`: each trial's downsampling factor, a power of two, in ascending order. A trial's runs
+      start and end on multiples of it, and its sum is made only when `n` is such a multiple.
 
     Take one from a `Plan`, or make one with `RunTable.from_rows(trials, channels, rows)`.
 
-    Runs are stored in about 7 bytes each. A whole column takes 8 more from its first use, so code
-    that may meet a very large table reads it through `part` or `parts`.
+    Runs are stored in about 7 bytes each. Reading a whole column, such as `start`, caches 8 more
+    bytes per run, so read a very large table through `part` or `parts`.
     """
 
     trials: int
@@ -106,7 +106,7 @@ class RunTable:
         )
 
     def in_steps(self, first: int, end: int) -> "RunTable":
-        """Some successive trials as a table of their own, in which a sample stands for a step."""
+        """Trials `first` to `end - 1` as a table of their own, counted in downsampled samples."""
         if (first, end) == (0, self.trials) and self.steps[-1] == 1:
             return self
         firsts = self._firsts[first : end + 1]
@@ -117,7 +117,7 @@ class RunTable:
         )
 
     def at_full_rate(self) -> "RunTable":
-        """The same sums, for every n."""
+        """The same runs with every step set to 1, so that the sums are made for every n."""
         if self.steps[-1] == 1:
             return self
         step = np.repeat(self.steps.astype(np.uint32), np.diff(self._firsts))
@@ -158,7 +158,7 @@ class RunTable:
         return slice(int(self._firsts[first]), int(self._firsts[end]))
 
     def part(self, runs: slice) -> Columns:
-        """The columns of successive runs, made without the whole columns."""
+        """The columns for a slice of runs, without building the whole table's columns."""
         first, end, _ = runs.indices(len(self))
         low, high = np.searchsorted(self._firsts, [first, end - 1], side="right")
         edges: Ints = self._firsts[low - 1 : high + 1].clip(first, end)
@@ -211,7 +211,7 @@ def joined_cells(channels: int, channel: Ints, sample: Ints) -> TrialRuns:
 
 def _checked_steps(steps: Ints, columns: Ints) -> Ints:
     if (steps < 1).any() or (steps & steps - 1).any() or (np.diff(steps) < 0).any():
-        raise TardisError("the trials' steps must be powers of two, from the least to the greatest")
+        raise TardisError("the trials' steps must be powers of two, in ascending order")
     if (between := (columns[2:] % steps[columns[0]]).any(axis=0)).any():
         run = tuple(columns[:, np.argmax(between)].tolist())
         raise TardisError(

@@ -10,7 +10,7 @@ def select_samples(energy: Floats) -> NDArray[np.bool_]:
     """Mark the smallest set of cells that maximises sum(energy) / sqrt(count).
 
     Cells are taken strongest first, as in the paper. The paper stops at the first cell that does
-    not help; this looks on to the end, because a long faint tail can repay that first loss.
+    not help; this tries every count, because a long faint tail can outweigh that first loss.
     """
     strongest_first = np.sort(energy)[::-1]  # several times faster than a stable argsort
     snr = np.cumsum(strongest_first) / np.sqrt(np.arange(1, len(energy) + 1))

@@ -1,8 +1,8 @@
-"""Selecting samples once for many trials.
+"""Select samples once for many trials.
 
-Over a narrow sub-band, the sweeps of neighbouring trials differ by little but a shift in time.
-So each sub-band of a trial takes the paper's selection from a *template* at a DM close by, shifted
-by whole steps. Planning then grows more slowly than trials × channels, and so do a CPU's additions.
+Over a narrow sub-band, the sweeps of neighbouring trials differ mainly by a shift in time. So each
+sub-band of a trial reuses the selection of a template at a nearby DM, shifted by whole samples. The
+time to plan then grows more slowly than trials × channels, and so do the CPU engine's additions.
 """
 
 import math
@@ -19,11 +19,12 @@ from tardis_model.planning.tiers import WIDE_GAP, is_wide, smeared_widths
 from tardis_model.survey.pulse import Pulse
 from tardis_model.survey.survey import FEW_CHANNELS, Survey
 
-# As shares of the smeared pulse's width: the gap between two templates' sweeps across a sub-band,
-# and the most that a template's shift is rounded to. Each costs about 1% of the S/N.
+# As fractions of the smeared pulse's width: the gap between two templates' sweeps across a
+# sub-band, and the coarsest rounding of a template's shift. Each costs about 1% of the S/N.
 _SWEEP_GAP, _SHIFT_GRAIN = 1.0, 0.36
-_MANY_CHANNELS_GAP = 1.7  # there the templates are most of the work; this costs 1% more
-_PHASES = 2  # a template may be made for a pulse that comes half a step late
+# With many channels the templates are most of the work; this costs 1% more.
+_MANY_CHANNELS_GAP = 1.7
+_PHASES = 2  # a template may be made for a pulse that arrives half a sample late
 
 
 class Selector:
@@ -42,7 +43,7 @@ class Selector:
                 self._families[kind] = family
 
     def selections(self, trial: Trial) -> float:
-        """How many selections over the whole band it takes, on average."""
+        """This trial's average cost, in units of one selection over the whole band."""
         family, channels = self._families.get(_kind(trial)), self._survey.band.channels
         share = len(trial.channels or range(channels)) / channels
         return share * (family.selections / family.members if family else 1)
@@ -71,12 +72,13 @@ class _Family:
         self._survey, self.members = survey, len(trials)
         self._trials = trials = sorted(trials, key=lambda trial: trial.dm)
         band = trials[0].stepped(survey.band)
-        # A trial adds up its sub-bands, and each of those its channels: the two balance about here.
+        # A trial adds its sub-bands, and each sub-band its channels. This size balances the two.
         self._channels = 1 << max(round(math.log2(band.channels / 3) / 2), 0)
         tops = band.tops_mhz[:: self._channels]
         edges = band.delay_s(1.0, np.append(tops, band.low_mhz)) / band.sample_s
         self._middles, slopes = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
-        self._strides = np.rint(slopes.max() / slopes)  # gentler sub-bands skip some templates
+        # Sub-bands with less delay skip some templates.
+        self._strides = np.rint(slopes.max() / slopes)
 
         self._dms = np.array([trial.dm for trial in trials])
         self._widths = np.array(smeared_widths(survey, trials)) / trials[0].step

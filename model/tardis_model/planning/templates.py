@@ -22,7 +22,7 @@ _GAUSS_NODES = (-(12**-0.5), 12**-0.5)  # two points with the variance of a unit
 # A pulse at the edge of a trial's interval has two trials to choose from, so it counts for less.
 # On CRAFT the whole interval lowers the mean S/N, and half of it the worst.
 _COVERED_FRACTION = 0.75
-# Pulses further from the trial than a gap of this ε have no use for a widened set.
+# The covered DM range is limited to the gap at this ε, as a wider selection would not help.
 _WIDEST_EPSILON = 2.0
 AVERAGED_PULSES = len(_GAUSS_NODES) ** 2
 
@@ -34,8 +34,8 @@ class Trial:
     - `dm`: in pc cm⁻³.
     - `pulse`: the `Pulse` that it matches.
     - `gap_dm`: the distance to the neighbouring DMs. Only `"averaged"` selection sets it.
-    - `step`: its sum is made once in so many spectra.
-    - `smear`: the share of its DM's smear that is left within a channel.
+    - `step`: its downsampling factor. One sum is made for this many spectra.
+    - `smear`: the fraction of its DM's intra-channel smearing that is left in the data.
     - `channels`: the only channels that it sums, or None for all.
     """
 
@@ -47,21 +47,21 @@ class Trial:
     channels: range | None = None
 
     def steps_to_part(self, band: Band) -> int:
-        """From the band's top edge to the top of its own channels."""
+        """The delay from the band's top edge to its own top channel, in downsampled samples."""
         top_mhz = band.tops_mhz[self.channels[0] if self.channels else 0]
         return round(float(band.delay_s(self.dm, top_mhz)) / band.sample_s / self.step)
 
     def stepped(self, band: Band) -> Band:
-        """The band as this trial sees it, with a sample a step."""
+        """The band with this trial's downsampled sample time."""
         return replace(band, sample_s=band.sample_s * self.step)
 
 
 def trial_samples(
     band: Band, trial: Trial, selection: str, phase: float = 0.0
 ) -> tuple[Ints, Ints]:
-    """The (channel, step) cells that the trial sums, in order. No step is below 0.
+    """The (channel, downsampled sample) cells that the trial sums, in order. None is negative.
 
-    They are chosen for a pulse that comes `phase` of a step late.
+    They are chosen for a pulse that arrives `phase` of a downsampled sample late.
     """
     if part := trial.channels:
         whole = replace(trial, channels=None)

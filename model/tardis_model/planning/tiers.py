@@ -1,7 +1,7 @@
-"""Which trials are summed at which rate.
+"""Assign each trial to a tier, which sets its step (its downsampling factor).
 
-A trial goes to the coarsest tier that its smeared pulse can afford. Each tier also has *wide*
-trials, a long way apart, at the lower DMs: they are for bursts that outlast the boxcars below.
+A trial goes to the coarsest tier that still resolves its smeared pulse. Each tier also has widely
+spaced "wide" trials at the lower DMs, for bursts that are longer than the finer tiers' boxcars.
 """
 
 import math
@@ -15,9 +15,9 @@ from tardis_model.planning.templates import Trial
 from tardis_model.survey.pulse import Pulse
 from tardis_model.survey.survey import Survey
 
-_SAMPLES_PER_WIDTH = 2  # at least so many lie across a trial's smeared pulse
-# A wide trial is for bursts of 32 to 64 steps. Its own pulse, and the gap between the sweeps of
-# neighbours, are this many steps.
+_SAMPLES_PER_WIDTH = 2  # the fewest downsampled samples across a trial's smeared pulse
+# A wide trial is for bursts of 32 to 64 downsampled samples. These are, in the same samples, the
+# width of its own pulse and the difference between neighbouring trials' sweeps.
 _WIDE_PULSE, WIDE_GAP = 4, 24
 
 
@@ -38,7 +38,7 @@ def smeared_widths(survey: Survey, trials: Sequence[Trial]) -> list[float]:
 
 
 def in_tiers(survey: Survey, trials: Sequence[Trial]) -> tuple[Trial, ...]:
-    """`trials` at their own steps, and the wide ones, from the finest tier to the coarsest."""
+    """Give `trials` their steps, add the wide trials, and sort from finest tier to coarsest."""
     most = survey.max_step or math.inf
     if (widest := BOXCARS[-1] * most) < survey.widest_spectra:
         raise TardisError(
@@ -68,7 +68,7 @@ def is_wide(survey: Survey, trial: Trial) -> bool:
 
 
 def _thinned(dms: Sequence[float], gap: float) -> list[float]:
-    """The first of rising `dms`, and as few more as leave none over half a gap from one kept."""
+    """Keep the first of ascending `dms`, and the fewest more that leave all within `gap` / 2."""
     kept = list(dms[:1])
     while kept and (missed := bisect(dms, kept[-1] + gap / 2)) < len(dms):
         kept.append(dms[bisect(dms, dms[missed] + gap / 2) - 1])

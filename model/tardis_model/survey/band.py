@@ -80,7 +80,7 @@ class Band:
         return float(self.delay_s(dm, self.low_mhz))
 
     def smearing_dm(self, width_s: float) -> float:
-        """The DM at which the mean smear across a channel equals `width_s`.
+        """The DM at which the mean intra-channel smearing equals `width_s`.
 
         This is DM_diag for one sample's width and DM_τ for the broadened pulse's.
         """

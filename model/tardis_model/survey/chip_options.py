@@ -1,4 +1,4 @@
-"""The FPGA that a user may describe."""
+"""The survey file's description of an FPGA."""
 
 from dataclasses import dataclass
 
@@ -20,13 +20,13 @@ class ChipOptions:
     """The survey file's [chip] table. Whatever is left as None comes from the preset."""
 
     preset: str | None = None
-    family: str | None = None  # whose block RAM it has
+    family: str | None = None  # "amd" or "ecp5", which sets the kind of block RAM
     block_rams: int | None = None  # as the data sheet counts them
     kept_block_rams: int | None = None  # for the rest of the design
     clock_mhz: float | None = None
     memory_mib: int | None = None  # 0 if there is no external memory
-    memory_mb_s: float | None = None  # its peak
-    memory_bits: int | None = None  # of its controller's AXI port
+    memory_mb_s: float | None = None  # the external memory's peak bandwidth
+    memory_bits: int | None = None  # the width of the memory controller's AXI port
 
     def __post_init__(self) -> None:
         for name, (least, most) in _RANGES.items():

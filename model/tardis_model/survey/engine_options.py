@@ -22,16 +22,18 @@ _LARGEST = {
 class EngineOptions:
     """The core's sizes: the survey file's `[engine]` table. The planner chooses any left as None.
 
-    - `lanes`: how many runs of samples are summed side by side.
-    - `steps`: the time steps that a lane makes in a cycle, and the samples in a word of memory.
-    - `block`: how many sums of a trial are made at a time. It sets the latency.
+    - `lanes`: how many runs of samples are summed in parallel.
+    - `steps`: the samples that a lane sums per clock, which is also the samples per word of memory.
+    - `block`: how many spectra are dedispersed at a time. It sets the latency.
     - `frame`: how many spectra of one beam arrive together.
-    - `tile`: the most trials that share one fetch from memory, for each spectrum of their step.
+    - `tile`: the most trials that share one read from memory. In a tier that is downsampled by n,
+      it is n times as many.
     - `window`: how many samples of one channel a lane holds.
     - `history`: where past samples are kept: `"bram"` on the chip, or `"axi"` in external memory.
-    - `sample_bits`: the depth of a sample, up to 8.
-    - `conditioned_bits`: the depth of the conditioner's output, 8 or 4. With 4 the history moves
-      half the bytes. It costs a little S/N, and every engine's search gives the same result.
+    - `sample_bits`: the bits in a sample, up to 8.
+    - `conditioned_bits`: the bits in the conditioner's output, 8 or 4. With 4 the history needs
+      half the memory bandwidth, at a small cost in S/N. It applies to the CPU too, so every engine
+      still gives the same result.
 
     `steps`, `frame` and `window` are powers of two. `steps` divides `frame`, which divides `block`.
     """

@@ -15,7 +15,7 @@ from tardis_model.survey.engine_options import EngineOptions
 from tardis_model.survey.grid import TrialGrid
 from tardis_model.survey.limits import MAX_PULSES
 from tardis_model.survey.port_options import PortOptions
-from tardis_model.survey.pulse import Profile, Pulse
+from tardis_model.survey.pulse import Pulse, PulseProfile
 from tardis_model.survey.survey import Survey
 from tardis_model.survey.text import read_toml
 
@@ -65,7 +65,7 @@ def _numbers(value: object) -> tuple[float, ...]:
     return tuple(map(_number, value if isinstance(value, list) else [value]))
 
 
-def _profile(value: object) -> Profile:
+def _profile(value: object) -> PulseProfile:
     return _numbers(value) if isinstance(value, list) else _word(value)
 
 

@@ -21,7 +21,8 @@ from tardis_model.survey.pulse import BHAT_INDEX, Pulse, bhat_scattering_s
 DEFAULT_EPSILON = 1.0
 SPACINGS = ("paper", "exponential", "coherent", "exact")
 
-DmFunction = Callable[[float], float]  # from a trial's DM to the gap above it
+# Maps a trial's DM to a number, such as the gap to the next trial.
+DmFunction = Callable[[float], float]
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ def trial_dms(
 ) -> list[float]:
     """The grid's DMs. For "exact" spacing these are the paper's, which are then moved.
 
-    `smear` gives the share of each DM's smear that is left in a channel.
+    `smear` gives the fraction of each DM's intra-channel smearing that is left in the data.
     """
     if grid.dms is not None:
         return list(grid.dms)

@@ -31,7 +31,10 @@ def check_range(name: str, value: float, least: float, most: float) -> None:
 
 
 def settle_whole(owner: object, field: str, place: str, least: int, most: float) -> None:
-    """Check a frozen dataclass's count, and make 8.0 into 8. `place` is as in "[band]"."""
+    """Check that a frozen dataclass's `field` is a whole number in range, and store it as an int.
+
+    `place` names its table in messages, such as "[band]".
+    """
     name, value = f"{place} {field}".strip(), getattr(owner, field)
     check_range(name, value, least, most)
     if value % 1 != 0:

@@ -13,7 +13,8 @@ _INPUT_SAMPLES = (1, 2, 4, 8, 16, 32, 64)
 class PortOptions:
     """The survey file's [ports] table. The defaults add no input that a design must drive."""
 
-    strict_axi: bool | None = None  # what AMD's tools insist on; None leaves it to the chip
+    # Follow the stricter rules of AMD's tools; None decides by the chip.
+    strict_axi: bool | None = None
     one_master: bool = False  # the conditioner and the detector share the history's port
     address_bits: int = 32
     history_base: int = 0
@@ -21,7 +22,7 @@ class PortOptions:
     detector_base: int = 0
     start_held: bool = False  # after reset, wait for software to let it run
     framing: bool = False  # the input has tlast and tuser
-    input_samples: int = 1  # in a beat
+    input_samples: int = 1  # samples in one beat of the input stream
 
     def __post_init__(self) -> None:
         check_range("[ports] address_bits", self.address_bits, 32, 64)
@@ -46,5 +47,8 @@ class PortOptions:
         return int(getattr(self, f"{store}_base"))
 
     def least_beat_bytes(self, detects: bool) -> int:
-        """Of the history's port, which may have to carry the two stages' words."""
+        """The narrowest that the history's AXI port may be, in bytes.
+
+        With `one_master` it also carries the conditioner's and the detector's 16-byte words.
+        """
         return 16 if self.one_master and detects else 4 if self.strict_axi else 1

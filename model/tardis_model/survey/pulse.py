@@ -29,14 +29,14 @@ class Pulse:
     """One pulse, before dispersion. For a `[pulse]` table with lists, give `Survey` several.
 
     - `width_s`: its width before scattering.
-    - `spectral_index`: its power goes as frequency to the power of minus this.
+    - `spectral_index`: α, where its power is proportional to frequency^−α.
     - `scattering_s`, `scattering_mhz`: the time constant of an exponential tail, and the frequency
-      at which it has that.
-    - `scattering_index`: the tail goes as frequency to the power of minus this.
+      at which that time constant applies.
+    - `scattering_index`: β, where the tail's time constant is proportional to frequency^−β.
     - `profile`: `"rectangular"`; `"gaussian"`, with `width_s` its full width at half maximum; or
       the heights of equal bins that together span `width_s`.
-    - `bhat_scale`: adds to the tail so many times the Galactic scattering of Bhat et al. (2004),
-      which grows with DM.
+    - `bhat_scale`: adds this multiple of the Galactic scattering time of Bhat et al. (2004), which
+      grows with DM, to the tail.
     """
 
     width_s: float
@@ -75,7 +75,7 @@ class Pulse:
 
     @property
     def shares(self) -> Floats:
-        """The share of the energy in each of the equal bins across `span_s`."""
+        """The fraction of the energy in each of the equal bins across `span_s`."""
         if self.profile == "gaussian":
             fwhms = ((np.arange(_GAUSSIAN_BINS) + 0.5) / _GAUSSIAN_BINS - 0.5) * _GAUSSIAN_SPAN_FWHM
             heights = 0.5 ** ((2 * fwhms) ** 2)

@@ -22,7 +22,7 @@ from tardis_model.survey.pulse import Pulse
 
 SELECTIONS = ("paper", "averaged", "single")
 DEFAULT_MAX_WIDTH_S = 0.5
-FEW_CHANNELS = 512  # up to here a survey can afford to select every trial's samples apart
+FEW_CHANNELS = 512  # up to this many channels, each trial's samples are selected separately
 _MAX_SUB_BANDS, _MAX_SMEAR = 32, 3.0
 
 
@@ -34,18 +34,19 @@ class Survey:
     - `pulses`: each `Pulse` to look for. With none, it looks for one that is a sample wide.
     - `engine`: any sizes of the core that you fix, as `EngineOptions`.
     - `selection`: which samples a trial sums. `"paper"` takes the best for a pulse at the trial's
-      own DM, `"averaged"` the best over arrival phases and nearby DMs, and `"single"` one a
+      own DM, `"averaged"` the best over arrival phases and nearby DMs, and `"single"` one per
       channel.
-    - `tiers`: whether a trial is summed only as often as its smeared pulse needs.
+    - `tiers`: whether to downsample each trial as far as its smeared pulse allows.
     - `max_width_s`: adds trials for bursts up to this wide. With `tiers`, None means 0.5 s.
-    - `share`: whether to select samples once for many trials, which is quicker. None does so in
-      tiers of more than 512 channels.
-    - `coherent`: the DM at which each channel was dedispersed within itself, or True for the
-      burst's own. None says that it is not known, and adds trials for bursts that are far less
-      smeared than usual.
-    - `sub_bands`: adds trials on overlapping parts of the band, down to one part in so many.
+    - `share`: whether nearby trials reuse one selection of samples, which is quicker. None does so
+      only with more than 512 channels, and then only with `tiers` or for downsampled trials.
+    - `coherent`: the DM at which the channels were coherently dedispersed, True for the burst's own
+      DM, or False if they were not. None means unknown, and adds trials for bursts with far less
+      intra-channel smearing than their DM implies.
+    - `sub_bands`: adds trials on overlapping parts of the band, down to 1 / `sub_bands` of it.
     - `chip`, `ports`: the `[chip]` and `[ports]` tables, as `load_survey` reads them.
-    - `max_step`: the most spectra in a step, a power of two. Fewer tiers allow a shorter block.
+    - `max_step`: the largest downsampling factor, a power of two. Fewer tiers allow a shorter
+      block.
     """
 
     band: Band
@@ -92,7 +93,7 @@ class Survey:
                 raise TardisError(f"[trials] max_step must be a power of two, got {self.max_step}")
 
     def smear_share(self, dm: float) -> float:
-        """How much of the smear that `dm` makes within a channel is left in the samples."""
+        """The fraction of the intra-channel smearing at `dm` that is left in the data."""
         if self.coherent is None or isinstance(self.coherent, bool):
             return float(not self.coherent)
         return min(abs(dm - self.coherent) / max(dm, 1e-9), _MAX_SMEAR)
@@ -108,11 +109,11 @@ class Survey:
         return parts
 
     def on_part(self, channels: range | None) -> "Survey":
-        """As if those were all the channels that there are."""
+        """This survey restricted to `channels`, or unchanged if that is None."""
         return replace(self, band=self.band.part(channels), sub_bands=1) if channels else self
 
     def shares(self, step: int) -> bool:
-        """Unless it is told, a survey shares only in tiers of many channels."""
+        """Whether trials with this `step` reuse one another's selections; see `share`."""
         usual = self.band.channels > FEW_CHANNELS and (self.tiers or step > 1)
         return usual if self.share is None else self.share
 

@@ -15,7 +15,7 @@ _NEARBY_WORDS = 4096
 
 @dataclass(frozen=True)
 class Buffers:
-    """Powers of two, in 32-bit words. A `fast` link may bring a word every cycle."""
+    """Buffer sizes in 32-bit words, each a power of two. A `fast` link brings a word per cycle."""
 
     input_words: int
     result_words: int
@@ -23,13 +23,18 @@ class Buffers:
 
 
 class InputBuffer(wiring.Component):
-    """A FIFO of words, which `o` sees only once their packet has been judged good.
+    """A FIFO of `words` words, whose output sees a packet only once it has been accepted.
 
-    `keep` passes on all but the last word since the previous verdict; `discard` forgets them.
-    `overflowed` says that some of them did not fit. `clear` drops all that has been kept.
+    Ports:
 
-    It holds so many `words`, and has room for `free_words` more. `i` takes one a cycle, and `o`
-    gives one in 2 cycles.
+    - `i`: takes one word per cycle, and never stalls.
+    - `keep`: accepts the words written since the last `keep` or `discard`, except the last (the
+      CRC).
+    - `discard`: drops those words.
+    - `overflowed`: some of those words did not fit.
+    - `clear`: drops all accepted words.
+    - `free_words`: the space that accepted words have left.
+    - `o`: gives one accepted word every 2 cycles.
     """
 
     def __init__(self, words: int) -> None:
@@ -52,7 +57,8 @@ class InputBuffer(wiring.Component):
         head, kept, tail = (Signal(bits_for(self._words) + 1) for _ in range(3))
         is_full = (head ^ tail) == self._words
         write = memory.write_port()
-        # A large buffer lies all over the chip. The last word is never kept, so a cycle is spare.
+        # A large buffer spans the chip, so its write gets a register. That delay is harmless,
+        # because a packet's last word is never kept.
         offered = Cat(self.i.valid & ~is_full, self.i.payload, head)
         late = int(self._words > _NEARBY_WORDS)
         m.d.comb += Cat(write.en, write.data, write.addr).eq(delayed(m, offered, late))
@@ -76,10 +82,11 @@ class InputBuffer(wiring.Component):
 
 
 def results_signature(words: int) -> wiring.Signature:
-    """The results that the host has not yet acknowledged, as their reader sees them.
+    """The read port for results that the host has not yet acknowledged, from the reader's side.
 
-    A pulse on `acknowledge` frees those before the `received`th of the run, unless that count is
-    stale; `waiting` is right 3 cycles later. `word` is the one at `offset`, a cycle later.
+    `received` is how many words the host has had in this session. A pulse on `acknowledge` frees
+    them, unless that count is stale. `waiting`, the count of words still held, is correct 3 cycles
+    later. `word` is the waiting word at `offset`, one cycle later.
     """
     return wiring.Signature(
         {
@@ -93,10 +100,10 @@ def results_signature(words: int) -> wiring.Signature:
 
 
 class ResultBuffer(wiring.Component):
-    """Keeps result words until the host says that it has them, so a lost reply loses nothing.
+    """Keep result words until the host acknowledges them, so that a lost reply loses nothing.
 
-    `i` takes one a cycle until it holds so many `words`. `results_signature` gives the timing of
-    `results`.
+    `i` takes one word per cycle, and stalls when the buffer holds `words`. `results` is the read
+    port; see `results_signature`.
     """
 
     def __init__(self, words: int) -> None:

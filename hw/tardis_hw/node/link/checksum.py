@@ -10,10 +10,10 @@ CRC32 = crc.catalog.CRC32_ISO_HDLC
 
 
 class Checksum(wiring.Component):
-    """Of the words taken on `i` since `start`. Unless `fast` a word takes 4 cycles, in less logic.
+    """The CRC-32 of the words taken on `i` since `start`.
 
-    A cycle after a word is taken, `value` is the checksum, and `matches` says that the word was the
-    checksum of those before it.
+    A word takes 1 cycle if `fast`, or else 4 cycles in less logic. One cycle after a word is taken,
+    `value` is the CRC, and `matches` says that this word was the CRC of those before it.
     """
 
     def __init__(self, fast: bool) -> None:

@@ -1,4 +1,4 @@
-"""Judging each packet that arrives."""
+"""Check each packet that arrives, and route it by its kind."""
 
 from collections.abc import Sequence
 
@@ -25,16 +25,21 @@ _COUNT_BITS = (8 * MAX_PAYLOAD_BYTES).bit_length()
 
 
 class Intake(wiring.Component):
-    """Passes on whole data packets that continue their stream, and asks `questions` of the rest.
+    """Check incoming packets. Buffer the data packets, and pass on the control requests.
 
-    Every packet but a live one must come exactly in its turn. A live one may also be ahead: what it
-    skips is a gap. `i` pauses for a few cycles between packets. `restart` starts both streams again
-    from 0, and may pulse only while a question is open. `widths` are those that an item may have.
-    Unless `fast`, a word takes 4 cycles.
+    A data packet must continue its stream exactly, except that a LIVE packet may skip ahead and
+    leave a gap. A word takes 1 cycle if `fast`, or else 4, and `i` pauses for a few cycles between
+    packets. `widths` lists the item widths that a packet may use.
 
-    Packets of this `run` wait in `buffer_words` for `o`, with room for `free_words` more.
-    `samples_accepted` and `tables_accepted` say how far each stream has come, and a bit of `faults`
-    pulses for each fault.
+    Ports:
+
+    - `i`: the packets' words.
+    - `o`: the accepted data packets, from a buffer of `buffer_words` with `free_words` to spare.
+    - `control`: the READ, WRITE and POLL requests.
+    - `run`: the session's number. Data packets of any other session are refused.
+    - `restart`: resets both streams' positions to 0. It may pulse only while `control` is valid.
+    - `samples_accepted`, `tables_accepted`: the positions of the sample and table streams.
+    - `faults`: one bit pulses for each kind of fault.
     """
 
     def __init__(self, buffer_words: int, widths: Sequence[int], fast: bool) -> None:
@@ -130,7 +135,7 @@ class Intake(wiring.Component):
         return m
 
     def _has_right_length(self, m: Module, header: data.View, words: Signal) -> Signal:
-        """Whether the packet holds just the items that its header counts."""
+        """Whether the packet's length matches the count of items in its header."""
         payload_bits = Signal(_COUNT_BITS + bits_for(max(self._widths)), reset_less=True)
         is_possible = Signal()
         m.d.sync += payload_bits.eq(0), is_possible.eq(header.bits == 0)

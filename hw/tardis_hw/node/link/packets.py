@@ -6,7 +6,7 @@ from tardis_model.hardware.link.packets import HEADER_BYTES, REPLY_FIELDS, REQUE
 
 HEADER_WORDS = HEADER_BYTES // 4
 REQUEST, REPLY = data.StructLayout(REQUEST_FIELDS), data.StructLayout(REPLY_FIELDS)
-PEER_BITS = 48  # an IP address and a port; the link gives them their meaning
+PEER_BITS = 48  # an IP address and a port, which only the transport interprets
 
 # `peer` is the sender, on a request's first word. A reply's `peer` and `words` hold throughout.
 REQUESTS = stream.Signature(data.StructLayout({"word": 32, "last": 1, "peer": PEER_BITS}))

@@ -1,4 +1,4 @@
-"""Answering the host's questions."""
+"""Reply to the host's READ, WRITE and POLL requests."""
 
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
@@ -12,18 +12,25 @@ from tardis_hw.node.link.intake import CONTROL_REQUEST
 from tardis_hw.node.link.packets import HEADER_WORDS, REPLIES, REPLY
 from tardis_model.hardware.link.packets import MAGIC, MAX_PAYLOAD_BYTES, POLL_BITS, REPLY_BIT, Kind
 
-_ACCESS_CYCLES = 5  # that the bus holds still after a write, for the registers to take it
+_ACCESS_CYCLES = 5  # how long the bus is held after a write, so that the registers can take it
 
 
 class Responder(wiring.Component):
-    """One reply a question; one asked meanwhile is dropped. If `fast`, a word takes 2 cycles.
+    """Send one reply for each control request. A request that arrives during a reply is dropped.
 
-    A WRITE or POLL of another run is answered and has no effect. A POLL's value is the last count
-    of `blocks` at which no result was `under_way` and one reply could hold all that waited.
+    The reply starts about 8 cycles after its request and, if `fast`, takes 2 cycles per word. A
+    WRITE or POLL from another session is answered but has no effect.
 
-    `questions` reach the registers by `bus`, and a buffer of `result_words` by `results`. The reply
-    starts on `o` about 8 cycles later, and its header shows `run`, `switches`, `accepted` and
-    `room`. `restart` sets the POLL's value to 0.
+    Ports:
+
+    - `control`, `o`: the requests and the replies.
+    - `bus`: reads and writes the registers.
+    - `results`: reads the result buffer, which has `result_words` words.
+    - `blocks`, `under_way`: the count of finished blocks, and whether a result has yet to reach the
+      buffer. A POLL reports the latest count at which none was under way and all waiting results
+      fitted in one reply.
+    - `restart`: sets that reported count to 0.
+    - `run`, `switches`, `accepted`, `room`: copied into each reply's header.
     """
 
     def __init__(self, result_words: int, fast: bool) -> None:
@@ -61,7 +68,7 @@ class Responder(wiring.Component):
         m.d.comb += header.accepted.eq(self.accepted)
 
         is_ours = asked.run == self.run
-        # A result that has just left its maker takes this long to show in `waiting`.
+        # A result takes this many cycles to go from `under_way` to `waiting`.
         quiet = Signal(3)
         m.d.sync += quiet.eq(Cat(~self.under_way, quiet))
         m.d.sync += bus.write.eq(0), results.acknowledge.eq(0)

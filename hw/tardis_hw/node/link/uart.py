@@ -10,7 +10,7 @@ _FRAME_BITS = 10
 
 
 def _bit_timer(m: Module, bit_cycles: Fraction, running: Value, first_fraction: Fraction) -> Value:
-    """A pulse every `bit_cycles` on average while `running`; the first after that share of one."""
+    """Pulse every `bit_cycles` on average while `running`, first after `first_fraction` of that."""
     period, step = bit_cycles.numerator, bit_cycles.denominator
     phase = Signal(range(period))
     ticks = phase >= period - step

@@ -12,13 +12,17 @@ from tardis_model.hardware.link.packets import GAP_BITS, Kind
 
 
 class Unpacker(wiring.Component):
-    """Gives each packet's items, after a `blank` for every sample that its place skips.
+    """Unpack data packets into items, and fill gaps in the sample stream with `blank`.
 
-    An item is a sample, or a byte of a table image; `first` marks an image's first byte. A packet
-    of 0 bits stands for that many blanks. `filled` pulses for each skipped sample.
+    An item is a sample, or a byte of a table image. A packet whose items have 0 bits stands for
+    that many blanks. Throughput: one item per cycle, with a pause of one cycle for each word. Each
+    sample of a gap takes 2 cycles.
 
-    `i` takes the packets' words, whose items have one of `widths`. `o` gives an item a cycle, with
-    a cycle's pause for each word, and a skipped sample takes 2.
+    Ports:
+
+    - `i`: the packets' words, whose items have one of `widths`.
+    - `o`: the items. `table` marks an image's bytes, and `first` its first byte.
+    - `filled`: pulses for each sample of a gap.
     """
 
     def __init__(self, widths: Sequence[int], blank: int) -> None:

@@ -15,9 +15,9 @@ MAGIC = 0xD0 + LINK_VERSION
 REPLY_BIT = 0x80
 HEADER_BYTES, CHECKSUM_BYTES = 16, 4
 MAX_PAYLOAD_BYTES = 1440  # so that a packet fits in one Ethernet frame
-SAMPLE_BITS = (1, 2, 4, 8, 16)  # a board that only sums takes just 8
-POLL_BITS = 16  # of the count of blocks that a POLL gives
-STREAM_BITS = 24  # of the counts of table bytes and of result words
+SAMPLE_BITS = (1, 2, 4, 8, 16)  # a board without a detector takes only 8
+POLL_BITS = 16  # the width of the block count in a POLL's reply
+STREAM_BITS = 24  # the width of the counts of table bytes and result words
 GAP_BITS = 31  # a live packet may skip fewer than 2 ** GAP_BITS samples
 
 # Least significant first.
@@ -33,7 +33,7 @@ REPLY_FIELDS = {
     "tag": 16,
 }
 HEADER = struct.Struct("<4BIIHH")  # either set of fields; `place` is in two parts
-MAX_ROOM_BYTES = (1 << REPLY_FIELDS["room"]) - 4  # that a reply can tell of
+MAX_ROOM_BYTES = (1 << REPLY_FIELDS["room"]) - 4  # the most free space that a reply can report
 
 
 class Kind(IntEnum):
@@ -46,9 +46,13 @@ class Kind(IntEnum):
     LIVE = 7
 
 
-@dataclass(slots=True)  # freezing is slow, and a stream makes tens of thousands a second
+@dataclass(slots=True)  # not frozen: that is slow, and a stream makes tens of thousands a second
 class Request:
-    """From the host. With data, `value` items of `bits` each belong at `place` in their stream."""
+    """A packet from the host.
+
+    A data packet carries `value` items of `bits` bits each, and `place` is the index of the first
+    in its stream. `run` is the session's number.
+    """
 
     kind: Kind
     run: int = 0
@@ -66,26 +70,27 @@ class Request:
 
 
 def sealed(body: bytes) -> bytes:
+    """Append the CRC-32."""
     return body + zlib.crc32(body).to_bytes(CHECKSUM_BYTES, "little")
 
 
 @dataclass(frozen=True)
 class Reply:
-    """From the board, to a READ, WRITE or POLL with the same `tag`."""
+    """The board's reply to the READ, WRITE or POLL request with the same `tag`."""
 
     magic: int
     kind: int
     run: int
-    switches: int  # of tables, modulo 256
+    switches: int  # how often the tables have been switched, modulo 256
     value: int
-    accepted: int  # samples of this run, modulo 2 ** 32
+    accepted: int  # samples accepted in this session, modulo 2 ** 32
     room: int  # free bytes in the input buffer
     tag: int
     payload: bytes
 
 
 def decode_reply(packet: bytes) -> Reply | None:
-    """None for anything but an intact reply."""
+    """Decode a reply, or return None if the packet is damaged or is not a reply."""
     body, checksum = packet[:-CHECKSUM_BYTES], packet[-CHECKSUM_BYTES:]
     if len(body) < HEADER_BYTES or len(body) % 4 or not body[1] & REPLY_BIT:
         return None
@@ -103,7 +108,10 @@ def sample_requests(
     max_bytes: int = MAX_PAYLOAD_BYTES,
     min_bits: int = 1,
 ) -> Iterator[Request]:
-    """(spectrum, channel) samples in as few bits as hold them, and in whole spectra if they fit."""
+    """Pack (spectrum, channel) samples into requests, at the narrowest width that holds them.
+
+    Each request has a whole number of spectra, unless one spectrum is too large for a packet.
+    """
     peak, channels = int(spectra.max(initial=0)), spectra.shape[1]
     bits = next(bits for bits in SAMPLE_BITS if bits >= min_bits and not peak >> bits)
     step = 8 * max_bytes // bits

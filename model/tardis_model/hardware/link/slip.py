@@ -1,8 +1,8 @@
-"""Marking packets off on a serial line, as in RFC 1055."""
+"""SLIP framing of packets on a serial line (RFC 1055)."""
 
 END, ESCAPE, ESCAPED_END, ESCAPED_ESCAPE = 0xC0, 0xDB, 0xDC, 0xDD
 BAUD = 3_000_000  # the fastest that an FT231X offers
-_LONGEST = 1 << 13  # bytes of a line that never gives an END
+_LONGEST = 1 << 13  # the most bytes kept while waiting for an END
 
 _END = bytes([END])
 _ESCAPES = (
@@ -12,7 +12,7 @@ _ESCAPES = (
 
 
 def frame(packet: bytes) -> bytes:
-    """The first END cuts off any noise that came before."""
+    """Escape and delimit a packet. The leading END ends any line noise that came before it."""
     for plain, escaped in _ESCAPES:
         packet = packet.replace(plain, escaped)
     return _END + packet + _END

@@ -22,7 +22,7 @@ _ALIGNMENT = 16  # the widest word of any board's memory
 
 
 class Section(NamedTuple):
-    """`words` words, each in whole bytes with the most significant first."""
+    """A part of the image: `words` words, each padded to whole bytes and big-endian."""
 
     bits: int
     words: int
@@ -33,10 +33,10 @@ class Section(NamedTuple):
 
 
 class StreamedTable(NamedTuple):
-    """A table that a board reads straight from its image, in words of its memory.
+    """A table that a board reads straight from the image in its memory.
 
-    An entry of `bits` takes a power of two of bytes, with the least significant first. One that
-    is wider than a word is read in `parts`.
+    Each entry of `bits` bits is little-endian, padded to a power of two of bytes. An entry that is
+    wider than a memory word is read in `parts`.
     """
 
     first_word: int
@@ -70,7 +70,7 @@ def _calibration_bits(shape: Shape) -> int:
 
 
 def streamed_tables(shape: Shape) -> dict[str, StreamedTable]:
-    """These come first in an image, and then its `sections`."""
+    """The streamed tables, which come first in an image, before its `sections`."""
     if not shape.streamed:
         return {}
     sizes = {name: (shape.table_depths[name], shape.table_bits(name)) for name in STREAMED_TABLES}
@@ -87,7 +87,7 @@ def streamed_words(shape: Shape) -> int:
 
 
 def extent_fields(shape: Shape) -> dict[str, int]:
-    """The last index that a plan uses of each thing, least significant first."""
+    """The fields of the word that gives each table's last index in use, lowest first."""
     return {
         "trial": bits_for(shape.trials),
         "tile": bits_for(shape.tile_count),
@@ -109,7 +109,7 @@ def extents(tables: Tables) -> dict[str, int]:
 
 
 def table_sections(shape: Shape, detects: bool) -> dict[str, Section]:
-    """One for each ROM."""
+    """The image's section for each ROM."""
     found = {name: Section(*shape.rom_size(name)) for name in shape.chip_tables}
     if detects and not shape.streamed:
         found["calibration"] = Section(_calibration_bits(shape), shape.trials)
@@ -117,7 +117,7 @@ def table_sections(shape: Shape, detects: bool) -> dict[str, Section]:
 
 
 def sections(shape: Shape, detects: bool) -> dict[str, Section]:
-    """In the image's order. Tables are filled up to the sizes that the board was built with."""
+    """Every section, in order. Tables are padded to the sizes that the board was built with."""
     found = {"extents": Section(max(sum(extent_fields(shape).values()), 1), 1)}
     found |= table_sections(shape, detects)
     used = sum(section.word_bytes * section.words for section in found.values()) + CHECKSUM_BYTES
@@ -131,9 +131,9 @@ def image_size(shape: Shape, detects: bool) -> int:
 
 
 def checksum_seed(shape: Shape, detects: bool) -> int:
-    """An image's checksum starts from its board's sizes, so no other board takes it."""
+    """The checksum's seed. It depends on the board's sizes, so other boards refuse the image."""
     names = list(SIZES)
-    # Boards were built before there were these, so zeros at the end are left out.
+    # Older boards lack LATER_SIZES, so trailing zeros are left out to match their seeds.
     while names[-1] in LATER_SIZES and not getattr(shape, names[-1]):
         names.pop()
     numbers = [LINK_VERSION, detects, *(getattr(shape, name) for name in names)]
@@ -149,7 +149,7 @@ def table_words(tables: Tables, calibration: Calibration | None) -> dict[str, li
 
 
 def table_image(tables: Tables, calibration: Calibration | None) -> bytes:
-    """A board that detects needs the `calibration`."""
+    """Build the image. `calibration` is needed for a board with a detector, and else is None."""
     shape, detects, last = tables.shape, calibration is not None, extents(tables)
     extent_word = 0
     for name, bits in reversed(extent_fields(shape).items()):

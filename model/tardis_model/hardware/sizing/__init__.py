@@ -1,1 +1,1 @@
-"""What a core costs on a chip, how fast it is, and which one suits a survey."""
+"""Predict a core's resources and speed on a chip, and choose the core for a survey."""

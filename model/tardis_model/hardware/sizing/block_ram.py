@@ -11,21 +11,21 @@ class BlockRam:
 
     forms: tuple[tuple[int, int], ...]  # (bits, words)
     grain: int  # the narrowest part of a wide one that can be written on its own
-    min_bits: int  # Yosys uses none that would hold less
-    unit: str = ""  # where the data sheet counts another
+    min_bits: int  # Yosys uses logic instead for this many bits per block or fewer
+    unit: str = ""  # the unit's name in reports, if the data sheet counts larger blocks
 
     def count(
         self, bits: int, words: int, *, written: bool = True, parts: int = 1, readers: int = 1
     ) -> int:
-        """The fewest for a memory whose words have `parts` that are written separately."""
+        """The fewest blocks for a memory whose words have `parts` separately written parts."""
 
         def needed(width: int, depth: int) -> int:
-            # Stretches of a deep memory can lie side by side in one block.
+            # Several address ranges of a deep memory can lie side by side in one block.
             unit = min(self.grain if written else 1, width)
             padded = parts * unit * -(-bits // parts // unit)
             return -(-padded * -(-words // depth) // width)
 
-        forms = self.forms if readers == 1 else self.forms[:-1]  # the widest takes both ports
+        forms = self.forms if readers == 1 else self.forms[:-1]  # the widest form uses both ports
         fewest = min(needed(*form) for form in forms)
         return fewest if bits * words > fewest * self.min_bits else 0
 

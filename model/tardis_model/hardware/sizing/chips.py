@@ -11,7 +11,7 @@ from tardis_model.hardware.tables.shape import Shape
 from tardis_model.survey.chip_options import ChipOptions
 from tardis_model.survey.port_options import PortOptions
 
-# With how many of each make one of the data sheet's blocks.
+# Each family's block RAM, and how many of those make one block of its data sheet.
 _FAMILIES = {"amd": (AMD_BLOCK_RAM, 2), "ecp5": (ECP5_BLOCK_RAM, 1)}
 _KEPT_FRACTION = 0.15
 _CUSTOM_CHIP = Chip("your chip", 0, 0, 0.0, 0, dram(4000, 128), AMD_BLOCK_RAM)
@@ -54,17 +54,17 @@ CHIPS = {
         Chip("ecp5-25f", block_rams=56, kept_block_rams=8, clock_mhz=100.0),
         Chip("ecp5-45f", block_rams=108, kept_block_rams=16, clock_mhz=100.0),
         ECP5_85F,
-        # Half of the processor's memory, through one of its ports.
+        # The core gets half of the processor's memory, through one of its ports.
         _amd("kria-k26", 144, 200, 2048, 3200, 128),
         _amd("rfsoc4x2", 1080, 250, 4096, 19_200, 512),
-        # One of its four dies, with that die's memory. A core cannot span them at speed.
+        # One of the chip's four dies, with that die's memory. A core across dies would be slow.
         _amd("alveo-u250", 672, 250, 16_384, 19_200, 512),
     )
 }
 
 
 def described_chip(given: ChipOptions) -> Chip:
-    """The ECP5-85F if nothing is given."""
+    """The chip that a `[chip]` table describes, or the ECP5-85F if it is empty."""
     if given == ChipOptions():
         return ECP5_85F
     if given.preset is None:
@@ -82,14 +82,17 @@ def described_chip(given: ChipOptions) -> Chip:
 
 
 def ports_on(chip: Chip, ports: PortOptions, detects: bool) -> tuple[PortOptions, Chip]:
-    """The ports with nothing left to the chip, and the chip as it is behind them."""
+    """Fill in the port options that default by chip, and give the chip their beat size."""
     if ports.strict_axi is None:
         ports = replace(ports, strict_axi=chip.block_ram == AMD_BLOCK_RAM)
     return ports, replace(chip, least_beat_bytes=ports.least_beat_bytes(detects))
 
 
 def with_hashed_tables(chip: Chip, shape: Shape, detects: bool) -> Chip:
-    """An exported top reads each table a second time. That comes out of the block RAM kept free."""
+    """Count the block RAM for the second read port that an exported top hashes its ROMs by.
+
+    It is taken from the block RAM that is kept free.
+    """
     count = chip.block_ram.count
     extra = sum(
         count(*rom, written=False, readers=2) - count(*rom, written=False)

@@ -16,30 +16,33 @@ from tardis_model.hardware.tables.framing import closing_beams
 from tardis_model.hardware.tables.packing import Tables
 from tardis_model.hardware.tables.shape import Shape
 
-# The conditioner's passes over the channels, besides one a spectrum, and the cycles after each.
+# The conditioner makes one pass over the channels per spectrum. These are its extra passes per
+# epoch and per frame (to load and save its state), and the idle cycles after each pass.
 _EPOCH_PASSES, _RECORD_PASSES, _PASS_PAUSE = 2, 4, 70
-_EPOCH_PAUSE, _PACKET_PAUSE = 21, 70  # the detector's
+_EPOCH_PAUSE, _PACKET_PAUSE = 21, 70  # the detector's idle cycles after an epoch and a packet
 
 
 @dataclass(frozen=True)
 class Chip:
-    """An FPGA and its memory, as far as planning cares. Give one to `choose_tables`.
+    """An FPGA and its memory, for planning. Pass one to `choose_tables`.
 
-    - `name`: what messages call it.
+    - `name`: its name in messages.
     - `block_rams`: how many it has, of 18 kbit each.
     - `kept_block_rams`: how many to leave free, for the memory controller and the network.
     - `clock_mhz`: the core's clock.
     - `memory_bytes`: the size of its external memory, or 0 if it has none.
 
-    The rest are set for the presets and the boards, and seldom need giving:
+    The rest are set for the presets and the boards, and are seldom needed:
 
-    - `ddr3`, `block_ram`: the timing of that memory, and the shapes of a block RAM.
-    - `ample_beams`: a core that keeps up with so many is not worth growing, even to replay files.
-    - `speed_share`: the share of the core's own speed that a whole board was counted to reach.
-    - `taken_block_rams`: those of the stages and buffers that are built with the core.
-    - `least_beat_bytes`: the memory that a narrower word of the history still takes.
-    - `streams_tables`: the large tables lie in the memory, as on a board with a large survey.
-    - `detects`: the core lies between the conditioner and the detector, which pause now and then.
+    - `ddr3`, `block_ram`: the external memory's timing, and a block RAM's widths and depths.
+    - `ample_beams`: the core is grown, if it fits, until it could keep up with this many beams. The
+      spare speed is for replaying files.
+    - `speed_share`: a whole board's speed in simulation, as a fraction of the core's predicted
+      speed.
+    - `taken_block_rams`: the block RAMs of the other stages and buffers built with the core.
+    - `least_beat_bytes`: the minimum bytes that one word of the history occupies in memory.
+    - `streams_tables`: whether the large tables are read from external memory instead of ROMs.
+    - `detects`: whether the conditioner and the detector are built too. Their pauses slow the core.
     """
 
     name: str
@@ -58,7 +61,7 @@ class Chip:
 
     @property
     def usable_block_rams(self) -> int:
-        """By the core."""
+        """The block RAMs that are left for the core."""
         return self.block_rams - self.kept_block_rams - self.taken_block_rams
 
     def beat_bytes(self, shape: Shape) -> int:
@@ -73,9 +76,9 @@ class Cost:
     block_rams: int
     history_bytes: int  # of external memory
     memory_mb_s: float  # reads and writes, for all beams in real time
-    realtime_factor: float  # seconds of sky for all beams, per second
+    realtime_factor: float  # seconds of data from all beams, processed per second
     live_beams: float
-    input_pause: float  # the share of real time in which it takes no input
+    input_pause: float  # the fraction of real time for which the input is stalled
     latency_s: float  # the longest from a sweep's last sample to its sum; infinite if too slow
     limit: str  # what sets the speed: "memory", "lanes", "table", "input" or "output"
 
@@ -110,12 +113,12 @@ def predict_cost(tables: Tables, sample_s: float, chip: Chip) -> Cost:
 
 
 class _MemoryCycles(NamedTuple):
-    """In the core's cycles."""
+    """The time that memory accesses take, in cycles of the core's clock."""
 
-    reads: Floats  # of each pass
-    writes: float  # of a frame
+    reads: Floats  # to read each pass's windows
+    writes: float  # to write a frame
     latency: float
-    decimation: float  # of a block
+    decimation: float  # to downsample a block into the coarser tiers
 
 
 def _memory_cycles(tables: Tables, chip: Chip) -> _MemoryCycles:
@@ -161,31 +164,32 @@ def _job_cycles(tables: Tables, chip: Chip, memory: _MemoryCycles) -> tuple[floa
     alone = {
         max(sweeps, key=lambda name: sweeps[name]): sum(sweeps.values()),
         "memory": float(reads.sum() + job_writes + decimation),
-        # Of the input that comes while a block is decimated, a frame or two can wait.
+        # While a block is downsampled, only a frame or two of input can be buffered.
         "input": frame_cycles * shape.block_frames + max(decimation - frame_cycles, 0),
         "output": float(sum(rows * _packet_cycles(shape, chip, tier) for rows, _, tier in tiles)),
     }
     cycles = max(alone.values())
     if shape.top_tier:
-        # The input has waited for the decimator, so a block's writes come in a backlog after it.
+        # The input stalls during downsampling, so a block's writes then arrive back to back.
         backlog = frame_cycles * shape.block_frames
         piped = _pipeline(tables, chip, reads, latency, decimation, backlog, job_writes / backlog)
         cycles = max(cycles, piped)
     else:
-        # Writes take their share of the memory's time, and that share depends on the answer.
+        # Writes take a fraction of the memory's time that depends on the result, so iterate.
         for _ in range(3):
             cycles = max(
                 _pipeline(tables, chip, reads / (1 - job_writes / cycles), latency), alone["input"]
             )
     if shape.beams == 1:
-        # A lone beam's closing frame is written only once its last block is fetched.
+        # With one beam, the frame that completes a block is written only after the previous block
+        # has been fetched.
         buffered = 0 if shape.top_tier else 2 * shape.tile * row_cycles(shape, 0)
         cycles += max(writes + latency - buffered, 0)
     return cycles, frame_cycles, max(alone, key=lambda name: alone[name])
 
 
 def _frame_cycles(shape: Shape, chip: Chip) -> float:
-    """To give the core a frame."""
+    """The cycles to pass one frame into the core."""
     if not chip.detects:
         return shape.frame * shape.channels
     passes = shape.frame * (1 + _EPOCH_PASSES / EPOCH_SPECTRA) + _RECORD_PASSES
@@ -193,7 +197,7 @@ def _frame_cycles(shape: Shape, chip: Chip) -> float:
 
 
 def _packet_cycles(shape: Shape, chip: Chip, tier: int) -> float:
-    """To take a trial's sums from the core."""
+    """The cycles to take one trial's packet of sums from the core."""
     columns = shape.block >> tier
     return columns + (columns / EPOCH_COLUMNS * _EPOCH_PAUSE + _PACKET_PAUSE) * chip.detects
 
@@ -211,9 +215,9 @@ def _pipeline(
     backlog: float = 0,
     write_fraction: float = 0,
 ) -> float:
-    """Cycles per job when fetch, sweep and drain overlap through their double buffers.
+    """Cycles per job when fetching, summing and output overlap through their double buffers.
 
-    For `backlog` cycles after the decimation, writes take their share of the memory's time.
+    For `backlog` cycles after the downsampling, writes take `write_fraction` of the memory's time.
     """
     shape, tiles = tables.shape, tables.tiles()
     halves, banks = deque([0.0, 0.0]), deque([0.0, 0.0])
@@ -238,7 +242,7 @@ def _pipeline(
 
 
 def _latency(tables: Tables, job_cycles: float, frame_cycles: float, sample_cycles: float) -> float:
-    """In samples, for a sender that passes on each round of frames as soon as it is whole."""
+    """The worst latency in spectra, if each round of frames is sent as soon as it is complete."""
     shape, last = tables.shape, tables.tiles()[-1]
     last_drain = last.rows * shape.block >> last.tier
     ingested = swept = worst = 0.0

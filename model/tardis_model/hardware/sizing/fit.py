@@ -15,7 +15,7 @@ from tardis_model.hardware.tables.shape import FEWER_TIERS, Sizes, bits_for
 from tardis_model.planning.plan import Plan
 from tardis_model.planning.runs import RunTable
 
-MARGIN = 1.25  # the real-time factor that an observatory wants
+MARGIN = 1.25  # the real-time factor to aim for, which leaves some headroom
 _LONGEST_BLOCK_S = 0.55  # keeps the latency under 0.6 s
 _ON_CHIP_HISTORY_FRACTION = 0.25
 _SET_BY_THE_SURVEY = ("tables", "last sums")  # block RAM that a smaller core needs too
@@ -52,14 +52,17 @@ _LARGE_CORE_SIZES = (
     _CoreSize(24, 32, 1024, 64, 65_536, 8192),
     _CoreSize(24, 64, 2048, 128, 131_072, 16_384),
 )
-_CHIP_FROM_SURVEY = replace(ECP5_85F)  # known by its identity
+# A sentinel for "use the survey's [chip]", compared with `is`.
+_CHIP_FROM_SURVEY = replace(ECP5_85F)
 
 
 def choose_tables(plan: Plan, beams: int, device: Chip = _CHIP_FROM_SURVEY) -> Tables:
-    """The smallest core that is amply fast, or else the largest that fits.
+    """Choose a core for `plan` and `beams`, and pack the plan into its `Tables`.
 
-    The survey's [engine] sizes are kept, and without a `device` its [chip]. If nothing fits, the
-    result still simulates; `shortfalls` says what is wrong with it.
+    It takes the smallest core that keeps up with both 1.25 times `beams` and the chip's
+    `ample_beams`, or else the largest that fits. Sizes set in the survey's [engine] table are kept.
+    Without a `device`, the survey's [chip] is used. If no core fits, the tables can still be
+    simulated, and `tardis-fpga plan` says what does not fit.
     """
     chip = described_chip(plan.survey.chip) if device is _CHIP_FROM_SURVEY else device
     sample_s = plan.survey.band.sample_s
@@ -82,7 +85,7 @@ def choose_tables(plan: Plan, beams: int, device: Chip = _CHIP_FROM_SURVEY) -> T
 
     wanted = max(MARGIN * beams, chip.ample_beams)
     runs_per_cycle = wanted * runs_a_spectrum(plan.runs) / sample_s / (chip.clock_mhz * 1e6)
-    bare = replace(chip, detects=False)  # a larger core would make the stages no faster
+    bare = replace(chip, detects=False)  # a larger core would not speed up the other stages
     for sizes in choices:
         if sizes.lanes * sizes.steps < runs_per_cycle:
             continue
@@ -98,7 +101,7 @@ def choose_tables(plan: Plan, beams: int, device: Chip = _CHIP_FROM_SURVEY) -> T
 
 
 def fit_core(plan: Plan, chip: Chip) -> tuple[Tables, Chip]:
-    """The core as it is exported, and the chip as that finds it."""
+    """The tables of the core that is exported alone, and the chip with its block RAM counted."""
     _, chip = ports_on(chip, plan.survey.ports, detects=False)
     tables = choose_tables(plan, plan.survey.band.beams, chip)
     return tables, with_hashed_tables(chip, tables.shape, detects=False)
@@ -164,7 +167,11 @@ def _no_core_fits(needs: dict[str, int], chip: Chip) -> bool:
 
 
 def _core_sizes(chip: Chip, sample_s: float) -> list[_CoreSize]:
-    """No word is wider than the memory's, or so wide that a row would wait for its table."""
+    """The core sizes to try.
+
+    A large one is left out if its word is wider than the memory's, or so wide that a row would be
+    summed faster than it is decoded.
+    """
     longest = _power_of_two(_LONGEST_BLOCK_S / sample_s)
     widest = max(min(chip.ddr3.word_bytes, longest // 16), _CORE_SIZES[-1].steps)
     large = _LARGE_CORE_SIZES if chip.block_rams > ECP5_85F.block_rams else ()
@@ -172,7 +179,7 @@ def _core_sizes(chip: Chip, sample_s: float) -> list[_CoreSize]:
 
 
 def _sizes(size: _CoreSize, plan: Plan) -> Sizes:
-    """One size of the choices, bent to agree with the sizes that the user gave."""
+    """Adapt one of the standard core sizes to the plan and to the sizes that the user fixed."""
     given, band = plan.survey.engine, plan.survey.band
     block, coarsest = given.block, int(plan.runs.steps[-1])
     # Tiers are made of conditioned samples, so a core that has them takes those.
@@ -184,7 +191,7 @@ def _sizes(size: _CoreSize, plan: Plan) -> Sizes:
         if given.window:
             longest = min(longest, given.window / 2)
         block = min(size.block, _power_of_two(longest))
-        # A block holds a word of the coarsest tier: a narrower one, if that keeps it short enough.
+        # A block must hold a word of the coarsest tier. Narrow the word to keep the block short.
         min_steps = given.steps or min(size.steps, _power_of_two(longest / coarsest))
         block = max(block, given.frame or 1, min_steps * coarsest)
     frame = given.frame or max(math.gcd(size.frame, block), given.steps or 1)

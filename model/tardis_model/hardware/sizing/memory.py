@@ -1,4 +1,4 @@
-"""How fast the external memory is taken to be."""
+"""The timing model of the external memory."""
 
 import math
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Ddr3:
 
 
 def dram(peak_mb_s: float, port_bits: int) -> Ddr3:
-    """Any DDR3 or DDR4 behind a controller that moves a word a cycle, with cautious timings."""
+    """Conservative timings for any DDR3 or DDR4 whose controller moves a word per cycle."""
     clock_mhz = peak_mb_s * 8 / port_bits
 
     def cycles(nanoseconds: float) -> int:
@@ -48,7 +48,7 @@ def dram(peak_mb_s: float, port_bits: int) -> Ddr3:
     )
 
 
-# The other boards' memories, in the same terms.
+# The other boards' memories, described by the same timing model.
 SDRAM = Ddr3(
     clock_mhz=50.0,
     word_bytes=16,

@@ -11,10 +11,10 @@ from tardis_model.planning.plan import Plan
 
 
 def split_advice(beams: int, fits: Callable[[int], bool]) -> list[str]:
-    """A sentence, or none if even one beam is too many.
+    """One sentence that suggests a number of boards, or none if even one beam does not fit.
 
-    Each count is fitted afresh. The speed of the core for all the beams is no guide, since
-    their own block RAM has made it smaller, or it does not fit at all.
+    `fits` sizes a new core for each count of beams. The speed of the core for all the beams cannot
+    be scaled instead: their block RAM has made that core smaller, or it does not fit at all.
     """
     if beams == 1 or not fits(1):
         return []

@@ -14,7 +14,7 @@ from tardis_model.hardware.tables.shape import Shape, bits_for
 
 
 class Packet(NamedTuple):
-    """`columns` output words in consecutive cycles. Columns are in the trial's steps."""
+    """`columns` sums, output in consecutive cycles. Columns count the trial's own samples."""
 
     beam: int
     trial: int
@@ -24,18 +24,18 @@ class Packet(NamedTuple):
 
 
 def row_cycles(shape: Shape, tier: int) -> int:
-    """Cycles from one row's start to the next: its sweep or its decoding, whichever is slower."""
+    """Cycles from one row's start to the next: the longer of its summing and its decoding."""
     return max((shape.block_words >> tier) + 1, shape.min_row_cycles)
 
 
 def predict_packets(
     tables: Tables, rounds: int, latency: int, start: int = 0, frames: int | None = None
 ) -> list[Packet]:
-    """The packets that `rounds` rounds of frames give, if input is on offer from cycle `start`.
+    """The packets that `rounds` rounds of frames give, if input is available from cycle `start`.
 
-    Cycle 0 is the first after reset. An AXI memory takes every request at once, and gives its
-    first word or its write response `latency` cycles later; block RAM ignores `latency`. With
-    `frames`, only the first so many are sent.
+    Cycle 0 is the first after reset. An AXI memory accepts every request at once, and gives its
+    first word or its write response `latency` cycles later; block RAM ignores `latency`. If
+    `frames` is given, only that many frames are sent.
     """
     shape = tables.shape
     core = _Jobs(tables, latency if shape.history == "axi" else 0)
@@ -59,7 +59,7 @@ class _Job(NamedTuple):
 
 
 class _Jobs:
-    """Decimate, fetch, sweep and drain, one job after another."""
+    """Times each job in turn through downsampling, fetching, summing and output."""
 
     def __init__(self, tables: Tables, latency: int) -> None:
         self._shape = shape = tables.shape
@@ -75,7 +75,7 @@ class _Jobs:
         self._credits = deque([0] * shape.beams)
 
     def write_frame(self, whole: int, closes_block: bool) -> int:
-        """When it is stored. The decimator writes first if it has asked by then."""
+        """Return the cycle when a frame is stored. The decimator goes first if it asked first."""
         if closes_block:
             if not self._credits:
                 self.run_next()
@@ -118,11 +118,11 @@ class _Jobs:
         self._decimator = filled + 1
 
     def _claim(self, job: _Job) -> int:
-        """When the decimator asks for the history."""
+        """The cycle in which the decimator requests the history."""
         return max(job.offered, self._decimator) + 1
 
     def _decimate(self, job: _Job) -> int:
-        """When the job's block is in the history of every tier."""
+        """The cycle by which the job's block is in the history of every tier."""
         shape, pieces = self._shape, self._shape.block_words // self._shape.piece_words
         asker, sender, places = max(self._claim(job), self._writer) + 1, 0, deque([0, 0])
         for words in [sum(shape.tier_words(piece)) for piece in range(pieces)] * shape.channels:
@@ -133,7 +133,7 @@ class _Jobs:
         return self._writer
 
     def _fetch(self, word: int, words: int) -> int:
-        """Ask for one window; gives the cycle in which the store delivers its last word."""
+        """Request one window. Return the cycle in which the memory delivers its last word."""
         self._requester += 2
         while words:
             burst = min(words, self._shape.burst_words - word % self._shape.burst_words)
@@ -142,7 +142,7 @@ class _Jobs:
         return delivered
 
     def _read(self, asked: int, words: int) -> tuple[int, int]:
-        """One burst: the cycle after the store takes it, and that of its last word."""
+        """Read one burst. Return the cycle after it is accepted, and that of its last word."""
         if self._shape.history == "axi":
             self._memory = max(self._memory, asked + 1 + self._latency) + words
             return asked + 1, self._memory

@@ -1,1 +1,1 @@
-"""From runs to the ROM tables of a core of some shape, and their images on disk."""
+"""Turn a plan's runs into the dedisperser core's ROM tables, and write them to disk."""

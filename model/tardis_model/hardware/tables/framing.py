@@ -1,4 +1,9 @@
-"""The order of the words on the core's two streams."""
+"""The order of the words on the core's input and output streams.
+
+A frame is `shape.frame` consecutive spectra of one beam, and a round is one frame of every beam. A
+job is the summing of one block of one beam. It gives one packet of sums per trial. A column is the
+index of a dedispersed sample.
+"""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -10,7 +15,7 @@ from tardis_model.dedispersion.dedisperser import Spectra, Sums, sum_dtype
 from tardis_model.hardware.tables.shape import Shape
 from tardis_model.planning.runs import RunTable
 
-_FLUSH_SAMPLES = 1 << 22  # given at a time
+_FLUSH_SAMPLES = 1 << 22  # the most padding samples to yield at once
 
 
 def to_frames(spectra: Spectra, shape: Shape) -> Spectra:
@@ -26,7 +31,7 @@ def closing_beams(shape: Shape, round_: int) -> range:
 
 
 def job_sums(shape: Shape, runs: RunTable) -> int:
-    """The words in all the packets of one block."""
+    """The number of sums in all the packets of one job."""
     return int((shape.block // runs.steps).sum())
 
 
@@ -38,23 +43,23 @@ def jobs(shape: Shape, rounds: Iterable[int]) -> Iterator[tuple[int, int]]:
 
 
 def finished_columns(shape: Shape, job_count: int) -> int:
-    """How many columns every beam has, once so many jobs are done."""
+    """The number of columns that are complete in every beam after `job_count` jobs."""
     longest_lead = max(map(shape.lead, range(shape.beams)))
     return max(job_count // shape.beams * shape.block - longest_lead, 0)
 
 
 class Framer:
-    """One observation as the core's input. `blank` is the sample that fills its last blocks."""
+    """Arranges one observation as the core's input. `blank` is the sample that pads its end."""
 
     def __init__(self, shape: Shape, blank: int = 0) -> None:
         self._shape, self._blank = shape, blank
         self.spectra = 0  # taken so far
-        self.jobs_due = 0  # 0 until the last frames are given; then those of the observation
+        self.jobs_due = 0  # the observation's total jobs; 0 until its last frames are yielded
 
     def frames(self, chunks: Iterable[NDArray[Any]], flush: int = 0) -> Iterator[NDArray[Any]]:
-        """`to_frames` of the whole rounds after each chunk, even if there are none.
+        """After each chunk, yield the rounds that are now complete (perhaps none) as `to_frames`.
 
-        Then those that make every beam put out `flush` columns more than the chunks have spectra.
+        Then yield enough padding for every beam to output `flush` columns beyond the input's end.
         """
         shape = self._shape
         waiting: Any = np.zeros((0, shape.beams, shape.channels), np.uint8)
@@ -79,7 +84,7 @@ class Framer:
 
 
 class BeamColumns:
-    """Lines up the beams' staggered blocks into columns that every beam has."""
+    """Realigns the beams' staggered blocks into arrays that cover the same columns of all."""
 
     def __init__(self, shape: Shape, runs: RunTable) -> None:
         self._block, self._tiers, self._dtype = shape.block, runs.tiers, sum_dtype(runs)
@@ -88,7 +93,7 @@ class BeamColumns:
         self._ends = [-shape.lead(beam) for beam in range(shape.beams)]
 
     def add(self, beam: int, words: NDArray[np.integer]) -> None:
-        """All the packets of a beam's next block."""
+        """Take all the packets of a beam's next block."""
         early = max(-self._ends[beam], 0)
         self._ends[beam] += self._block
         for (step, _, runs), waiting in zip(self._tiers, self._waiting, strict=True):
@@ -97,7 +102,7 @@ class BeamColumns:
             waiting[beam].append(sums.astype(self._dtype))
 
     def take(self, spectra: int) -> Iterator[list[Sums]]:
-        """Each tier's new columns within the first `spectra`, unless no time has been added."""
+        """Yield each tier's new columns within the first `spectra`, or nothing if none are new."""
         if (end := min(spectra, *self._ends)) <= self._taken:
             return
         block = []

@@ -13,7 +13,7 @@ from tardis_model.errors import TardisError
 from tardis_model.hardware.tables.packing import Tables
 from tardis_model.hardware.tables.shape import LATER_SIZES, Shape
 
-ONE_TIER_VERSION, TIERS_VERSION = 1, 2  # a reader of the first would misread tiers
+ONE_TIER_VERSION, TIERS_VERSION = 1, 2  # a reader of version 1 would misread tiers
 MANIFEST = "tables.json"
 
 
@@ -22,7 +22,7 @@ def image_name(table: str, prefix: str = "") -> str:
 
 
 def write_image(path: Path, words: list[int], bits: int) -> str:
-    """Write one image, a word a line as `$readmemh` takes it, and give its checksum."""
+    """Write one image for `$readmemh`, a word per line, and return its SHA-256."""
     digits = -(-bits // 4)
     image = "".join(f"{word:0{digits}x}\n" for word in words).encode()
     path.write_bytes(image)
@@ -57,18 +57,18 @@ def write_images(directory: Path, tables: Tables, delays: Ints, prefix: str = ""
 
 
 def _stored(values: dict[str, Any], *later: str) -> dict[str, Any]:
-    """The `later` keys only if they are set: a reader of the first version refuses them."""
+    """Leave out the `later` keys that are 0, because a reader of version 1 refuses them."""
     return {name: value for name, value in values.items() if name not in later or value}
 
 
 def _checksum(manifest: dict[str, Any]) -> str:
-    """Of its values, so that it does not depend on how the file is laid out."""
+    """The SHA-256 of the manifest's values, whatever the file's whitespace and key order."""
     text = json.dumps(manifest, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()
 
 
 def read_images(directory: Path) -> tuple[Tables, Ints]:
-    """The tables and each trial's delay, as `write_images` left them."""
+    """Read back the tables and each trial's delay that `write_images` wrote."""
     again = "write the tables again with `tardis-fpga plan`"
     try:
         manifest = json.loads((directory / MANIFEST).read_bytes())

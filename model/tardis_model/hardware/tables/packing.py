@@ -1,8 +1,14 @@
-"""The four ROM tables: packing a schedule into them, and reading the runs back out.
+"""Pack a schedule into the core's four ROM tables, and unpack the runs again.
 
-Along a row of a tile, a run's position is nearly a straight line in the slot number and its
-length is nearly constant. A *move* is the change in that line's slope and in the length. A handful
-of moves cover almost every run, so each run stores a short code; the rest escape to a list.
+Along a row of a tile (see `schedule`), a run's position is nearly linear in the slot number and its
+length is nearly constant. So each run is stored as the second difference of its position and the
+first difference of its length. The stored tables call that pair a move. A few moves cover almost
+every run, so each run stores a short code. An escape code takes the next of a list of rare moves.
+
+- `tiles`: each tile's rows, passes and tier.
+- `fetches`: for each slot, the window of one channel's history to read.
+- `codes`: one code per run.
+- `moves`: the common moves, indexed by code, and then the rare ones in order of use.
 """
 
 from collections.abc import Sequence
@@ -30,13 +36,13 @@ _CAPACITY_MESSAGES = {
     "trials": ("trials", _FEWER_TRIALS),
     "ring": ("samples of history", "lower the highest DM"),
     "sum_bits": ("bits in a sum", _SHORTER_RUNS),
-    "change_bits": ("bits in the change of a sum", "use fewer runs in a trial"),
+    "change_bits": ("bits in the difference between consecutive sums", "use fewer runs in a trial"),
     "length_bits": ("bits in a run's length", _SHORTER_RUNS),
     "most_passes": ("passes in a tile", "use fewer runs in a trial"),
     "tile_count": ("tiles", _FEWER_TRIALS),
     "fetch_count": ("fetches", _FEWER_TRIALS),
     "code_count": ("runs", _FEWER_TRIALS),
-    "move_count": ("listed moves", _FEWER_TRIALS),
+    "move_count": ("entries in the `moves` table", _FEWER_TRIALS),
 }
 
 
@@ -75,7 +81,7 @@ class Tables:
         ]
 
     def tiles(self) -> list[TileSize]:
-        """In the order that the core makes them."""
+        """The tiles, in the order in which the core sums them."""
         tiles = self.fields("tiles")
         columns = [tiles["last_row"] + 1, tiles["last_pass"] + 1, tiles["tier"]]
         return [TileSize(*tile) for tile in np.column_stack(columns).tolist()]
@@ -86,7 +92,7 @@ class Tables:
 
 
 def pack(runs: RunTable, sizes: Sizes, beams: int = 1) -> Tables:
-    """Schedule `runs` and code them. `tile` and `window` shrink to what the schedule uses."""
+    """Schedule and encode `runs`. `tile` and `window` shrink to what the schedule uses."""
     sizes = replace(sizes, top_tier=top_tier(runs))
     tiles = make_schedule(runs, sizes)
     words = max(int(tile.windows(sizes)[1].max()) for tile in tiles)
@@ -127,7 +133,7 @@ def pack_into(runs: RunTable, shape: Shape) -> Tables:
 
 
 def _needs(runs: RunTable, tiles: list[Tile], sizes: Sizes) -> dict[str, Any]:
-    """The least that these fields of a shape can be."""
+    """The smallest values of a `Shape`'s capacity fields that hold this schedule."""
     ages = [int(tile.windows(sizes)[0].max()) * sizes.steps for tile in tiles]
     finest = [age for age, tile in zip(ages, tiles, strict=True) if not tile.tier]
     full_scale = (1 << sizes.sample_bits) - 1
@@ -175,7 +181,7 @@ def _tables(shape: Shape, tiles: list[Tile], codes: Ints, moves: Ints) -> Tables
 
 
 def unpack(tables: Tables, delays: Ints) -> RunTable:
-    """The runs that the tables hold, given each trial's delay. Long runs come back in pieces."""
+    """Decode the tables' runs, given each trial's delay. Runs that were split stay split."""
     shape = tables.shape
     codes = tables.words["codes"]
     escapes = codes == shape.escape
@@ -206,7 +212,7 @@ def unpack(tables: Tables, delays: Ints) -> RunTable:
 
 def _moves(tile: Tile, sizes: Sizes, length_bits: int) -> Ints:
     """Every run's move as a word, in the core's order: pass, then row, then lane."""
-    # Of the block's first entering sample, from its end.
+    # The position of the first sample to enter each run, relative to the block's end.
     position = -(sizes.block >> tile.tier) - tile.lag
     slope = np.diff(np.diff(position, prepend=0), prepend=0) % sizes.window
     length = np.diff(tile.length, prepend=0) % (1 << length_bits)
@@ -215,7 +221,7 @@ def _moves(tile: Tile, sizes: Sizes, length_bits: int) -> Ints:
 
 
 def _code(moves: Ints, move_bits: int, widths: Sequence[int]) -> tuple[int, Ints, Ints]:
-    """The code width that takes fewest bits in all, the codes, and the move table."""
+    """Return the code width that minimises the total bits, the codes, and the `moves` table."""
     distinct, which, counts = np.unique(moves, return_inverse=True, return_counts=True)
     commonest = np.argsort(-counts, kind="stable")
 

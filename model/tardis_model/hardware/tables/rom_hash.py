@@ -1,4 +1,4 @@
-"""The hash that an exported top makes of its own ROMs. It finds accidents, not forgeries."""
+"""The hash that exported Verilog computes over its ROMs. It is not cryptographic."""
 
 from collections.abc import Iterable
 from itertools import zip_longest
@@ -8,9 +8,9 @@ FIRST_STATE = _MASK = (1 << HASH_BITS) - 1
 
 
 def rom_hash(roms: Iterable[list[int]]) -> int:
-    """A CRC's register, stepped once an address, into which that word of every ROM is folded.
+    """Step a CRC register once per address, and XOR in every ROM's word at that address.
 
-    Each ROM's word is moved up by the ROM's number, so that two cannot be swapped unseen.
+    Each word is shifted left by its ROM's index, so that swapping two ROMs changes the hash.
     """
     state = FIRST_STATE
     for words in zip_longest(*roms, fillvalue=0):

@@ -1,4 +1,4 @@
-"""Cutting a run table into tiles, and each tile into the windows that the lanes hold."""
+"""Divide a run table into tiles, and each tile into the windows that the lanes hold."""
 
 from dataclasses import dataclass, replace
 
@@ -11,11 +11,12 @@ from tardis_model.planning.runs import RunTable
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """Neighbouring trials (rows) of one tier that share one fetch of the history.
+    """A group of neighbouring trials of one tier that share one read of the history.
 
-    A slot is one window of one channel, and holds one run of each row; a row with nothing to add
-    there has a run of length 0. Slots are taken `lanes` at a time, in passes. A run covers the
-    samples that lie `lag` to `lag + length - 1` behind the output column, in the tier's steps.
+    Each trial is a row. A slot is one window of one channel's history, and holds one run of each
+    row; a row with nothing to add there has a run of length 0. The core takes `lanes` slots at a
+    time, which is one pass. A run covers the samples that lie `lag` to `lag + length - 1` before
+    the output column, counted in the tier's downsampled samples.
     """
 
     channel: Ints  # (slot,)
@@ -66,7 +67,10 @@ def _tier_tiles(runs: RunTable, sizes: Sizes) -> list[Tile]:
 
 
 def _window(newest: Ints, oldest: Ints, sizes: Sizes) -> tuple[Ints, Ints]:
-    """`oldest` is the lag of the sample that has just left a run."""
+    """A window's start, in words before the block's end, and its length in words.
+
+    `newest` is the smallest lag in it, and `oldest` that of the sample that has just left a run.
+    """
     age = -(-oldest // sizes.steps) + sizes.block_words
     return age, age - newest // sizes.steps
 
@@ -106,8 +110,8 @@ def _tile(runs: RunTable, slot: Ints, channels: Ints, trials: range, lanes: int)
     lag[runs.trial[own] - trials[0], column] = runs.lag[own]
     length[runs.trial[own] - trials[0], column] = runs.length[own]
 
-    # An empty run reads one sample twice and cancels it. Its lag follows the row's last real
-    # run, which codes cheaply, but stays inside the window so that the sample is a defined one.
+    # An empty run adds and subtracts the same sample. Its lag copies the row's previous real run,
+    # which encodes cheaply, but stays inside the window so that the sample is defined.
     real = length > 0
     oldest = lag.max(axis=0)
     newest = np.where(real, lag, oldest).min(axis=0)

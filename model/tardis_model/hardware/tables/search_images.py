@@ -1,4 +1,4 @@
-"""The chain's two tables, as words."""
+"""The detector's calibration table and the conditioner's mask, as ROM words and image files."""
 
 import json
 from dataclasses import asdict
@@ -27,8 +27,8 @@ from tardis_model.hardware.tables.shape import Shape
 from tardis_model.planning.runs import MAX_DELAY
 
 SEARCH_MANIFEST = "search.json"
-# In a table, noise as predicted has the level 1634 whatever the detector's arithmetic makes of it.
-# So any table serves any bitstream.
+# Tables always store the predicted noise as level 1634, whatever UNIT_LEVEL is in this version of
+# the detector. So a table works with a bitstream of any version.
 LEVEL_BIAS = 1634 - UNIT_LEVEL
 
 
@@ -43,7 +43,7 @@ def calibration_fields(sum_bits: int) -> dict[str, int]:
 
 
 def calibration_words(calibration: Calibration, sum_bits: int) -> list[int]:
-    """One word a trial."""
+    """Pack the calibration into one word per trial."""
     columns = vars(calibration) | {
         f"gain_{width}": gains for width, gains in zip(WIDTHS, calibration.gains, strict=True)
     }
@@ -57,7 +57,7 @@ def calibration_words(calibration: Calibration, sum_bits: int) -> list[int]:
 
 
 def mask_words(settings: Conditioning) -> list[int]:
-    """One word a channel."""
+    """One word per channel, which is 1 if the user masks it."""
     return [int(barred) for barred in np.isin(np.arange(settings.channels), settings.mask)]
 
 

@@ -1,4 +1,4 @@
-"""Every number that the core's logic depends on. The tables' contents are not among them."""
+"""The sizes that the core's logic is built from. The tables' contents are not among them."""
 
 import math
 from dataclasses import dataclass, replace
@@ -15,28 +15,29 @@ FEWER_TIERS = (
 )
 STREAMED_TABLES = ("codes", "fetches")  # the two that grow as trials × channels
 STREAMED_WORD_BYTES, STREAMED_CODE_BITS = 16, 8
-LATER_SIZES = ("top_tier", "streamed", "packed")  # 0 in all that the first release made
+# Sizes added since the first release, for which they are 0.
+LATER_SIZES = ("top_tier", "streamed", "packed")
 _LONGEST_PIECE_WORDS = 16
 _SHALLOW_WORDS = 2048
 _MAX_CODES_PER_WORD = 128
 
 
 def bits_for(count: int) -> int:
-    """Bits that can tell `count` things apart."""
+    """The bits needed to index `count` things."""
     return (count - 1).bit_length()
 
 
 @dataclass(frozen=True)
 class Sizes:
-    """The core's chosen sizes; `EngineOptions` says what each one means.
+    """The core's chosen sizes. `EngineOptions` describes those that a user can set.
 
-    Tier k has the trials whose step is 2^k spectra. The core has every tier up to `top_tier`, and
-    a block lasts as long in each. So a tile of tier k has room for 2^k times as many rows.
-
-    A `streamed` core is for a board that detects. Its `STREAMED_TABLES` and the detector's table
-    are read from the board's memory. Each trial's last sum is there too, in the detector's record.
-
-    A `packed` core takes conditioned samples of 4 bits, and keeps two in a byte of its memory.
+    - `steps`: the samples that a lane sums per clock, which are one word of the history. It is not
+      a trial's step (its downsampling factor).
+    - `top_tier`: the coarsest tier. Tier k has the trials that are downsampled by 2^k. A block
+      covers the same time in every tier, so a tile of tier k has room for 2^k times as many rows.
+    - `streamed`: 1 if `STREAMED_TABLES` and the detector's table are read from a board's memory
+      instead of ROMs. The detector then keeps each trial's last sum with its own state.
+    - `packed`: 1 if conditioned samples have 4 bits, and are stored two to a byte.
     """
 
     lanes: int
@@ -48,7 +49,7 @@ class Sizes:
     history: str
     sample_bits: int = 8
     top_tier: int = 0
-    streamed: int = 0  # or 1, as its register shows it
+    streamed: int = 0  # 0 or 1, as in its register
     packed: int = 0
 
     def __post_init__(self) -> None:
@@ -76,16 +77,16 @@ class Sizes:
 
     @property
     def scale(self) -> Scale:
-        """Of its samples, if they are conditioned."""
+        """The format of conditioned samples in this core."""
         return NIBBLES if self.packed else BYTES
 
     @property
     def word_bytes(self) -> int:
-        """Of a word of the history, in external memory."""
+        """The bytes in one word of the history, in external memory."""
         return max(self.steps >> self.packed, 1)
 
     def in_tier(self, tier: int) -> Self:
-        """The sizes as one tier sees them, in its own steps."""
+        """The sizes for one tier, counted in its downsampled samples."""
         block, tile = self.block >> tier, self.tile << tier
         return replace(self, block=block, tile=tile, frame=self.steps, top_tier=0)
 
@@ -107,35 +108,43 @@ class Sizes:
 
     @property
     def min_row_cycles(self) -> int:
-        """To decode one. With tiers, the next row's codes are asked for meanwhile."""
+        """The cycles to decode one row. With tiers, the next row's codes are read meanwhile."""
         return self.lanes + (6 if self.top_tier else 11)
 
     @property
     def piece_words(self) -> int:
-        """The coarser tiers are made from so many words of the finest at a time."""
+        """The words of tier 0 that the decimator reads at a time, which are one piece."""
         return math.gcd(self.block_words, _LONGEST_PIECE_WORDS) if self.top_tier else 1
 
     @property
     def stagger(self) -> int:
-        """Blocks end on multiples of this, and so on a whole piece and a word of every tier."""
+        """The offset between beams' block boundaries, in spectra.
+
+        It is a whole number of frames, of pieces, and of words of every tier.
+        """
         return math.lcm(self.frame, self.steps * self.piece_words, self.steps << self.top_tier)
 
     def tier_words(self, piece: int) -> list[int]:
-        """The burst that a block's piece completes in tier 1, 2 and so on, while there is one."""
+        """The words to write to tier 1, 2 and so on after a block's `piece`th piece.
+
+        The list stops at the first tier in which that piece does not complete a word.
+        """
         words, tiers = self.piece_words, range(1, self.top_tier + 1)
         return [max(words >> tier, 1) for tier in tiers if not (piece + 1) * words % (1 << tier)]
 
     def lead(self, beam: int) -> int:
         """How many columns before column 0 a beam's first block starts.
 
-        Beams close their blocks on different frames. Work then arrives evenly, and a block is
-        summed as soon as it is full instead of queueing behind every other beam's.
+        The beams' block boundaries are staggered. Work then arrives evenly, and a block is summed
+        as soon as it is full instead of queueing behind every other beam's.
         """
         return beam * self.stagger % self.block
 
 
 @dataclass(frozen=True, kw_only=True)
 class Shape(Sizes):
+    """Every size of a built core: the chosen `Sizes`, and the capacities that its plan needs."""
+
     channels: int
     trials: int
     beams: int
@@ -152,7 +161,7 @@ class Shape(Sizes):
 
     @property
     def max_rows(self) -> int:
-        """In a tile of any tier."""
+        """The most rows in a tile of any tier."""
         return max(self.tile, min(self.tile << self.top_tier, self.trials))
 
     @property
@@ -169,17 +178,19 @@ class Shape(Sizes):
 
     @property
     def burst_words(self) -> int:
-        """Reads are cut at multiples of this, so none crosses an AXI page or a ring's end."""
+        """Reads are split at multiples of this, so none crosses an AXI page or a ring's end."""
         return min(self.ring_words, AXI_MAX_BURST, AXI_PAGE_BYTES // self.word_bytes)
 
     @property
     def escape(self) -> int:
-        """The code that means: take the next listed move instead of a common one."""
+        """The code that selects the next rare entry of the `moves` table instead of a common
+        one.
+        """
         return (1 << self.code_bits) - 1
 
     @property
     def codes_a_word(self) -> int:
-        """The code ROM is wide and shallow: a deep one ends in a multiplexer too slow to time."""
+        """Codes per ROM word. The ROM is wide, as a deep one's multiplexer would fail timing."""
         if self.streamed:
             return 8 * STREAMED_WORD_BYTES // STREAMED_CODE_BITS
         return min(-(-self.code_count // _SHALLOW_WORDS), _MAX_CODES_PER_WORD)
