@@ -11,7 +11,7 @@ from tardis_model.hardware.link.udp import DEFAULT_DEVICE
 
 _ENGINE_MEANINGS = {
     "model": "this computer's CPU (the default)",
-    "rtl": "the FPGA's logic, in a simulator",
+    "rtl": "a simulation of the FPGA's logic",
     "board": "an FPGA board, real or virtual, at --device",
 }
 
@@ -56,7 +56,7 @@ def add_engine(parser: argparse.ArgumentParser, engines: Sequence[str] = SUMMING
         "--engine",
         choices=engines,
         default="model",
-        help=f"what makes the sums: {each}. The results are the same",
+        help=f"where to dedisperse: {each}. All give identical results",
     )
 
 
@@ -64,12 +64,13 @@ def add_board_device(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--device",
         metavar="WHERE",
-        help=f"the board: udp://HOST[:PORT], or a serial port (default: {DEFAULT_DEVICE})",
+        help="the board's address, udp://HOST[:PORT], or its serial port (default: "
+        f"{DEFAULT_DEVICE})",
     )
 
 
 def add_recordings(parser: argparse.ArgumentParser) -> None:
-    """The files, and the options behind `chosen_reading`."""
+    """Add the input files, and the options that `chosen_reading` interprets."""
     parser.add_argument(
         "files",
         nargs="+",
@@ -78,10 +79,14 @@ def add_recordings(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group("reading the recording")
     group.add_argument(
-        "--start", type=zero_or_more, default=0.0, metavar="SECONDS", help="skip this much of it"
+        "--start",
+        type=zero_or_more,
+        default=0.0,
+        metavar="SECONDS",
+        help="skip this many seconds at the start",
     )
     group.add_argument(
-        "--duration", type=above_zero, metavar="SECONDS", help="read no more than this"
+        "--duration", type=above_zero, metavar="SECONDS", help="read at most this many seconds"
     )
     add_reading(group)
 
@@ -93,13 +98,14 @@ def add_reading(group: argparse._ActionsContainer) -> None:
             type=whole_number(1),
             default=1,
             metavar="N",
-            help=f"average each N {unit} into one",
+            help=f"average every N {unit} into one",
         )
     group.add_argument(
         "--polarisations",
         type=str.lower,
         choices=POLARISATIONS,
-        help="what the polarisation products are (default: as PSRFITS says; for SIGPROC, aabb)",
+        help="the type of polarisation products in the file (default: from the PSRFITS header; "
+        "aabb for SIGPROC)",
     )
 
 

@@ -23,7 +23,7 @@ _SIGNALLED = 128  # shells report a signal as this plus its number
 TASKS = {
     "Find bursts": {
         "search": "find bursts in recordings",
-        "watch": "search beams as they come, and trigger on bursts",
+        "watch": "search live beams, and send triggers for bursts",
         "dedisperse": "write a recording's dedispersed time series",
         "simulate": "write a noise recording with chosen bursts in it",
     },
@@ -32,20 +32,20 @@ TASKS = {
         "plan": "say whether a survey fits an FPGA, and write its tables",
     },
     "Make the hardware": {
-        "verify": "check a survey's Verilog against the model, under cocotb",
+        "verify": "check a survey's Verilog against the reference model, under cocotb",
         "verilog": "export the core as Verilog, with a test bench and a C header",
         "build": "synthesise, place and route for an FPGA",
     },
     "Run a board": {
         "virtual": "simulate a board, for the other commands to talk to",
         "flash": "put a built bitstream on its board",
-        "selftest": "check a board against the model on a known pattern",
-        "load": "give a board another survey's tables, with no rebuild",
+        "selftest": "check a board against the CPU engine on a test pattern",
+        "load": "load another survey's tables into a board, without a rebuild",
         "status": "print a board's registers",
     },
     "Reproduce the figures": {
-        "bench": "measure the engines against each other and against CPU peers",
-        "figures": "draw the figures of Clarke, Macquart & Trott from the model",
+        "bench": "benchmark the engines, and compare them with other CPU software",
+        "figures": "recompute and draw the figures of Clarke, Macquart & Trott",
     },
 }
 COMMANDS = {name: summary for commands in TASKS.values() for name, summary in commands.items()}
@@ -55,11 +55,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     # Nothing here multiplies large matrices, and BLAS's idle threads would spin on every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if argv is None:  # the process is ours: spare it a second of sweeping imported modules
+    # Run as a program: save the second that garbage collection spends on imported modules.
+    if argv is None:
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a name's letters
+        # A terminal may be unable to encode a file name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with stops_as_exceptions(), printing_log():
             args = _parser(words[:1]).parse_args(words)
@@ -68,7 +70,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
             return status
     except BrokenPipeError:
-        # Whatever read our output, `head` say, has gone. Python would complain again on exit.
+        # The reader of our output (`head`, say) has exited. Without this, Python would report the
+        # broken pipe again on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _SIGNALLED + signal.SIGPIPE
     except EXPECTED_ERRORS as error:

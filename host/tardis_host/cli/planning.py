@@ -24,12 +24,12 @@ if TYPE_CHECKING:
 
 
 class _NotGiven(str):
-    """A default, as against the same word typed."""
+    """Marks an option's default, to tell it from the same value given on the command line."""
 
 
 def add_plan_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("survey", type=Path, help="the survey file")
-    add_output_directory(parser, "all that it writes")
+    add_output_directory(parser, "the output files")
     add_runs(parser)
 
 
@@ -45,7 +45,7 @@ def add_runs(parser: argparse.ArgumentParser) -> None:
 def add_chip(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--chip",
-        "--device",  # the released spelling
+        "--device",  # the option's name in earlier releases
         choices=CHIPS,
         default=_NotGiven(ECP5_85F.name),
         help="the FPGA to size the core for (default: the survey's [chip], or else %(default)s)",
@@ -56,8 +56,8 @@ def add_detect(parser: argparse.ArgumentParser, remark: str = "") -> None:
     parser.add_argument(
         "--detect",
         action="store_true",
-        help="add RFI removal before the dedisperser and detection after it, so that events "
-        f"come out instead of sums{remark}",
+        help="add RFI excision before the dedisperser and a detector after it, so that the "
+        f"output is events instead of dedispersed sums{remark}",
     )
 
 
@@ -67,13 +67,13 @@ def add_export_arguments(parser: argparse.ArgumentParser) -> None:
     add_detect(parser)
     parser.add_argument(
         "--name",
-        help="the top module's name, which also starts every other name, so that two "
-        "surveys fit in one project (default: tardis_core, or tardis_chain)",
+        help="the top module's name, which also prefixes every other name, so that two surveys "
+        "can share one project (default: tardis_core, or tardis_chain)",
     )
 
 
 def board_address(text: str) -> IPv4Address:
-    """Only a private address, since the link has no authentication."""
+    """Parse a board's IP address. It must be private, since the link has no authentication."""
     try:
         address = IPv4Address(text)
     except ValueError:
@@ -96,12 +96,12 @@ def chosen_chip(args: argparse.Namespace, survey: Survey) -> Chip:
 
 
 def first_settings(plan: Plan) -> Conditioning:
-    """What hardware starts with: a search's defaults."""
+    """The conditioner settings that hardware is built with, which are a search's defaults."""
     return SearchOptions().conditioning(plan.survey.band, plan.survey)
 
 
 def chosen_top(args: argparse.Namespace) -> tuple[Plan, "Top", Chip]:
-    """For `add_export_arguments`."""
+    """The plan, top module and chip selected by the options of `add_export_arguments`."""
     from tardis_boards.sizing.bare_chip import fit_top
     from tardis_sim.export.portable import check_name
 
@@ -110,12 +110,12 @@ def chosen_top(args: argparse.Namespace) -> tuple[Plan, "Top", Chip]:
     plan = chosen_plan(args)
     settings = first_settings(plan) if args.detect else None
     top, chip = fit_top(plan, chosen_chip(args, plan.survey), settings)
-    _ = top.masters  # refuses a base that is out of reach, before anything is built
+    _ = top.masters  # reject an out-of-range base address before anything is built
     return plan, replace(top, name=args.name), chip
 
 
 def chosen_board(args: argparse.Namespace, plan: Plan) -> "FittedBoard":
-    # Imported here so that a plain plan does not wait for Amaranth and LiteX to load.
+    # Imported here so that `plan` without --board need not load Amaranth and LiteX.
     from tardis_boards.sizing.fit import fit_board
 
     return fit_board(find_board(args.board), plan, first_settings(plan))

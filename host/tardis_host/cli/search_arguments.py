@@ -19,43 +19,44 @@ def add_detection(parser: argparse.ArgumentParser) -> None:
         type=above_zero,
         default=usual.snr,
         metavar="S",
-        help="the least S/N of a candidate (default: %(default)g)",
+        help="the minimum S/N of a candidate (default: %(default)g)",
     )
     group.add_argument(
         "--zero-dm",
         action="store_true",
-        help="subtract each spectrum's mean, against broadband RFI",
+        help="subtract each spectrum's mean, to suppress broadband RFI",
     )
     group.add_argument(
-        "--no-clip", action="store_true", help="keep short impulses that light the whole band"
+        "--no-clip", action="store_true", help="do not clip short broadband impulses"
     )
     group.add_argument(
         "--no-refine",
         action="store_true",
-        help="list candidates as the trials found them, with no fit to the raw samples",
+        help="list candidates as detected, without refining them by a fit to the raw samples",
     )
 
 
 def add_mask(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("channels to leave out, for RFI")
+    group = parser.add_argument_group("RFI channel mask")
     group.add_argument(
         "--mask",
         type=Path,
         metavar="FILE",
-        help="numbers and ranges like 10-20 or 1200-1210 MHz; rfifind's .mask, .zapchans or "
-        ".weights; Heimdall's -zap_chans; or a killfile",
+        help="the channels to mask: a file of numbers and ranges like 10-20 or 1200-1210 MHz; "
+        "rfifind's .mask, .zapchans or .weights; Heimdall's -zap_chans; or a killfile",
     )
     group.add_argument(
         "--mask-order",
         choices=get_args(Order),
-        help="whether its channel 0 is the highest in frequency, the lowest, or the file's first "
-        "(default: as its tool counts; for a plain list, highest)",
+        help="whether the mask's channel 0 is the highest in frequency, the lowest, or the first "
+        "in the recording (default: the convention of the tool that wrote it; highest for a "
+        "plain list)",
     )
     group.add_argument(
         "--mask-as",
         type=str.lower,
         choices=get_args(Meaning),
-        help="what its numbers are, if the file does not show that",
+        help="how to interpret the mask's numbers, if the file is ambiguous",
     )
 
 
@@ -64,13 +65,15 @@ def add_known_sources(group: argparse._ActionsContainer) -> None:
         "--sources",
         type=Path,
         metavar="FILE",
-        help="name known sources, from a table of name, ra, dec and dm, or PSRCAT's output",
+        help="label candidates that match a known source in this table of name, ra, dec and dm, "
+        "or in PSRCAT's output",
     )
     group.add_argument(
         "--source-radius",
         type=above_zero,
         metavar="DEGREES",
-        help=f"how far from the header's position one may be (default: {DEFAULT_RADIUS_DEG:g})",
+        help="the maximum separation of a known source from the header's position (default: "
+        f"{DEFAULT_RADIUS_DEG:g})",
     )
 
 

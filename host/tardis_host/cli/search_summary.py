@@ -1,4 +1,4 @@
-"""What `search` says when it is done."""
+"""The summary that `search` prints when it finishes."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -28,13 +28,12 @@ def summary(
 
 def _searched(beams: Sequence[Beam]) -> Iterator[str]:
     results = [beam.result for beam in beams]
-    yield (
-        f"Searched {significant(sum(result.duration_s for result in results))} s"
-        + f" in {len(beams)} recordings" * (len(beams) > 1)
-        + f" with the {results[0].engine} engine."
-    )
+    duration_s = significant(sum(result.duration_s for result in results))
+    recordings = f" in {len(beams)} recordings" if len(beams) > 1 else ""
+    yield f"Searched {duration_s} s{recordings} with the {results[0].engine} engine."
     bands = list(dict.fromkeys(quoted_band(result.band) for result in results))
-    yield f"Band: {bands[0]}" + f", and {counted(len(bands) - 1, 'other')}" * (len(bands) > 1)
+    other_bands = f", and {counted(len(bands) - 1, 'other')}" if len(bands) > 1 else ""
+    yield f"Band: {bands[0]}{other_bands}"
     yield (
         f"Trials: {_spread([result.trials for result in results])}, at "
         f"{_spread([len(result.dms) for result in results])} DMs from "
@@ -52,7 +51,7 @@ def _found(beams: Sequence[Beam], written: Written) -> Iterator[str]:
     flagged, best = sum(bool(row.candidate.flag) for row in rows), _best(written)
     yield (
         f"Candidates at S/N {beams[0].result.snr:g} or more: {len(rows)}"
-        + f", of which {flagged} flagged" * bool(flagged)
+        + (f", of which {flagged} flagged" if flagged else "")
         + (f". The best {len(best)}:" if len(best) < len(rows) else ".")
     )
     cells, remarks = [], ["flag"]
@@ -100,9 +99,10 @@ def _masks(
     for beam in beams:
         alike[describe(beam.result)].append(beam.number)
     for text, numbers in list(alike.items())[:_MASKS_SHOWN]:
-        where = f" in beam {numbers[0]}" + f" and {len(numbers) - 1} more" * (len(numbers) > 1)
+        more = f" and {len(numbers) - 1} more" if len(numbers) > 1 else ""
+        where = f" in beam {numbers[0]}{more}" if len(alike) > 1 else ""
         if len(text) > _MASK_LETTERS:
             text = f"{text[:_MASK_LETTERS].rpartition(',')[0]} ... {text.rpartition(', ')[2]}"
-        yield f"Masked {whose}{where * (len(alike) > 1)}: {text}"
+        yield f"Masked {whose}{where}: {text}"
     if len(alike) > _MASKS_SHOWN:
         yield "The report gives every beam's mask."

@@ -1,1 +1,1 @@
-"""What users bring besides recordings: DM plans, channel masks and tables of sources."""
+"""Input files other than recordings: DM plans, channel masks and tables of sources."""

@@ -16,19 +16,19 @@ _DOUBTFUL_COMMA = re.compile(
     r"[0-9]++,[0-9]++|[0-9]{1,3},[0-9]{3}\.[0-9]*|[0-9]{1,3}\.[0-9]{3},[0-9]+"
 )
 _PLAN_HEADINGS = re.compile(r"(?i)low[ _]?dm\W{1,30}high[ _]?dm\W{1,30}ddm\W{1,30}downsamp")
-_COUNT_COLUMN = {5: 4, 6: 4, 8: 5, 9: 5}  # by a plan's width: sub-bands add columns
+_COUNT_COLUMN = {5: 4, 6: 4, 8: 5, 9: 5}  # index of #DMs by column count; sub-bands add columns
 _RANGE_WORDS = re.compile(
     r"(dm)?(lo|low|hi|high|min|max|start|stop|end|first|last|from|to|step)(dm)?|ddm|ndms?|numdms"
 )
 _OTHER_COLUMNS = re.compile(r"trial|index|row|chan(nel)?|beam|snr|sigma|(time|width)( m?s)?")
 _AS_RANGE = "write a range as LOW:HIGH:STEP, or give one DM a line"
-_MAX_STEPS = 16 * MAX_TRIALS  # with repeats
+_MAX_STEPS = 16 * MAX_TRIALS  # limit on the DMs read, counting duplicates
 
 _Found = Iterator[tuple[Line, Iterable[float]]]
 
 
 def read_dms(path: Path) -> tuple[float, ...]:
-    """In order, with no repeats."""
+    """Read the DMs in a file, sorted and without duplicates."""
     text = read_text(path)
     table = TypedTable(path, ["dm"], text=text, spelling=lambda name: re.sub("^dms$", "dm", name))
     if _PLAN_HEADINGS.search(text):
@@ -49,7 +49,7 @@ def read_dms(path: Path) -> tuple[float, ...]:
 
 
 def _from_plan(table: TypedTable, text: str) -> _Found:
-    """The rows under each line of DDplan's headings. The rest is what else it prints."""
+    """Read the rows under each DDplan heading line, and ignore the rest of its output."""
     is_inside = False
     for line in map(Line._make, enumerate(text.split("\n"), 1)):
         values = line.text.partition("#")[0]
@@ -61,15 +61,15 @@ def _from_plan(table: TypedTable, text: str) -> _Found:
                 raise table.fault(
                     line,
                     "a row of a DDplan table needs all its columns, and Low DM + #DMs × dDM must "
-                    f"be High DM: mend it, or {_AS_RANGE}",
+                    f"be High DM: correct it, or {_AS_RANGE}",
                 )
             yield line, dms
         elif re.match(r"\s*Minimum |\W*[a-zA-Z]\S* .*[:=]", line.text[:200]):
-            is_inside = False  # the output of another run begins
+            is_inside = False  # another DDplan output begins
 
 
 def _plan_row(cells: list[str]) -> Iterable[float] | None:
-    """High DM is left out, as PRESTO leaves it: it is the next row's first."""
+    """The DMs of one DDplan row, or None. As in PRESTO, High DM belongs to the next row."""
     if len(cells) not in _COUNT_COLUMN or not all(map(NUMBER.fullmatch, cells)):
         return None
     low, high, printed_step, count = (float(cells[n]) for n in (0, 1, 2, _COUNT_COLUMN[len(cells)]))
@@ -123,7 +123,7 @@ def _is_row_of_a_table(table: TypedTable, values: list[float]) -> bool:
 
 
 def _range(table: TypedTable, line: Line, cell: str) -> Iterable[float]:
-    """Both ends are in it."""
+    """Expand LOW:HIGH:STEP, including both ends."""
     parts = [table.number(line, part) for part in cell.split(":")]
     if len(parts) != 3 or not 0 < parts[2] <= parts[1] - parts[0] < math.inf:
         raise table.fault(line, "write a range as LOW:HIGH:STEP, as in 0:1000:5")

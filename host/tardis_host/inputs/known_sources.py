@@ -1,4 +1,4 @@
-"""Known sources, from a user's table or PSRCAT's output, and the one that a burst may be."""
+"""Reading known sources from a table or PSRCAT's output, and matching bursts to them."""
 
 import logging
 import math
@@ -51,10 +51,10 @@ class KnownSources:
 
 @dataclass(frozen=True)
 class Nearby:
-    sources: Sequence[tuple[Source, float]]  # each with its distance, as a share of the radius
+    sources: Sequence[tuple[Source, float]]  # each with its distance, in units of the radius
 
     def name_at(self, dm: float, dm_error: float) -> str:
-        """Of those that agree in DM, the closest in DM and position together. Empty for none."""
+        """The name of the best match in DM and position, or an empty string if no DM agrees."""
         fits = []
         for source, distance in self.sources:
             if (miss := abs(dm - source.dm) / max(dm_error, _DM_SHARE * source.dm)) <= 1:
@@ -117,7 +117,7 @@ def _cells(table: TypedTable, line: Line, is_aligned: bool) -> list[str]:
 
 
 def _under(table: TypedTable, line: Line, place: int) -> str:
-    """PSRCAT's errors and references have no headings, so a value is known by where it starts."""
+    """Find a value by its alignment with the heading: PSRCAT's error columns have none."""
     assert table.header
     label = re.escape(table.labels[place])
     heading = re.search(rf"(?<!\S){label}", table.header.text)
@@ -126,7 +126,7 @@ def _under(table: TypedTable, line: Line, place: int) -> str:
 
 
 def _degrees_per_unit(table: TypedTable, column: Sequence[tuple[Line, str]]) -> float:
-    """For right ascensions that are plain numbers."""
+    """The unit of a decimal right ascension, in degrees: 15 for hours, or else 1."""
     plain = [(line, cell) for line, cell in column if NUMBER.fullmatch(cell.replace(",", "."))]
     label = table.labels[table.headings.index("ra")] if table.headings else ""
     for said in (label, table.units):
@@ -142,7 +142,7 @@ def _degrees_per_unit(table: TypedTable, column: Sequence[tuple[Line, str]]) -> 
 
 
 def _from_records(table: TypedTable, text: str) -> Iterator[Source | None]:
-    """psrcat.db, the output of `psrcat -e`, or timing models: a keyword and its value a line."""
+    """Read keyword-value records: psrcat.db, the output of `psrcat -e`, or timing models."""
     records: list[tuple[Line, dict[str, str]]] = []
     for line in map(Line._make, enumerate(text.split("\n"), 1)):
         keyword, value, *_ = [*line.text.split(), "", ""]
@@ -164,7 +164,7 @@ def _from_records(table: TypedTable, text: str) -> Iterator[Source | None]:
 def _source(
     table: TypedTable, line: Line, name: str, cells: Sequence[str], degrees: float
 ) -> Source | None:
-    """`cells` are the position and the DM. `degrees` is to the unit of a plain right ascension."""
+    """Parse (RA, Dec, DM) `cells`. `degrees` is the unit of a decimal RA, in degrees."""
     if any(cell.lower() in _NO_VALUE for cell in cells):
         return None
     ra, dec = (from_sexagesimal(cell) for cell in cells[:2])

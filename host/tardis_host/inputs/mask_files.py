@@ -1,4 +1,4 @@
-"""Telling what kind of mask a file holds. What cannot be told is asked, and never guessed."""
+"""Reading a channel mask in any supported format. An ambiguous file raises an error."""
 
 import logging
 import re
@@ -22,7 +22,7 @@ _HEIMDALL_RANGE = re.compile(r"--?zap_chans[\s\\]++([0-9]++)[\s\\]++([0-9]++)(?!
 _PRESTO_OPTION = re.compile(r"--?(?:ignorechan|zapchan)\b")
 _PRESTO_NAME = re.compile(r"(?i)\.(zapchans|weights)\b|ignorechan")
 _PRESTO_WEIGHTS = ["Chan", "Weight"]
-# What a word in a heading makes of its column. The first row that fits counts.
+# The words in a heading that identify each kind of column. The first match wins.
 _COLUMNS = {
     "width": "width bw bandwidth length nchan nchans",
     "first": "start first from begin low lo lower min fmin flo flow fstart",
@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 
 
 def read_mask(path: Path, order: Order | None = None, meaning: Meaning | None = None) -> Mask:
-    """`order` and `meaning` take the place of whatever the file implies."""
+    """Read a mask file. `order` and `meaning` override whatever the file implies."""
     if mask := read_rfifind(path):
         return replace(mask, order=order or mask.order)
     text = read_text(path)
@@ -62,7 +62,7 @@ def read_mask(path: Path, order: Order | None = None, meaning: Meaning | None = 
 
 
 def _heimdall_ranges(path: Path, text: str) -> tuple[range, ...]:
-    """From the options alone, or from a whole command."""
+    """Parse -zap_chans options, given alone or within a whole Heimdall command."""
     rest = _HEIMDALL_RANGE.sub("-", text)
     if _HEIMDALL_OPTION.search(rest) or re.search(r"(?m)(^|(?<!\S)-)[ ,;]*+(?<!-)[0-9]", rest):
         raise TardisError(f"{path}: give each range as -zap_chans FIRST LAST, and nothing between")
@@ -116,7 +116,7 @@ def _from_table(table: TypedTable, order: Order | None, meaning: Meaning | None)
 def _state_column(
     table: TypedTable, lines: Sequence[Line], key: Sequence[str], meaning: Meaning | None
 ) -> str | None:
-    """The one that says of each row whether it is bad. Without one, every row is."""
+    """The column that marks each row as good or bad, or None if every listed row is bad."""
     if meaning in ("channels", "ranges"):
         return None
     rows, doubtful = [table.split(line) for line in lines], None
@@ -144,7 +144,7 @@ def _from_list(table: TypedTable, order: Order | None, meaning: Meaning | None) 
     scale = 1.0 if meaning == "mhz" else 0.0 if meaning else unit_mhz(above)
     if scale and not meaning and "channel" in map(_column, words(above)):
         raise TardisError(
-            f"{table.path} speaks of both channels and MHz: give --mask-as channels or mhz"
+            f"{table.path} mentions both channels and MHz: give --mask-as channels or mhz"
         )
     named = set(map(_column, words(above)))
     joined = " ".join(line.text for line in lines)
@@ -161,7 +161,7 @@ def _from_list(table: TypedTable, order: Order | None, meaning: Meaning | None) 
 
 
 def _paired(table: TypedTable, spans: list[Span], is_sure: bool, is_mhz: bool) -> list[Span]:
-    """Two numbers that stand together may be two channels, or the ends of a range."""
+    """Decide whether each pair of numbers means two channels or the ends of a range."""
     groups = [span for span in spans if len(span.ends) > 1 and not span.is_range]
     if not groups or (not is_sure and any(span.is_range for span in spans)):
         return spans
@@ -192,7 +192,7 @@ def _from_spans(
         if span.scale or scale:
             ranges_mhz += in_mhz(table, span, span.scale or scale)
         elif span.has_colon and not order:
-            raise table.fault(span.line, f"PRESTO writes ranges so, and {_ASK_ORDER}")
+            raise table.fault(span.line, f"this is PRESTO's range syntax, and {_ASK_ORDER}")
         else:
             numbers += numbered(table, span)
     return Mask(table.path, order or "highest", tuple(numbers), tuple(ranges_mhz))

@@ -14,17 +14,17 @@ _GROUP_ENDS = re.compile(r"[\[\](){}]")
 
 
 class Span(NamedTuple):
-    """A range's ends and any step, or else numbers that stand together."""
+    """A range's ends and optional step, or else a group of separate numbers."""
 
     line: Line
     ends: list[str]
     is_range: bool = False
     has_colon: bool = False
-    scale: float = 0.0  # MHz to the unit, if the line names one
+    scale: float = 0.0  # the unit in MHz, if the line names one
 
 
 def unit_mhz(text: str, after_numbers: bool = False) -> float:
-    """Of the unit that a heading names; 0 for none. "Radar at 1200 MHz" is only a remark."""
+    """The unit named in a heading, in MHz, or 0. A remark like "Radar at 1200 MHz" names none."""
     if not after_numbers:
         text = re.sub(r"(?i)[0-9] ?[gm]hz", "", text)
     match = _UNIT.search(text)
@@ -32,7 +32,7 @@ def unit_mhz(text: str, after_numbers: bool = False) -> float:
 
 
 def spans_in(line: Line, cells: list[str]) -> list[Span]:
-    """A table's one cell, or the two that hold a range's ends."""
+    """Parse one table cell, or the two cells that hold a range's ends."""
     if len(cells) == 1:
         return spans_on(line, cells[0], is_cell=True)
     ends = [_UNIT.sub("", cell).strip() for cell in cells]
@@ -54,7 +54,7 @@ def spans_on(line: Line, text: str, is_cell: bool = False) -> list[Span]:
 
 
 def _groups(text: str) -> Iterator[list[str]]:
-    """Brackets make groups, and so does the wider of two separators, as in "10 20, 30 40"."""
+    """Split into groups at brackets, and at the outer of two separators, as in "10 20, 30 40"."""
     for part in _GROUP_ENDS.split(text):
         for wide, narrow in ((";", r"[0-9][ ,]++[0-9]"), (",", r"[0-9] ++[0-9]")):
             if wide in part and re.search(narrow, part):
@@ -65,7 +65,7 @@ def _groups(text: str) -> Iterator[list[str]]:
 
 
 def numbered(table: TypedTable, span: Span) -> list[range]:
-    """Both ends are in a range."""
+    """The channel numbers in a span. A range includes both ends."""
     if any(re.search(r"\.[0-9]*[1-9][0-9]*+$", end[:40]) for end in span.ends):
         raise table.fault(span.line, "a channel is a whole number: write MHz after frequencies")
     numbers = [table.whole_number(span.line, end) for end in span.ends]
@@ -84,7 +84,7 @@ def in_mhz(table: TypedTable, span: Span, scale: float) -> list[tuple[float, flo
         raise table.fault(span.line, "a frequency must be 0 or more")
     if not span.is_range:
         return [(value, value) for value in values]
-    # A second number that is far below the first is a width.
+    # A second number far below the first is probably a bandwidth, so reject it.
     if len(values) > 2 or values[1] < values[0] / 2:
         raise table.fault(span.line, "give a range by its two ends, as in 1200-1210 MHz")
     return [(min(values), max(values))]

@@ -1,4 +1,4 @@
-"""Channels to leave out, in any tool's terms, and what they are in one recording."""
+"""A channel mask in any tool's convention, and its mapping to a recording's channels."""
 
 import logging
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _CHANNEL_0 = {
     "lowest": "the lowest in frequency",
     "file": "the first in the file",
 }
-_EDGE = 1e-3  # of a channel: a range that only touches one, to a header's rounding, leaves it in
+_EDGE = 1e-3  # in channels: a smaller overlap is rounding in the header, and masks nothing
 
 log = logging.getLogger(__name__)
 
@@ -29,11 +29,11 @@ class Mask:
     order: Order = "highest"
     numbered: tuple[range, ...] = ()
     ranges_mhz: tuple[tuple[float, float], ...] = ()
-    channel_count: int | None = None  # of the recording that it was made for, if it tells
-    lowest_mhz: float | None = None  # the centre of that one's lowest channel
+    channel_count: int | None = None  # of the recording that the mask was made for, if known
+    lowest_mhz: float | None = None  # the centre of that recording's lowest channel
 
     def channels(self, recording: Recording) -> tuple[int, ...]:
-        """Those of the band of a recording that is not averaged."""
+        """The masked channels of an unaveraged recording, with 0 the highest in frequency."""
         band, places = recording.band, recording.file_channels
         if self.order != "file":
             places = np.arange(band.channels) if self.order == "highest" else np.sort(places)[::-1]
@@ -62,11 +62,11 @@ class Mask:
             raise TardisError(
                 f"{self.path} lists channel {last}, but channels run from 0, "
                 f"{_CHANNEL_0[self.order]}, to {count - 1}: "
-                + ("give --mask-as mhz for frequencies" if could_be_mhz else "mend the mask")
+                + ("give --mask-as mhz for frequencies" if could_be_mhz else "correct the mask")
             )
 
     def _in_ranges(self, band: Band) -> NDArray[np.bool_]:
-        """Every channel that a range overlaps, and the one that holds a lone frequency."""
+        """Mask every channel that overlaps a range, or contains a single listed frequency."""
         is_masked, outside = np.zeros(band.channels, np.bool_), 0
         for low_mhz, high_mhz in set(self.ranges_mhz):
             top, bottom = ((band.high_mhz - mhz) / band.channel_mhz for mhz in (high_mhz, low_mhz))

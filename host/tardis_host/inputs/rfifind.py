@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 def read_rfifind(path: Path) -> Mask | None:
-    """The channels that it zaps throughout, or None if the file is something else."""
+    """The channels zapped in every interval, or None if the file is not an rfifind mask."""
     if not path.is_file():
         return None
     with path.open("rb") as stream:

@@ -1,4 +1,4 @@
-"""A site's constants: what a VOEvent needs and no recording holds."""
+"""Observatory details that a VOEvent needs and that recordings do not contain."""
 
 import re
 from dataclasses import MISSING, dataclass, fields

@@ -1,4 +1,4 @@
-"""A search's result in the terms of the file itself, which is what other tools open."""
+"""A search's result in the original file's samples and channels, as other tools expect."""
 
 import math
 from dataclasses import dataclass
@@ -23,18 +23,18 @@ class Beam:
 
     @property
     def start_mjd(self) -> float | None:
-        """Of the file, from which times count."""
+        """The MJD at the start of the file, from which all times are measured."""
         result = self.result
         return result.start_mjd and result.start_mjd - result.offset_s / DAY_S
 
     @property
     def spectra(self) -> int:
-        """In the file, or in as much of a pipe as was read."""
+        """The number of spectra in the file, or the number read from a pipe."""
         read = round((self.result.offset_s + self.result.duration_s) / self.recording.band.sample_s)
         return max(read, self.recording.length or 0)
 
     def sample(self, time_s: float, dm: float) -> int:
-        """From a time at the band's top edge to the sample in the highest channel.
+        """Convert a time at the band's top edge to a sample index in the highest channel.
 
         It is negative for a sweep that began before the file.
         """
@@ -43,7 +43,7 @@ class Beam:
         return math.floor(arrival_s / band.sample_s + 1e-6)
 
     def first_channel_s(self, candidate: Candidate) -> float:
-        """When it is in the file's first channel, which is the lowest if the band ascends."""
+        """The arrival time in the file's first channel, which is the lowest if the band ascends."""
         band = self.recording.band
         top_s, first_s = band.delay_s(
             candidate.dm, band.centres_mhz[[0, self.recording.file_channels[0]]]
@@ -51,7 +51,7 @@ class Beam:
         return self.sample(candidate.time_s, candidate.dm) * band.sample_s + float(first_s - top_s)
 
     def width(self, candidate: Candidate) -> int:
-        """In samples, as a boxcar finds it in the file: smeared within a channel, and scattered."""
+        """The observed width in samples, including intra-channel smearing and scattering."""
         band = self.recording.band
         middle_mhz = (band.low_mhz + band.high_mhz) / 2
         top_s, bottom_s = band.delay_s(

@@ -1,4 +1,4 @@
-"""candidates.csv: our own list."""
+"""candidates.csv: the main list of candidates."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -52,7 +52,7 @@ def _number(value: float | None, digits: int) -> str:
 
 
 def dm_error(candidate: Candidate, band: Band) -> float:
-    """Ample, since a real burst's shape moves its DM by more than noise does."""
+    """A generous DM tolerance: a real burst's structure shifts its DM more than noise does."""
     of_width = _DM_ERROR_WIDTHS * candidate.width_s / band.sweep_s(1.0)
     return max(of_width, 3 * (candidate.dm_error or 0))
 

@@ -1,4 +1,4 @@
-"""The picture by which a person judges one candidate."""
+"""The diagnostic plot of one candidate."""
 
 from pathlib import PurePath
 from typing import Any
@@ -19,7 +19,8 @@ from tardis_host.support.printable import printable
 from tardis_model.survey.band import Band
 
 _NAME_LETTERS, _VALUE_LETTERS, _REMARK_LETTERS = 76, 32, 18
-# Left and width, and bottom and height. A layout engine would draw everything twice.
+# Panel columns are (left, width), and rows are (bottom, height). They are fixed because a layout
+# engine would draw everything twice.
 _WIDE, _NARROW = (0.09, 0.66), (0.765, 0.215)
 _TOP, _MIDDLE, _BOTTOM = (0.655, 0.145), (0.335, 0.305), (0.065, 0.255)
 
@@ -27,7 +28,7 @@ Facts = dict[str, str]
 
 
 def candidate_plot(candidate: Candidate, beam: Beam, fields: Fields) -> bytes:
-    """A PNG. `fields` is its line of candidates.csv."""
+    """The plot as a PNG. `fields` is the candidate's row of candidates.csv."""
     return png(candidate_figure(candidate, beam, fields))
 
 
@@ -68,7 +69,7 @@ def _write_heading(figure: Figure, one: Candidate, beam: Beam, fields: Fields) -
         for line, (label, text) in enumerate(facts.items(), first_line):
             figure.text(left, y := 0.925 - 0.022 * line, label, color="#666666")
             figure.text(left + indent, y, text, parse_math=False)
-    remarks = ["Flagged:", *one.flag.split("; ")] * bool(one.flag)
+    remarks = ["Flagged:", *one.flag.split("; ")] if one.flag else []
     if known := fields["known_source"]:
         remarks += ["Known source:", _name(known, _REMARK_LETTERS)]
     style: dict[str, Any] = {"color": ORANGE, "weight": "bold", "va": "top", "parse_math": False}
@@ -77,10 +78,11 @@ def _write_heading(figure: Figure, one: Candidate, beam: Beam, fields: Fields) -
 
 def _observation(beam: Beam, fields: Fields) -> Facts:
     seen_in = len(fields["beams"].split())
+    among = f", the strongest of {seen_in} that saw it" if seen_in > 1 else ""
     facts = {
         "File": _name(PurePath(beam.result.name).name, _NAME_LETTERS),
         "Source": _name(beam.result.source_name, _VALUE_LETTERS) or "not named",
-        "Beam": f"{beam.number}" + f", the strongest of {seen_in} that saw it" * (seen_in > 1),
+        "Beam": f"{beam.number}{among}",
         "J2000": quoted_position(beam) or "not in the header",
     }
     if position := beam.recording.pointing.position_deg:
@@ -93,16 +95,16 @@ def _burst(one: Candidate, beam: Beam) -> Facts:
     time_s = with_error(one.time_s, one.time_error_s) if one.time_error_s else values.time_s
     facts = {"Time": f"{time_s} s, at {band.high_mhz:g} MHz", "MJD": values.mjd or "not known"}
     if one.dm_error is None:
-        return facts | {"Fit": "none: as the trial found it"}
+        return facts | {"Fit": "none: values as detected"}
     part = _part_mhz(one, band)
-    facts["Fitted band"] = "{:g} to {:g} MHz".format(*part) if part else "all of it"
+    facts["Fitted band"] = "{:g} to {:g} MHz".format(*part) if part else "the whole band"
     tail_ms = 1e3 * (one.scattering_s or 0)
     facts["Scattering"] = f"{significant(tail_ms, 2)} ms at mid-band" if tail_ms else "none found"
     return facts
 
 
 def _part_mhz(one: Candidate, band: Band) -> tuple[float, float] | None:
-    """The part of the band that the fit chose, unless that is all of it."""
+    """The fitted frequency range, or None if it is the whole band."""
     low_mhz, high_mhz = one.low_mhz or band.low_mhz, one.high_mhz or band.high_mhz
     channels = round((high_mhz - low_mhz) / band.channel_mhz)
     return (low_mhz, high_mhz) if channels < band.channels else None

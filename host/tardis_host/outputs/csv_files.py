@@ -1,4 +1,4 @@
-"""CSV that a spreadsheet and a script read alike."""
+"""Writing CSV files that are safe to open in a spreadsheet."""
 
 import csv
 from collections.abc import Iterable, Sequence
@@ -8,8 +8,9 @@ from tardis_host.support.printable import printable
 
 
 def inert(name: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula; an apostrophe keeps it text."""
-    return "'" * name.lstrip().startswith(("=", "+", "-", "@")) + printable(name)
+    """Prefix an apostrophe to text that a spreadsheet would otherwise run as a formula."""
+    is_formula = name.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{printable(name)}" if is_formula else printable(name)
 
 
 def write_csv(path: Path, header: Sequence[str], lines: Iterable[Iterable[object]]) -> None:

@@ -19,7 +19,7 @@ from tardis_host.outputs.presto import write_singlepulse
 from tardis_host.support.atomic import check_room, whole_directory
 
 COINCIDENCER_FOLDER = "for-coincidencer"
-# Files whose number varies from search to search. Those of an earlier one must not linger.
+# The number of these files varies between searches, so any left by an earlier search are removed.
 _NUMBERED = re.compile(
     r"candidate-\d{3,}\.(png|h5)"
     r"|beam-\d{2,}\.(cand|singlepulse|inf|badchans|link(-\d+)?\.(fil|fits))"
@@ -28,7 +28,7 @@ _NUMBERED = re.compile(
 
 @dataclass(frozen=True)
 class OutputChoice:
-    match: bool = True  # recordings that cover the same time are beams of one observation
+    match: bool = True  # treat simultaneous recordings as beams of one observation
     known: KnownSources = field(default_factory=KnownSources)
     cutouts: bool = False
     coincidencer: bool = False

@@ -1,4 +1,4 @@
-"""A candidate as the .h5 that FETCH reads, cut from the file's own samples as `your` cuts it."""
+"""Candidate cut-outs in FETCH's .h5 format, made from the raw samples as `your` makes them."""
 
 import math
 from pathlib import Path
@@ -16,9 +16,9 @@ from tardis_host.recordings.base import chunk_spectra
 from tardis_host.support.printable import printable
 from tardis_model.arrays import Floats
 
-SIDE = 256  # bins of time, channels and DMs
+SIDE = 256  # the number of time bins, channels and DMs in a cut-out
 CUTOUT_BYTES = 2 * 4 * SIDE**2
-MAX_HELD_VALUES = 1 << 26  # a longer stretch is averaged in time until it fits
+MAX_HELD_VALUES = 1 << 26  # longer data is averaged in time until it fits
 
 
 def write_cutout(path: Path, candidate: Candidate, beam: Beam) -> None:
@@ -65,12 +65,16 @@ def write_cutout(path: Path, candidate: Candidate, beam: Beam) -> None:
 def _pictures(
     candidate: Candidate, beam: Beam, time_s: float, width: int
 ) -> tuple[Floats, Floats, int]:
-    """(time, channel) at its DM, (DM, time) up to twice that, and the samples in a bin."""
+    """Return the waterfall, the DM-time plane and the number of samples per time bin.
+
+    The waterfall is (time, channel) at the candidate's DM. The plane is (DM, time), from 0 to twice
+    that DM.
+    """
     band, order = beam.recording.band, beam.recording.file_channels
     delays = band.delay_s(candidate.dm, band.centres_mhz[order]) / band.sample_s
     delays -= delays[0]
     bin_samples = max(1, width // 2)
-    # A sweep either side of the burst. What a higher DM moves off one end comes in at the other.
+    # Read one sweep either side of the burst. At higher DMs the shifted samples wrap around.
     reach = float(np.ptp(delays)) + width
     length = max(int(2 * reach), SIDE * bin_samples)
     step = 1 << max(0, math.ceil(math.log2(length * len(order) / MAX_HELD_VALUES)))
@@ -97,9 +101,9 @@ def _pictures(
 def _stretch(
     recording: Recording, start: int, count: int, step: int
 ) -> tuple[NDArray[np.float32], Floats]:
-    """`count` means of `step` spectra as (the file's channel, time), less each channel's level.
+    """Read `count` averages of `step` spectra, and subtract each channel's median.
 
-    What was never recorded is at that level.
+    Returns the data as (file channel, time), and the medians. Missing spectra count as the median.
     """
     order = recording.file_channels
     values, levels = np.zeros((len(order), count), np.float32), None
@@ -117,7 +121,7 @@ def _stretch(
 
 
 def _resized(waterfall: Floats) -> Floats:
-    """To SIDE channels: smoothed against aliasing, then interpolated, with zeros past the edges."""
+    """Resample to SIDE channels: anti-alias filter, then interpolate with zero padding."""
     shrink = waterfall.shape[1] / SIDE
     smooth = ndimage.gaussian_filter(waterfall, (0, max(0, (shrink - 1) / 2)), mode="constant")
     resized = ndimage.zoom(smooth, (1, 1 / shrink), order=1, mode="grid-constant", grid_mode=True)

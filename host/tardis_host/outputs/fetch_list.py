@@ -13,15 +13,15 @@ from tardis_host.outputs.csv_files import write_csv
 from tardis_host.support.printable import printable
 
 _HEADER = ("file", "snr", "stime", "width", "dm", "label", "chan_mask_path", "num_files")
-_SUFFIXES = {"SIGPROC": (".fil",), "PSRFITS": (".fits", ".sf")}  # `your` goes by the name
+_SUFFIXES = {"SIGPROC": (".fil",), "PSRFITS": (".fits", ".sf")}  # `your` tells formats by suffix
 
 
 def write_fetch(
     scratch: Path, directory: Path, rows: Sequence[Row], beams: Mapping[int, Beam]
 ) -> int:
-    """Write in `scratch` what will be in `directory`. Returns how many rows had to be left out.
+    """Write fetch.csv in `scratch`, with paths that are valid once it moves to `directory`.
 
-    Flagged rows are in it too: telling them apart is FETCH's job.
+    Returns the number of rows left out. Flagged rows are included, for FETCH to classify.
     """
     seen = [beams[number] for number in sorted({row.beam for row in rows})]
     files = {beam.number: _file(beam, scratch, directory) for beam in seen}
@@ -31,7 +31,7 @@ def write_fetch(
         one, beam = row.candidate, beams[row.beam]
         recording, time_s = beam.recording, beam.first_channel_s(one)
         sample = int(time_s / recording.band.sample_s)
-        if 0 < sample < (recording.length or 0):  # `your` closes up the gaps that lost rows leave
+        if 0 < sample < (recording.length or 0):  # `your` ignores gaps in the recording
             time_s -= (sample - recording.recorded_before(sample)) * recording.band.sample_s
         numbers = (f"{one.snr:.2f}", f"{time_s:.6f}", beam.log2_width(one), f"{one.dm:.3f}")
         lines.append((files[row.beam], *numbers, 0, masks[row.beam], len(recording.paths)))
@@ -40,7 +40,7 @@ def write_fetch(
 
 
 def _file(beam: Beam, scratch: Path, directory: Path) -> str:
-    """A name under which `your` opens the beam's files: their own, or that of links to them."""
+    """A path by which `your` can open the beam's files, via symlinks if needed; else empty."""
     paths, suffixes = beam.recording.paths, _SUFFIXES.get(beam.recording.format)
     if not paths or not suffixes:
         return ""
@@ -61,7 +61,7 @@ def _opens(paths: list[str], suffixes: Sequence[str]) -> bool:
     stem, suffix = os.path.splitext(paths[0])  # noqa: PTH122 (as `your` splits it)
     if suffix not in suffixes or printable(paths[0]) != paths[0]:
         return False
-    # It finds the rest of a set by all but the last five characters of the stem.
+    # `your` finds the other files of a set by the stem without its last five characters.
     return len(paths) == 1 or sorted(glob.glob(f"{stem[:-5]}*fits")) == paths  # noqa: PTH207
 
 
@@ -73,7 +73,7 @@ def _mask(beam: Beam, scratch: Path, directory: Path) -> str:
 
 
 def _path_of(name: str, directory: Path, is_pattern: bool = False) -> str:
-    """In full if that can be written, and otherwise as it is seen from the list."""
+    """The absolute path if it is safe to write, or else the path relative to the list."""
     path = str(directory.resolve() / name)
     return (
         path if printable(path) == path and not (is_pattern and glob.escape(path) != path) else name

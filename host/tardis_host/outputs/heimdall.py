@@ -17,8 +17,9 @@ def write_cand(path: Path, beam: Beam) -> None:
     for one in sorted(beam.result.candidates, key=lambda one: one.time_s):
         peak, first, last = (beam.sample(s, one.dm) for s in (one.time_s, one.first_s, one.last_s))
         time_s = peak * beam.recording.band.sample_s
-        dm_index = np.abs(dms - one.dm).argmin()  # a trial's number counts tiers too
-        # A fit may leave the span of its events, or have had none.
+        # Not the trial's index, as a DM may have several trials.
+        dm_index = np.abs(dms - one.dm).argmin()
+        # A fitted peak may lie outside the span of its events, or have no events.
         members = max(one.events, 1), min(first, peak), max(last, peak)
         fields = (f"{one.snr:.2f}", peak, f"{time_s:.6f}", beam.log2_width(one), dm_index)
         lines.append("\t".join(map(str, (*fields, f"{one.dm:.3f}", *members))) + "\n")
@@ -26,7 +27,7 @@ def write_cand(path: Path, beam: Beam) -> None:
 
 
 def coincidencer_name(beam: Beam) -> str:
-    """The coincidencer takes the time from before the underscore, and the beam, from 1, after."""
+    """The file name that Heimdall's coincidencer expects: UTC start, then beam number from 1."""
     mjd = beam.start_mjd
     seconds = round(DAY_S * (mjd if mjd and 0 < mjd < _LAST_MJD else _UNDATED_MJD), 3)
     return f"{_MJD_ZERO + timedelta(seconds=seconds):%Y-%m-%d-%H:%M:%S}_{beam.number + 1:02d}.cand"

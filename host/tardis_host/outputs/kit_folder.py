@@ -1,4 +1,4 @@
-"""Writing a kit into a folder that may hold the user's own work."""
+"""Writing a Verilog export into a folder that may also hold the user's own files."""
 
 import shutil
 from collections.abc import Iterable, Iterator
@@ -14,9 +14,10 @@ VERDICT = "verdict.txt"
 
 @contextmanager
 def kit_directory(directory: Path, verified: Iterable[str] = ()) -> Iterator[Path]:
-    """As `whole_directory`, but it replaces no folder that another program made.
+    """Like `whole_directory`, but refuses to replace a folder that another program made.
 
-    `verified` are the folders that go with a verdict. Files added to the bench are kept.
+    `verified` names the folders that `verify` writes beside its result file. Files that the user
+    added to the test bench are kept.
     """
     marks = {TESTBENCH: f"{TESTBENCH}/vectors.json"} | dict.fromkeys(verified, VERDICT)
     for folder, mark in marks.items():

@@ -1,4 +1,4 @@
-"""Which frequencies, and how much of the sky, a search left out."""
+"""Describing which channels, and how much of the data, a search left out."""
 
 import math
 from collections import Counter
@@ -20,24 +20,26 @@ def masked_by_search(result: SearchResult) -> str:
 
 
 def channels_masked_by_search(result: SearchResult) -> list[int]:
-    """For most of the time, and besides the user's."""
+    """The channels masked for most of the time, other than those in the user's mask."""
     searched = result.searched.values.mean(axis=1)
     channels = np.flatnonzero(searched < 0.5 * searched.max())
     return list(map(int, np.setdiff1d(channels, result.user_mask)))
 
 
 def unsearched(*results: SearchResult) -> str:
+    """The percentage of all samples that were not searched, in total and by cause."""
     causes = Counter[str]()
     for result in results:
         causes.update(result.unsearched_s)
     seconds, whole_s = sum(causes.values()), sum(result.duration_s for result in results)
-    each = "; ".join(f"{significant(part)} s {cause}" for cause, part in causes.most_common())
-    share = significant(100 * seconds / whole_s)
-    return f"{significant(seconds)} s, or {share}% ({each})" if causes else "none"
+    each = "; ".join(
+        f"{significant(100 * part / whole_s)}% {cause}" for cause, part in causes.most_common()
+    )
+    return f"{significant(100 * seconds / whole_s)}% of the data ({each})" if causes else "none"
 
 
 def _described(band: Band, channels: Sequence[int]) -> str:
-    """From edge to edge, in a form that a mask file may hold."""
+    """The channels as ranges between their edge frequencies, in the syntax of a mask file."""
     if not channels:
         return "none"
     rising = band.channels - 1 - np.unique(channels)[::-1]

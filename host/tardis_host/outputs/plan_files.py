@@ -28,18 +28,18 @@ _TRIAL_COLUMNS = (
     "channels",
 )
 _LIMITS = {
-    "memory": "the memory's bandwidth",
+    "memory": "memory bandwidth",
     "lanes": "the number of lanes",
-    "table": "reading the tables",
-    "input": "taking in the samples",
-    "output": "sending out the sums",
+    "table": "the table read rate",
+    "input": "the input rate",
+    "output": "the output rate",
 }
 
 
 def write_plan(
     directory: Path, plan: Plan, tables: Tables, chip: Chip, fitted: "FittedBoard | None" = None
 ) -> str:
-    """Write trials.csv, runs.csv and the summary, and give the summary."""
+    """Write trials.csv, runs.csv and the summary, and return the summary."""
     with (directory / "trials.csv").open("w", newline="") as file:
         rows = csv.writer(file, lineterminator="\n")
         rows.writerow(_TRIAL_COLUMNS)
@@ -65,7 +65,7 @@ def _tier_lines(plan: Plan) -> dict[str, str]:
             f"{runs.trials:,} trials, from DM {min(dms):g} to {max(dms):g}, "
             f"summed every {step * plan.survey.band.sample_s * 1000:.4g} ms"
         )
-    return lines | {"Work": f"{runs_a_spectrum(plan.runs):,.0f} runs for each spectrum"}
+    return lines | {"Work": f"{runs_a_spectrum(plan.runs):,.0f} runs summed per input spectrum"}
 
 
 def _summary(plan: Plan, tables: Tables, chip: Chip, fitted: "FittedBoard | None") -> str:
@@ -74,7 +74,7 @@ def _summary(plan: Plan, tables: Tables, chip: Chip, fitted: "FittedBoard | None
     dms = [trial.dm for trial in plan.trials]
     delay = int(runs.delays.max())
     table_bits = sum(shape.table_bits(name) * words for name, words in shape.table_depths.items())
-    memory = "none: the history is in block RAM"
+    memory = "none: the delay buffer is in block RAM"
     if shape.history == "axi":
         memory = (
             f"{cost.history_bytes / 2**20:,.2f} MiB, and {cost.memory_mb_s:,.1f} MB/s of its "
@@ -86,18 +86,19 @@ def _summary(plan: Plan, tables: Tables, chip: Chip, fitted: "FittedBoard | None
         used, remark = fitted.block_rams, "for the whole board"
     lines = {
         "Trials": f"{len(dms):,}, from DM {min(dms):g} to {max(dms):g}",
-        "Sums": f"together the trials add {runs.samples.sum():,} samples, in {len(runs):,} "
-        "unbroken runs",
+        "Sums": f"{runs.samples.sum():,} samples over all trials, in {len(runs):,} runs of "
+        "adjacent samples",
         **_tier_lines(plan),
         "Longest sweep": f"{delay:,} samples, {delay * plan.survey.band.sample_s:.4g} s",
-        "Engine": f"adds {counted(shape.lanes, 'run')} side by side, each for "
-        f"{counted(shape.steps, 'time step')} a cycle",
+        "Engine": f"{counted(shape.lanes, 'lane')}, {counted(shape.steps, 'sample')} per clock "
+        "per lane",
         "[engine] sizes": f"lanes {shape.lanes}, steps {shape.steps}, block {shape.block}, "
         f"frame {shape.frame}, tile {shape.tile}, window {shape.window}, history {shape.history}",
-        "Tables": f"{table_bits / 1000:,.1f} kbit" + ", streamed from the memory" * shape.streamed,
+        "Tables": f"{table_bits / 1000:,.1f} kbit"
+        + (", streamed from the memory" if shape.streamed else ""),
         "Predicted for": f"{chip.name} at {chip.clock_mhz:g} MHz",
         "Block RAM": f"{used} of {chip.block_rams}{chip.block_ram.unit}, {remark}",
-        "History memory": memory,
+        "External memory": memory,
         "Speed": f"enough for {significant(cost.live_beams)} beams in real time; limited by "
         f"{_LIMITS[cost.limit]}",
         "Latency": f"{cost.latency_s:.3g} s" if math.isfinite(cost.latency_s) else "unbounded",
@@ -112,5 +113,8 @@ def _summary(plan: Plan, tables: Tables, chip: Chip, fitted: "FittedBoard | None
         f"{counted(shape.beams, 'beam')}, at {significant(factor)} times real time."
     ]
     if problems and (split := bare_chip_split(plan, chip)):
-        verdict += [*split, "That counts bare chips; `plan --board NAME` counts for a real board."]
+        verdict += [
+            *split,
+            "These counts are for bare chips; `plan --board NAME` gives them for a real board.",
+        ]
     return "\n".join([*verdict, "", *(f"{name:<16} {text}" for name, text in lines.items())])

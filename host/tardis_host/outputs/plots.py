@@ -1,4 +1,4 @@
-"""The pictures of a whole search."""
+"""The plots that summarise a whole search."""
 
 import io
 import warnings
@@ -15,12 +15,12 @@ from tardis_host.outputs.masked import channels_masked_by_search
 
 BLUE, GREY, ORANGE = "#1f5fa8", "#999999", "#d9480f"
 DM_LABEL, _TIME_LABEL = "DM (pc cm⁻³)", "Time from the start of the file (s)"
-_KEY_SNRS = (10, 30, 100)  # a mark grows no further than the last
+_KEY_SNRS = (10, 30, 100)  # marker size is capped at the last of these
 _AREA_PER_SNR = 6
 
 
 def overview_plot(rows: Sequence[Row], results: Sequence[SearchResult]) -> bytes:
-    """Every candidate's DM against its time; the area of a mark follows its S/N."""
+    """Every candidate's DM against its time; a marker's area is proportional to its S/N."""
     figure = Figure(figsize=(10, 3.6))  # a layout engine would draw it twice, in every search
     axes, key = figure.add_axes((0.08, 0.14, 0.9, 0.73)), {}
 
@@ -39,7 +39,8 @@ def overview_plot(rows: Sequence[Row], results: Sequence[SearchResult]) -> bytes
             clip_on=False,
         )
         key[f"{len(chosen)} {label}"] = mark(colour, _KEY_SNRS[0])
-    key |= {f"S/N {snr}{' or more' * (snr == _KEY_SNRS[-1])}": mark("k", snr) for snr in _KEY_SNRS}
+    for snr in _KEY_SNRS:
+        key[f"S/N {snr} or more" if snr == _KEY_SNRS[-1] else f"S/N {snr}"] = mark("k", snr)
     axes.set_yscale("symlog", linthresh=10)
     axes.yaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
     axes.set(xlabel=_TIME_LABEL, ylabel=DM_LABEL)
@@ -70,7 +71,7 @@ def band_plot(result: SearchResult) -> bytes:
             across = left.get_yaxis_transform()
             left.fill_betweenx(edges_mhz, is_masked, color=colour, alpha=0.4, transform=across)
             figure.text(x, 0.935, f"■ masked by {whose}", color=colour)
-    left.set(xlabel="Bandpass: the mean sample", ylabel="Frequency (MHz)")
+    left.set(xlabel="Bandpass (mean sample value)", ylabel="Frequency (MHz)")
     left.axvline(0, lw=0)  # so that a flat bandpass looks flat
     left.locator_params(nbins=4)
 
@@ -84,7 +85,7 @@ def band_plot(result: SearchResult) -> bytes:
         vmax=1,
     )
     bar = figure.add_axes((0.91, 0.15, 0.015, 0.76))
-    figure.colorbar(image, bar, label="Share of the spectra masked", ticks=[0, 0.5, 1])
+    figure.colorbar(image, bar, label="Fraction of spectra masked", ticks=[0, 0.5, 1])
     return png(figure)
 
 

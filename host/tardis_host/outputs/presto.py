@@ -11,7 +11,7 @@ _LABEL_COLUMNS = 39  # readers look for the = sign just after these
 
 
 def write_singlepulse(path: Path, beam: Beam) -> None:
-    """With the .inf that PRESTO's readers look for beside it."""
+    """Write a .singlepulse list, and the .inf file that PRESTO expects beside it."""
     result, sample_s = beam.result, beam.recording.band.sample_s
     lines = ["# DM      Sigma      Time (s)     Sample    Downfact\n"]
     for one in sorted(result.candidates, key=lambda one: one.time_s):
@@ -64,12 +64,12 @@ def write_inf(
 
 
 def _name(text: str, max_bytes: int) -> str:
-    """PRESTO stops at a value that is longer."""
+    """Truncate a name to `max_bytes`, since PRESTO rejects a longer value."""
     return printable(text).encode()[:max_bytes].decode(errors="ignore").strip() or "Unknown"
 
 
 def _sexagesimal(packed: float) -> str:
-    """From SIGPROC's ddmmss.s."""
+    """Convert SIGPROC's ddmmss.s to dd:mm:ss.ssss."""
     large, rest = divmod(round(abs(packed), 4) if math.isfinite(packed) else 0, 10_000)
     minutes, seconds = divmod(rest, 100)
     return f"{'-' if packed < 0 else ''}{large:02.0f}:{minutes:02.0f}:{seconds:07.4f}"

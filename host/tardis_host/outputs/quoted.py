@@ -1,4 +1,4 @@
-"""A search's values as people read them, with no digit finer than its error."""
+"""Formatting a search's values for display, rounded to match their uncertainties."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from tardis_model.survey.band import Band
 
 
 class Quoted(NamedTuple):
-    """`dm` and `width_ms` come with their errors if it was fitted. The times never do."""
+    """Formatted values. Only `dm` and `width_ms` include errors, and only after a fit."""
 
     time_s: str
     mjd: str  # empty for a recording with no date
@@ -20,7 +20,7 @@ class Quoted(NamedTuple):
 
 
 def quoted(one: Candidate, beam: Beam) -> Quoted:
-    # With no fit, its width says how well the time and the sweep are known.
+    # Without a fit, the width sets the uncertainty of the time and of the DM.
     time_error_s = one.time_error_s or one.width_s / 2
     time_s, mjd = f"{one.time_s:z.{decimals_for(time_error_s)}f}", ""
     if beam.start_mjd is not None:
@@ -40,9 +40,9 @@ def quoted_band(band: Band) -> str:
 
 
 def quoted_position(beam: Beam) -> str:
-    """Empty if the header gives none."""
+    """The J2000 position in sexagesimal, or an empty string if the header has none."""
     if not (position := beam.recording.pointing.position_deg):
         return ""
     ra_deg, dec_deg = position
     dec = to_sexagesimal(dec_deg, 0)
-    return f"{to_sexagesimal(ra_deg / 15, 1)} {'+' * (dec[0] != '-')}{dec}"
+    return f"{to_sexagesimal(ra_deg / 15, 1)} {'' if dec[0] == '-' else '+'}{dec}"

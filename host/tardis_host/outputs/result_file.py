@@ -10,7 +10,7 @@ from tardis_model.survey.band import Band
 
 RESULT_VERSION = 2  # version 1 lacks some fields, which have defaults
 _TUPLES = ("dm_range", "user_mask", "dms")
-_SEARCHED_KEY = "live"  # as version 1 spells it
+_SEARCHED_KEY = "live"  # the key's name since version 1
 
 
 def result_to_json(result: SearchResult) -> str:

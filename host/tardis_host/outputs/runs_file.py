@@ -1,4 +1,4 @@
-"""runs.csv: a table of runs that people can read and write."""
+"""runs.csv: the runs of adjacent samples that each trial sums, as an editable table."""
 
 from array import array
 from pathlib import Path
@@ -23,7 +23,7 @@ def write_runs(path: Path, runs: RunTable) -> None:
 
 
 def read_runs(path: Path, survey: Survey) -> Plan:
-    """The survey's trials, summing the file's runs. A trial that the file leaves out sums none."""
+    """A plan with the survey's trials and the file's runs. A trial not listed sums nothing."""
     trials = survey_trials(survey)
     channels = survey.band.channels
     ranges = ((0, len(trials) - 1), (0, channels - 1), (0, MAX_DELAY), (1, MAX_DELAY))

@@ -23,7 +23,7 @@ _TIME_SERIES = 2  # SIGPROC's data_type
 
 
 class Piece(NamedTuple):
-    """A trial's sums from `start` on, which counts its steps."""
+    """Part of one trial's time series. `start` is in that trial's downsampled samples."""
 
     trial: int
     start: int
@@ -31,9 +31,9 @@ class Piece(NamedTuple):
 
 
 def write_npy(path: Path, pieces: Iterable[Piece], plan: Plan, length: int | None) -> list[Path]:
-    """The array (trials, spectra); or for each tier STEM_step<step>.npy, of (its trials, steps).
+    """Write one array (trials, spectra), or with tiers one STEM_step<step>.npy per tier.
 
-    The header goes in last, so a killed run leaves no array.
+    The header is written last, so an interrupted write leaves no valid array.
     """
     dtype, tiers = np.dtype(sum_dtype(plan.runs)), plan.runs.tiers
     paths = [path.with_stem(f"{path.stem}_step{tier.step}") for tier in tiers]
@@ -44,7 +44,7 @@ def write_npy(path: Path, pieces: Iterable[Piece], plan: Plan, length: int | Non
         npy.write_array_header_1_0(packed := io.BytesIO(), fields)
         return packed.getvalue()
 
-    origin = len(header(0, 0))  # NumPy pads every two-dimensional shape to the same
+    origin = len(header(0, 0))  # NumPy pads every 2-D array's header to the same length
     with ExitStack() as files:
         streams = [files.enter_context(one.open("wb")) for one in paths]
         each = zip(tiers, streams, strict=True)
@@ -94,7 +94,7 @@ def write_dat(stem: Path, pieces: Iterable[Piece], plan: Plan, recording: Record
 
 def _paths(stem: Path, plan: Plan, suffix: str) -> list[Path]:
     names = [f"{stem.name}_DM{trial.dm:.2f}" for trial in plan.trials]
-    if len(set(names)) < len(names):  # several pulses or tiers a DM, or very close DMs
+    if len(set(names)) < len(names):  # several pulse shapes or tiers per DM, or very close DMs
         names = [f"{stem.name}_trial{n}_DM{trial.dm:.2f}" for n, trial in enumerate(plan.trials)]
     return [stem.with_name(name + suffix) for name in names]
 
@@ -105,7 +105,10 @@ def _append(
     dtype: np.dtype[np.generic],
     header: Callable[[int], bytes] = lambda _: b"",
 ) -> Counter[int]:
-    """Each trial to its own file, opened piece by piece: trials can outnumber allowed handles."""
+    """Append each piece to its trial's file, and return the length of each series.
+
+    Files are reopened for each piece, as there can be more trials than the limit on open files.
+    """
     lengths: Counter[int] = Counter()
     for trial, start, sums in pieces:
         with paths[trial].open("ab") as stream:
@@ -126,7 +129,7 @@ def _tim_header(recording: Recording, trial: Trial) -> bytes:
             "src_raj": pointing.ra_hhmmss,
             "src_dej": pointing.dec_ddmmss,
             "refdm": trial.dm,
-            "fch1": band.high_mhz,  # where the times hold
+            "fch1": band.high_mhz,  # the reference frequency of the times
             "foff": band.low_mhz - band.high_mhz,
             "nchans": 1,
             "nifs": 1,

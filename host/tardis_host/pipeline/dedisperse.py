@@ -15,10 +15,10 @@ from tardis_model.planning.plan import Plan
 
 
 class Dedispersion:
-    """Iterate for the pieces of every series. Each trial's come in order, with no gaps.
+    """Yields pieces of every trial's time series. Each trial's are in order, with no gaps.
 
-    With `whole_sweeps` a series stops at the last sweep that ends within the recording;
-    otherwise it has a value for every step, and samples past the end count as zero.
+    With `whole_sweeps`, a series stops at the last sweep that ends within the recording. Otherwise
+    it spans the whole recording, and samples past the end count as zero.
     """
 
     def __init__(
@@ -33,9 +33,10 @@ class Dedispersion:
         self._recording, self._plan, self._engine = recording, plan, engine
         self._progress = progress
         self._padding = 0 if whole_sweeps else int(plan.runs.delays.max())
-        # Engines add unsigned samples, so a signed zero is fed as an offset and taken off again.
+        # Engines sum unsigned samples, so signed data carries an offset, which is subtracted from
+        # the sums.
         self._zero = recording.zero if recording.bits <= 8 else 0
-        self.spectra = 0  # of the recording, so far
+        self.spectra = 0  # spectra read from the recording so far
 
     def __iter__(self) -> Iterator[Piece]:
         runs, length = self._plan.runs, self._recording.length
@@ -63,7 +64,7 @@ class Dedispersion:
             self.spectra += len(chunk)
             yield chunk[:, None, :]
         if not self.spectra:
-            raise TardisError(f"{recording.name} has no spectra in the stretch asked for")
+            raise TardisError(f"{recording.name} has no spectra in the requested time range")
         step = chunk_spectra(channels)
         for start in range(0, self._padding, step):
             yield np.full((min(step, self._padding - start), 1, channels), self._zero, np.uint8)

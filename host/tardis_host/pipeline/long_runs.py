@@ -1,4 +1,4 @@
-"""Before a long run, saying that tiers would shorten it."""
+"""Suggesting downsampling tiers before a search that would be slow without them."""
 
 import logging
 
@@ -7,22 +7,22 @@ from tardis_model.errors import TardisError
 from tardis_model.planning.plan import survey_trials
 from tardis_model.survey.survey import Survey
 
-_LONG_ADDITIONS = 1e12  # runs times spectra
+_LONG_ADDITIONS = 1e12  # trials × channels × spectra
 
 log = logging.getLogger(__name__)
 
 
 def advise(recording: Recording, survey: Survey) -> None:
-    if survey.tiers or survey.grid.spacing == "exact":  # whose trials are slow to place
+    if survey.tiers or survey.grid.spacing == "exact":  # exact spacing is too slow to compute here
         return
     try:
         trials = len(survey_trials(survey))
-    except TardisError:  # past a limit, which making the plan will report
+    except TardisError:  # the survey exceeds a limit, which the planner will report
         return
     band = survey.band
     spectra = (recording.length or 0) + band.sweep_s(survey.grid.dm_range[1]) / band.sample_s
     if trials * band.channels * spectra > _LONG_ADDITIONS:
         log.info(
-            "this will be a long run: it is quicker with tiers = true and share = true under "
+            "this will take a long time: it is quicker with tiers = true and share = true under "
             "[trials], as when no survey is given"
         )

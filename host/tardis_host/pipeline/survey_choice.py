@@ -15,7 +15,9 @@ from tardis_model.survey.survey import FEW_CHANNELS, Survey
 
 DEFAULT_DM_MAX = 1000.0
 _FINE_EPSILON = 0.7  # about 2% more S/N than the usual grid, for 40% more trials
-_COARSE_CHANNELS = 256  # so few often come from a coherent back end, and are cheap to search twice
+# Data with this few channels is often coherently dedispersed, and is cheap to search both with and
+# without intra-channel smearing.
+_COARSE_CHANNELS = 256
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +40,7 @@ def _described(band: Band) -> str:
 
 @dataclass(frozen=True)
 class DmChoice:
-    """What the user asks for in place of the survey's own DMs."""
+    """The user's overrides of the survey's DMs."""
 
     least: float | None = None
     most: float | None = None
@@ -61,13 +63,13 @@ class DmChoice:
             return replace(grid, dms=dms)
         raise TardisError(
             f"no trial lies from DM {least:g} up to {most:g}: give both a lowest and a highest DM "
-            "that take some in"
+            "that include at least one trial"
         )
 
 
 @dataclass(frozen=True)
 class TrialChoice:
-    """What the user asks for in place of the survey's own trials."""
+    """The user's overrides of the survey's trials."""
 
     dms: DmChoice = DmChoice()
     max_width_s: float | None = None
@@ -81,9 +83,10 @@ def survey_for(
     choice: TrialChoice,
     abilities: Abilities | None = None,
 ) -> Survey:
-    """`survey` with the trials asked for.
+    """Return `survey` with the user's overrides applied.
 
-    With none, it is the usual grid on the recording's own band, within the engine's `abilities`.
+    With no survey, use the default trials for the recording's band, limited to the engine's
+    `abilities`.
     """
     if survey is None:
         tiers, bits = abilities or Abilities()
@@ -95,7 +98,7 @@ def survey_for(
             recording.band, grid, (), engine, tiers=tiers, share=tiers, coherent=in_doubt
         )
     check_band(recording, survey)
-    # A sample time that the survey rounds would make late bursts' times wrong.
+    # Use the recording's exact sample time: a rounded one would shift the times of late bursts.
     if not math.isclose(recording.band.sample_s, survey.band.sample_s, rel_tol=1e-12):
         survey = replace(survey, band=replace(survey.band, sample_s=recording.band.sample_s))
     coherent = (survey.coherent or True) if choice.coherent else survey.coherent

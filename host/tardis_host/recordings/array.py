@@ -35,7 +35,7 @@ class _Array(Recording):
     def _array(self) -> Samples: ...
 
     def _depth(self, array: Samples) -> tuple[int, int]:
-        """The bits that the samples need, and what to add to make them unsigned."""
+        """The bit depth that the samples need, and the offset that makes them unsigned."""
         if array.dtype.kind == "f" or np.ma.is_masked(array):
             return FLOAT_BITS, 0
         if array.dtype == np.uint8:

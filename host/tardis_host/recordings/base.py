@@ -1,4 +1,4 @@
-"""What every recording offers, whatever its format."""
+"""The interface common to recordings of every format."""
 
 import itertools
 from abc import ABC, abstractmethod
@@ -41,7 +41,7 @@ TELESCOPES = {
 
 
 def sum_bits(bits: int, terms: int) -> int:
-    """The depth of a sum of `terms` samples."""
+    """The bit depth of a sum of `terms` samples."""
     needed = (terms * ((1 << bits) - 1)).bit_length()
     return needed if needed <= 16 else FLOAT_BITS
 
@@ -53,7 +53,7 @@ def chunk_spectra(channels: int) -> int:
 
 @dataclass(frozen=True)
 class Pointing:
-    """Where the telescope looked, in SIGPROC's spelling."""
+    """The telescope and its pointing, in SIGPROC's format."""
 
     telescope: str = ""
     telescope_id: int = 0
@@ -62,7 +62,7 @@ class Pointing:
 
     @property
     def position_deg(self) -> tuple[float, float] | None:
-        """J2000 right ascension and declination. Writers with no position put zeros."""
+        """J2000 right ascension and declination, or None if they are invalid or both zero."""
         ra_deg, dec_deg = 15 * from_packed(self.ra_hhmmss), from_packed(self.dec_ddmmss)
         is_known = (ra_deg or dec_deg) and 0 <= ra_deg <= 360 and abs(dec_deg) <= 90
         return (ra_deg, dec_deg) if is_known else None
@@ -89,14 +89,14 @@ class Recording(ABC):
     bits: int
     path: Path | None = None
     format: str = "array"
-    file_order: Samples | None = None  # before averaging, the band's channel for each of the file's
+    file_order: Samples | None = None  # the band channel of each file channel, before averaging
     source_name: str = ""
     start_mjd: float | None = None  # of the first spectrum here
-    began: float | None = None  # the whole observation, in Unix seconds, if the header tells
+    began: float | None = None  # start of the whole observation in Unix seconds, if known
     offset_s: float = 0.0  # from the start of the file to the first spectrum here
     zero: int = 0  # added to signed integers to make them unsigned
     pointing: Pointing = Pointing()
-    channel_dm: float | None = None  # at which its header says that each channel was dedispersed
+    channel_dm: float | None = None  # the coherent dedispersion DM, if the header gives one
     series: str | None = None  # equal for files that may be parts of one observation
     scaling_id: bytes = b""  # equal for files whose integers stand for the same values
 
@@ -106,20 +106,20 @@ class Recording(ABC):
         return (self.path,) if self.path else ()
 
     def recorded_before(self, spectrum: int) -> int:
-        """A spectrum's number to a tool that reads the files end to end, and sees no gaps."""
+        """The index of `spectrum` for a tool that concatenates the files and ignores gaps."""
         return spectrum
 
     @property
     def file_channels(self) -> Samples:
-        """The band's channel for each of the file's, in the file's order. Not after averaging."""
+        """The band channel of each file channel, in file order. Not valid after averaging."""
         return np.arange(self.band.channels) if self.file_order is None else self.file_order
 
     def scaled(self) -> "Recording":
-        """With any scales and offsets that the file holds applied."""
+        """This recording with the file's scales and offsets applied, if it has any."""
         return self
 
     def _describe_like(self, other: "Recording") -> None:
-        """For a recording made from `other`."""
+        """Copy the metadata of `other`, from which this recording is derived."""
         for name in Recording.__annotations__:
             setattr(self, name, getattr(other, name))
 
@@ -138,12 +138,12 @@ class Recording(ABC):
                 return
 
     def read(self, start: int, count: int) -> Samples:
-        """Those of the `count` spectra from `start` that exist; there may be none."""
+        """Read up to `count` spectra from `start`. Any outside the recording are left out."""
         count = max(0, count + min(start, 0))
         return mend(self.stored(max(start, 0), count), np.zeros(self.band.channels, np.float32))
 
     def stored(self, start: int, count: int) -> Samples:
-        """As `read`, from a `start` of 0 or more, but floats with no value are left non-finite."""
+        """Like `read`, but `start` must not be negative, and non-finite samples are kept."""
         if self.length is not None:
             count = min(count, self.length - start)
         if count <= 0:
@@ -152,17 +152,17 @@ class Recording(ABC):
 
     @abstractmethod
     def _load(self, start: int, count: int) -> Samples:
-        """Spectra that `length` says exist. Only a pipe may return fewer."""
+        """Read spectra that lie within `length`. Only a pipe may return fewer than `count`."""
 
 
 class Description(Recording):
-    """What is known of a beam whose samples come some other way."""
+    """A beam's metadata, without its samples."""
 
     length: int | None = None
 
     @staticmethod
     def of(recording: Recording) -> "Description":
-        """It holds no file, so it can go to another process."""
+        """Copy a recording's metadata. The copy has no open file, so it can be pickled."""
         (description := Description())._describe_like(recording)
         return description
 
@@ -171,7 +171,7 @@ class Description(Recording):
 
 
 def mend(chunk: Samples, levels: NDArray[np.float32]) -> Samples:
-    """Put each channel's level in place of its non-finite samples, and bring `levels` up to date.
+    """Replace non-finite samples with their channel's median, and update the medians in `levels`.
 
     A spectrum with no finite sample becomes all zero, like one that was never recorded.
     """
@@ -191,6 +191,6 @@ def mend(chunk: Samples, levels: NDArray[np.float32]) -> Samples:
 
 
 def _spread_out(spectra: Samples) -> Samples:
-    """Enough of the spectra for a median that is good to a twentieth of the noise."""
+    """Subsample the spectra, keeping enough for a median accurate to about 0.05 σ."""
     # In double precision, where the mean of the middle two cannot overflow.
     return spectra[:: max(1, len(spectra) // 512)].astype(np.float64)

@@ -10,7 +10,7 @@ from tardis_model.survey.limits import MAX_CHANNELS
 
 _GRID_TOLERANCE = 0.05  # of a channel
 _MAX_SLOTS_PER_CHANNEL = 8
-_SAMPLE_TOLERANCE = 1e-4  # moves a DM by the same share
+_SAMPLE_TOLERANCE = 1e-4  # relative; it changes a DM by the same fraction
 
 
 class ChannelOrder:
@@ -20,11 +20,11 @@ class ChannelOrder:
     """
 
     def __init__(self, centres_mhz: Floats, width_mhz: float, sample_s: float) -> None:
-        """`width_mhz` counts only for a lone channel; otherwise the centres give the width."""
+        """`width_mhz` is used only for a single channel; otherwise the centres give the width."""
         if not 0 < sample_s < np.inf:
-            raise TardisError(f"its sample time is {sample_s} s: mend the header")
+            raise TardisError(f"its sample time is {sample_s} s: correct the header")
         if not np.isfinite(centres_mhz).all():
-            raise TardisError("its channel frequencies are not numbers: mend the header")
+            raise TardisError("its channel frequencies are not numbers: correct the header")
         if len(centres_mhz) > 1:
             self.slots = _slots(centres_mhz)
             width_mhz = np.ptp(centres_mhz) / self.slots.max()
@@ -34,7 +34,7 @@ class ChannelOrder:
         low_mhz, high_mhz = centres_mhz.min() - half_mhz, centres_mhz.max() + half_mhz
         if not 0 < low_mhz < high_mhz < np.inf:
             raise TardisError(
-                f"its band runs from {low_mhz:g} to {high_mhz:g} MHz: mend the header"
+                f"its band runs from {low_mhz:g} to {high_mhz:g} MHz: correct the header"
             )
         self.band = Band(float(low_mhz), float(high_mhz), int(self.slots.max()) + 1, sample_s)
         steps = np.diff(self.slots)
@@ -61,7 +61,7 @@ def _slots(centres_mhz: Floats) -> Samples:
     order = np.argsort(-centres_mhz)
     with np.errstate(all="ignore"):  # whatever goes wrong here fails the test below
         gaps_mhz = -np.diff(centres_mhz[order])
-        # Gap by gap, because single-precision centres give the width too roughly to multiply up.
+        # Round each gap separately: float32 centres give too imprecise a width to extrapolate.
         places = np.append(0, np.cumsum(np.rint(gaps_mhz / gaps_mhz.min())))
         width_mhz = gaps_mhz.sum() / places[-1]
         errors_mhz = centres_mhz[order[0]] - centres_mhz[order] - places * width_mhz
@@ -70,7 +70,7 @@ def _slots(centres_mhz: Floats) -> Samples:
     if not is_even or places[-1] >= min(_MAX_SLOTS_PER_CHANNEL * len(places), MAX_CHANNELS):
         raise TardisError(
             f"its channels are {gaps_mhz.min():g} to {gaps_mhz.max():g} MHz apart, and not on one "
-            "even grid: split it into evenly spaced sub-bands, or mend the header"
+            "even grid: split it into evenly spaced sub-bands, or correct the header"
         )
     slots = np.empty(len(places), np.int64)
     slots[order] = places
@@ -78,7 +78,7 @@ def _slots(centres_mhz: Floats) -> Samples:
 
 
 def is_same_band(one: Band, other: Band) -> bool:
-    """Whether they differ by no more than a header's or a person's rounding."""
+    """Whether two bands agree, to within the rounding in a header or a survey file."""
     edges_mhz = max(abs(one.low_mhz - other.low_mhz), abs(one.high_mhz - other.high_mhz))
     return (
         one.channels == other.channels

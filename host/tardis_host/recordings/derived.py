@@ -1,4 +1,4 @@
-"""Recordings made from others: a stretch of one, a coarser one, or several end to end."""
+"""Recordings derived from others: an excerpt, an averaged copy, or several joined in time."""
 
 import itertools
 import logging
@@ -57,7 +57,8 @@ class Excerpt(Recording):
 
 
 class Averaged(Recording):
-    """Each `spectra` by `channels` cell of `fine` as one sample: their sum, so nothing is rounded.
+    """Downsamples `fine` by `spectra` in time and `channels` in frequency, summing to avoid
+    rounding.
 
     Spectra left over at the end, and channels left over at the bottom of the band, are dropped.
     """
@@ -163,14 +164,14 @@ class Joined(Recording):
 
 
 def observations(opened: Mapping[int, Recording], across_gaps: bool = False) -> Iterator[list[int]]:
-    """Chains of files that each start where the one before ends."""
+    """Group the files into observations, in which each file starts where the previous one ends."""
     sets = defaultdict(list)
     for place, recording in opened.items():
         sets[(recording.length and recording.series) or place].append(place)
     for places in sets.values():
         places.sort(key=lambda place: opened[place].start_mjd or 0)
         gaps = [spectra_between(opened[a], opened[b]) for a, b in itertools.pairwise(places)]
-        # Files that overlap are beams that their headers do not tell apart: no chain is sure.
+        # Files that overlap in time must be different beams with identical headers, so join none.
         are_beams = any(gap < 0 for gap in gaps)
         breaks = [at for at, gap in enumerate(gaps, 1) if are_beams or (gap and not across_gaps)]
         for first, end in itertools.pairwise([0, *breaks, len(places)]):

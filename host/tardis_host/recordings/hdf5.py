@@ -37,9 +37,9 @@ class Hdf5Filterbank(DescribedByKeywords):
         if values.setdefault("nchans", channels) != channels:
             raise TardisError(
                 f"its header gives {values['nchans']} channels and its data have {channels}: "
-                "mend the header"
+                "correct the header"
             )
-        # The dataset's type is the truth: blimpy keeps the nbits of the file that it converted.
+        # Trust the dataset's type: blimpy keeps the nbits of the file that it converted.
         depth = 8 * stored.itemsize if stored.kind != "f" and stored.itemsize <= 2 else FLOAT_BITS
         super().__init__(
             name, Header("=", values=values | {"nbits": depth, "nifs": products}), stokes
@@ -84,14 +84,14 @@ def _check(data: Any) -> None:
 
 
 def _keywords(attributes: Any) -> dict[str, Any]:
-    """As a SIGPROC header would hold them."""
+    """Convert the HDF5 attributes to SIGPROC header values."""
     values: dict[str, Any] = {}
     for kind, keywords in _NUMBERS.items():
         for keyword in filter(attributes.__contains__, keywords):
             try:
                 values[keyword] = kind(np.asarray(attributes[keyword]).item())
             except (ValueError, TypeError, OverflowError):
-                raise TardisError(f"its {keyword} is not a number: mend the header") from None
+                raise TardisError(f"its {keyword} is not a number: correct the header") from None
     for keyword in {"src_raj", "src_dej"} & set(values):
         values[keyword] = to_packed(values[keyword])  # here they are decimal hours and degrees
     # The type is looked at first, as reading text of a damaged type can crash the library.

@@ -1,4 +1,4 @@
-"""Telling a recording's format from its first bytes, and reading it as the user asks."""
+"""Detecting a recording's format from its first bytes, and opening it with the user's options."""
 
 import functools
 import math
@@ -115,7 +115,7 @@ def open_beams(path: Path | str, polarisations: str | None, band: Band | None) -
 
 
 def is_pipe(path: Path | str) -> bool:
-    """Whether opening `path` would use it up."""
+    """Whether `path` is a stream that can be read only once."""
     if str(path) == STANDARD_INPUT:
         return True
     with suppress(OSError):
@@ -134,7 +134,7 @@ def open_source(where: Path | str, polarisations: str | None, band: Band | None)
             new_pipe()
             beams = _beams(name, path, stream, stokes, band)
             if beams[0].length is None:
-                # Not at exit, when a thread may still be waiting on it.
+                # Do not close it at exit, when a thread may still be blocked reading it.
                 weakref.finalize(beams[0], cleanup.pop_all().close).atexit = False
             return beams
     except OSError as error:
@@ -161,7 +161,7 @@ def _beams(
 
         return [Psrfits(name, path, stream, stokes)]
     if start.startswith(_HDF5_START):
-        from tardis_host.recordings.hdf5 import Hdf5Filterbank  # nor for h5py
+        from tardis_host.recordings.hdf5 import Hdf5Filterbank  # h5py is also slow to load
 
         return [Hdf5Filterbank(name, path, stokes)]
     if band is None:

@@ -1,4 +1,4 @@
-"""How samples lie in bytes."""
+"""Packing and unpacking samples of 1 to 32 bits."""
 
 import math
 from collections.abc import Callable

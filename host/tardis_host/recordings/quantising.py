@@ -4,8 +4,8 @@ import numpy as np
 
 from tardis_host.recordings.base import Samples
 
-# The noise, in steps of a quantiser of 1 to 8 bits. Up to 4 bits these lose the least S/N; the
-# rest leave more room for bright bursts, ±8 σ at 8 bits.
+# The noise σ in quantiser levels, for 1 to 8 bits. Up to 4 bits these values minimise the S/N loss.
+# The others leave more headroom for bright bursts: ±8 σ at 8 bits.
 NOISE_STEPS = dict(enumerate((1.0, 1.0, 1.7, 3.0, 4.0, 6.0, 10.0, 16.0), 1))
 
 

@@ -1,4 +1,4 @@
-"""Where a recording's bytes come from. Plain reads, because mapped pages count as resident."""
+"""Byte sources for files and pipes. They avoid mmap, whose pages count as resident memory."""
 
 import os
 import select
@@ -17,7 +17,7 @@ _endings: list[threading.Event] = []
 
 @contextmanager
 def ending_pipes() -> Iterator[Callable[[], None]]:
-    """Gives a call that makes pipes seem to end, even under a thread that is waiting on one."""
+    """Yield a function that makes pipes report end of file, even to a thread blocked on one."""
     _endings[:] = [ending := threading.Event()]
     try:
         yield ending.set
@@ -26,7 +26,7 @@ def ending_pipes() -> Iterator[Callable[[], None]]:
 
 
 def new_pipe() -> None:
-    """An ending is for the pipes that were open when it came."""
+    """Forget earlier end-of-file requests, so that they do not affect a newly opened pipe."""
     _endings[:] = [ending for ending in _endings if not ending.is_set()]
 
 
@@ -48,7 +48,7 @@ class FileSource:
 
 
 class Incoming:
-    """Bytes as they come. `receive(most)` waits for some, and gives none at the end."""
+    """A stream with lookahead. `receive(most)` blocks for data, and returns none at the end."""
 
     def __init__(self, receive: Callable[[int], bytes], head: bytes = b"") -> None:
         self._receive, self._held = receive, head
@@ -92,7 +92,7 @@ class PipeSource:
         return self._held[:count]
 
     def _take(self, count: int) -> bytes:
-        # Piece by piece: within one long read, Python would sit on a Ctrl-C while the pipe stalls.
+        # Read in pieces: during one long read of a stalled pipe, Python would not act on Ctrl-C.
         taken = bytearray()
         while len(taken) < count and (piece := receive(self._stream, count - len(taken))):
             taken += piece
@@ -100,7 +100,7 @@ class PipeSource:
 
 
 def receive(stream: BufferedReader, most: int) -> bytes:
-    """What a pipe has, once it has any. Nothing at its end, or after `ending_pipes` ends it."""
+    """Wait for data from a pipe. Returns none at its end, or once `ending_pipes` has ended it."""
     for ending in _endings:
         # Windows cannot wait on a pipe with a time limit.
         while os.name == "posix" and not ending.is_set():

@@ -1,4 +1,4 @@
-"""A survey beside each change to it, in as much detail as a few seconds allow."""
+"""Comparing a survey with variants of it, in as much detail as a few seconds allow."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ _FEWEST_PULSES = 5
 _EXACT_SPACING_PULSES = 50  # placing the trials takes about as long as twice this many
 _WORK_A_ROW = 3e7  # cell integrals; a few seconds
 _WORK_A_PLAN = 1e8
-AS_GOOD = 0.01  # a share of the S/N that is not worth more work
+AS_GOOD = 0.01  # a fractional S/N gain below this does not justify more computation
 
 
 class Variant(NamedTuple):
@@ -43,7 +43,7 @@ class Comparison(NamedTuple):
 
 
 def compare_changes(survey: Survey, chip: Chip, pulses: int | None, seed: int) -> Comparison:
-    """With no count of `pulses`, whatever would take minutes is cut short."""
+    """Assess the survey and each variant. If `pulses` is None, shorten the slow assessments."""
     affordable = int(_WORK_A_ROW / assessment_work(survey))
     skips_exact = not pulses and affordable < _EXACT_SPACING_PULSES
     found = Comparison(pulses or min(max(affordable, _FEWEST_PULSES), USUAL_PULSES), {}, {})
@@ -65,9 +65,9 @@ def compare_changes(survey: Survey, chip: Chip, pulses: int | None, seed: int) -
 
 
 def recommended(variants: dict[str, Variant]) -> str:
-    """Of those on the same band that fit, the least work for about the best S/N.
+    """The cheapest variant on the same band that fits the chip and has nearly the best S/N.
 
-    If none is known to fit, it is the least work of all. The earlier row wins a tie.
+    If none is known to fit, return the cheapest on that band. The earlier row wins a tie.
     """
     band = variants[AS_GIVEN].survey.band
     rows = {name: one for name, one in variants.items() if one.survey.band == band}
@@ -78,7 +78,7 @@ def recommended(variants: dict[str, Variant]) -> str:
 
 
 def _quick_cost(survey: Survey, trials: int, chip: Chip) -> tuple[Cost | None, bool]:
-    """None for a survey whose whole plan would be slow to make, or that no core can hold."""
+    """The cost and whether it fits. The cost is None if planning is slow or no core can hold it."""
     if trials * assessment_work(survey) > _WORK_A_PLAN:
         return None, False
     try:

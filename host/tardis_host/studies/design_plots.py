@@ -28,7 +28,7 @@ def sensitivity_plot(survey: Survey, assessment: Assessment) -> Figure:
     top.legend()
     bottom.plot(recovery.dm, recovery.completeness, "C0.")
     bottom.axhline(recovery.completeness.mean(), color="k", linewidth=1, label="mean")
-    bottom.set(xlabel=DM_LABEL, ylabel="share of an ideal filter's S/N")
+    bottom.set(xlabel=DM_LABEL, ylabel="fraction of an ideal filter's S/N")
     bottom.legend()
     for axes in (top, bottom):
         axes.grid(alpha=0.25)

@@ -25,7 +25,7 @@ from tardis_model.survey.band import Band
 from tardis_model.survey.pulse import Pulse
 from tardis_model.survey.survey import Survey
 
-# The search keeps the best of many noisy boxcars, which would flatter fainter bursts.
+# The search keeps the best of many noisy boxcars, which would bias fainter bursts' S/N upwards.
 SNR_RANGE = (20.0, 40.0)
 WIDTH_SAMPLES = (0.5, 16.0)
 SCATTERING_SAMPLES = (0.01, 4.0)  # at mid-band
@@ -33,7 +33,7 @@ SPECTRAL_INDICES = (-3.0, 3.0)
 
 # Closer than this, bright bursts raise the search's running baseline for each other.
 _APART_SAMPLES = 4096
-# The search blanks what lights the whole band at once, as interference.
+# The search clips undispersed broadband impulses as RFI, so every burst needs some sweep.
 _MIN_SWEEP_SAMPLES = 2 * WIDTH_SAMPLES[1]
 _MAX_BYTES = 1 << 30
 _REACH = 8  # a scattered burst scores highest some trials above its own DM
@@ -41,12 +41,12 @@ _REACH = 8  # a scattered burst scores highest some trials above its own DM
 
 @dataclass(frozen=True)
 class _TracedBurst(Burst):
-    """A burst whose shape owes nothing to the code that makes the templates."""
+    """A burst generated independently of the code that makes the trials' templates."""
 
     def cells(self, band: Band) -> Cells:
         channel, sample, energy = traced_cells(band, self.pulse, self.dm, self.start_s, 17)
         order = np.argsort(sample, kind="stable")
-        # The packets' own graininess would inflate a norm taken from them.
+        # Normalise by the smooth model: the traced cells' discreteness would inflate their norm.
         signal = energy * self.snr / matched_filter_snr(self.modelled(band))
         return Cells(channel[order], sample[order], signal[order])
 

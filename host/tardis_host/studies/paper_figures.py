@@ -83,7 +83,7 @@ def detector_comparison() -> Figure:
         top.semilogx(ratios, snr, style, label=label)
         bottom.semilogx(ratios, snr / [each.dynamic_matched_filter for each in snrs], style)
     top.set(title=f"Detectors\n{_EXAMPLE}, 0.125 ms samples", ylabel=SNR_LABEL, ylim=(0, 1.02))
-    bottom.set(xlabel=_FREQUENCY_LABEL, ylabel="share of the best")
+    bottom.set(xlabel=_FREQUENCY_LABEL, ylabel="fraction of the best")
     top.legend()
     for axes in (top, bottom):
         axes.grid(alpha=0.25)
@@ -157,7 +157,7 @@ def selected_samples() -> Figure:
         image = np.zeros((shown, len(edges_ms) - 1))
         image[row, column] = energy[here] * band.channels
         mesh = axes.pcolormesh(edges_ms, edges_mhz, image, cmap="Blues")
-        figure.colorbar(mesh, label="share of a channel's energy")
+        figure.colorbar(mesh, label="fraction of a channel's energy")
         for index in range(shown):
             taken = column[chosen[here] & (row == index)]
             corner = (edges_ms[taken[0]], edges_mhz[index])
@@ -171,7 +171,7 @@ def earlier_dedispersers() -> Figure:
     figure, axes = gridded_axes(
         "Dedispersers on CRAFT's band, each followed by boxcars\n1 ms pulses at random phase",
         xlabel=DM_LABEL,
-        ylabel="share of the matched filter's S/N",
+        ylabel="fraction of the matched filter's S/N",
         ylim=(0, 1.02),
     )
     for name, recovery in dedisperser_recoveries().items():

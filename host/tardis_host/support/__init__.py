@@ -1,1 +1,1 @@
-"""Small services that know nothing of searching."""
+"""General utilities, independent of the search."""

@@ -11,16 +11,17 @@ LOOPBACK = "127.0.0.1"
 class Address(NamedTuple):
     host: str
     port: int
-    settings: dict[str, str]  # after a question mark
+    settings: dict[str, str]  # the query parameters, after the ?
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
 def parse_address(text: str, scheme: str, usual_port: int | None = None) -> Address:
-    """With no host it is this computer's loopback. A lone number is a port."""
+    """Parse an address. The host defaults to loopback, and a bare number is a port."""
     given, _, rest = text.rpartition("://")
-    rest = ":" * rest.partition("?")[0].isdecimal() + rest
+    if rest.partition("?")[0].isdecimal():
+        rest = f":{rest}"
     try:
         parts = urlsplit(f"//{rest}")
         port = usual_port if parts.port is None else parts.port

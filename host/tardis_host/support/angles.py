@@ -1,4 +1,4 @@
-"""Angles on the sky, as headers and catalogues spell them."""
+"""Parsing, formatting and converting sky coordinates."""
 
 import math
 import re
@@ -17,17 +17,17 @@ def from_sexagesimal(text: str) -> float | None:
     if not (match := _PARTS.fullmatch(text.strip())):
         return None
     large, minutes, seconds = (float(part or 0) for part in match.groups()[1:])
-    if max(minutes, seconds) > 60:  # 60 itself comes of rounding
+    if max(minutes, seconds) > 60:  # exactly 60 can result from rounding
         return None
     return (large + minutes / 60 + seconds / 3600) * (-1 if match[1] == "-" else 1)
 
 
 def to_sexagesimal(angle: float, decimals: int) -> str:
-    """Hours or degrees as 05:34:31.9, with so many decimals of a second."""
+    """Hours or degrees as 05:34:31.9, with `decimals` digits after the point."""
     large, rest = divmod(round(abs(angle) * 3600, decimals), 3600)
     minutes, seconds = divmod(rest, 60)
-    width = 2 + decimals + bool(decimals)
-    return f"{'-' * (angle < 0)}{large:02.0f}:{minutes:02.0f}:{seconds:0{width}.{decimals}f}"
+    width = 3 + decimals if decimals else 2
+    return f"{'-' if angle < 0 else ''}{large:02.0f}:{minutes:02.0f}:{seconds:0{width}.{decimals}f}"
 
 
 def from_packed(packed: float) -> float:
@@ -44,7 +44,7 @@ def to_packed(angle: float) -> float:
 
 
 def separation_deg(one: Sequence[float], other: Sequence[float]) -> float:
-    """Between two positions, each a longitude and a latitude in degrees."""
+    """The angle between two (longitude, latitude) positions, all in degrees."""
     chord = math.dist(_direction(*one), _direction(*other))
     return math.degrees(2 * math.asin(min(chord / 2, 1)))
 

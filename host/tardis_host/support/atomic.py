@@ -1,4 +1,4 @@
-"""Writing results whole or not at all."""
+"""Atomic output: files are written completely or not at all."""
 
 import errno
 import glob
@@ -19,7 +19,7 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 @contextmanager
 def whole_file(path: Path, inputs: Iterable[Path | str] = ()) -> Iterator[Path]:
-    """Give a scratch path that takes the place of `path` only if the block succeeds.
+    """Yield a scratch path that takes the place of `path` only if the block succeeds.
 
     Refuses to replace any of `inputs`.
     """
@@ -37,7 +37,7 @@ def whole_file(path: Path, inputs: Iterable[Path | str] = ()) -> Iterator[Path]:
 
 @contextmanager
 def whole_directory(directory: Path) -> Iterator[Path]:
-    """Give a scratch directory whose entries move into `directory` only if the block succeeds.
+    """Yield a scratch directory whose entries move into `directory` only if the block succeeds.
 
     Other entries in `directory` are left alone.
     """
@@ -58,7 +58,7 @@ def whole_directory(directory: Path) -> Iterator[Path]:
 
 
 def check_writable(directory: Path) -> None:
-    """Refuse before a long run a directory that could not be written after it."""
+    """Check that `directory` is writable, so that a long search does not fail at its end."""
     nearest = next(place for place in (directory, *directory.absolute().parents) if place.exists())
     if not nearest.is_dir():
         raise TardisError(f"{nearest} is a file: give a directory to write into")
@@ -72,7 +72,7 @@ def free_bytes(directory: Path) -> float:
 
 
 def check_room(path: Path, size: int) -> None:
-    """Refuse now what would fill the disk later. `path`'s directory must exist."""
+    """Raise an error if `size` bytes will not fit on the disk. `path`'s directory must exist."""
     if size > (free := free_bytes(path.parent)):
         raise TardisError(
             f"{path} would take {size / 1e9:,.1f} GB, and its disk has {free / 1e9:,.1f} GB "
@@ -97,7 +97,7 @@ def _scratch(directory: Path) -> Iterator[Path]:
 
 
 def _remove_abandoned(directory: Path, prefix: str) -> None:
-    """Clear up after killed runs. Only this machine's: another's process may still be writing."""
+    """Remove scratch folders of dead processes on this host. Other hosts' may still be in use."""
     for scratch in directory.glob(f"{glob.escape(prefix)}*"):
         process, _, rest = scratch.name.removeprefix(prefix).partition("-")
         if process.isdecimal() and "-" not in rest and _has_ended(int(process)):
@@ -105,7 +105,7 @@ def _remove_abandoned(directory: Path, prefix: str) -> None:
 
 
 def _has_ended(process: int) -> bool:
-    if os.name == "posix":  # elsewhere signal 0 is not a harmless question
+    if os.name == "posix":  # on other systems, signal 0 is not a harmless probe
         with suppress(PermissionError, OverflowError):
             try:
                 os.kill(process, 0)
@@ -115,7 +115,8 @@ def _has_ended(process: int) -> bool:
 
 
 def _publish(new: Path, directory: Path, old: Path) -> None:
-    # A full disk may show only on flushing, and a rename can outlive a power cut that data do not.
+    # Flush before renaming: a full disk may show only then, and after a power cut the rename could
+    # survive without the data.
     for path in filter(Path.is_file, new.rglob("*")):
         with path.open("rb") as stream:
             os.fsync(stream.fileno())

@@ -1,4 +1,4 @@
-"""Work that must never hold up the thread that asks for it."""
+"""A queue of jobs run on a background thread, so that the caller is not delayed."""
 
 import logging
 import queue
@@ -8,15 +8,16 @@ from collections.abc import Callable
 
 from tardis_host.support.messages import EXPECTED_ERRORS, explain
 
-_QUIET_S = 60.0  # between warnings of one kind
+_QUIET_S = 60.0  # the minimum interval between warnings
 
 log = logging.getLogger(__name__)
 
 
 class Background:
-    """Does jobs in order on a thread. `failed` counts those that fail or find `depth` waiting.
+    """Runs jobs in order on a thread, with at most `depth` waiting.
 
-    If it is `patient`, a job waits for room instead.
+    When the queue is full a new job is dropped, or the caller blocks if `patient` is set. `failed`
+    counts the jobs that were dropped or raised an error.
     """
 
     def __init__(self, task: str, depth: int, patient: bool = False) -> None:
@@ -27,7 +28,7 @@ class Background:
         self.failed = 0
 
     def has_room(self, share: float = 1) -> bool:
-        """In that share of its depth. If not, that counts as a failure."""
+        """Whether the queue is below this fraction of its depth. If not, a failure is counted."""
         if is_full := not self._patient and self._jobs.qsize() >= share * self._jobs.maxsize:
             self.fail("too many are waiting")
         return not is_full
@@ -55,5 +56,5 @@ class Background:
                 job()
             except EXPECTED_ERRORS as error:
                 self.fail(explain(error))
-            except Exception as error:  # a fault in one job must not end the night's others
+            except Exception as error:  # a bug in one job must not stop later jobs
                 self.fail(repr(error))

@@ -1,4 +1,4 @@
-"""Numbers for people to read."""
+"""Formatting numbers for display."""
 
 import math
 
@@ -6,14 +6,14 @@ import numpy as np
 
 
 def significant(value: float, digits: int = 3) -> str:
-    """With no exponent, and with all the digits before the point."""
+    """Round to significant digits, but use no exponent and keep the whole integer part."""
     if abs(value) >= 10**digits:
         return f"{value:.0f}"
     return np.format_float_positional(value, digits, fractional=False, trim="-")
 
 
 def decimals_for(error: float, most: int = 10) -> int:
-    """Down to the error's first digit, once it is rounded."""
+    """The decimal places needed to show the first significant digit of the rounded `error`."""
     return min(max(-math.floor(math.log10(error / 0.95)), 0), most) if error > 0 else most
 
 
@@ -23,4 +23,4 @@ def with_error(value: float, error: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

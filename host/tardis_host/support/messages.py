@@ -1,4 +1,4 @@
-"""Warnings and notes for a person, on standard error."""
+"""Printing errors, warnings and notes on standard error."""
 
 import logging
 import re
@@ -15,7 +15,7 @@ EXPECTED_ERRORS = (TardisError, OSError, MemoryError)
 
 
 def explain(error: BaseException) -> str:
-    """One line for one of EXPECTED_ERRORS."""
+    """Describe one of EXPECTED_ERRORS in one line."""
     if isinstance(error, OSError):
         place = f"{error.filename}: " if error.filename else ""
         return f"{place}{error.strerror or error}"
@@ -25,7 +25,11 @@ def explain(error: BaseException) -> str:
 
 
 def show(message: str) -> None:
-    """One line, unless it goes on after a colon or in indented lines, as a tool's output does."""
+    """Print a message with its control characters escaped.
+
+    Line breaks are kept from the first that follows a colon or precedes an indent, so that a tool's
+    quoted output stays readable.
+    """
     first, *rest = re.split(r"(?<=:)\n|\n(?=  )", message, maxsplit=1)
     lines = [first, *(line for part in rest for line in part.expandtabs().split("\n"))]
     tqdm.write("tardis-fpga: " + "\n".join(map(printable, lines)), sys.stderr)
@@ -39,7 +43,7 @@ class _Printer(logging.Handler):
 
 @contextmanager
 def printing_log() -> Iterator[None]:
-    """Print what the host and the simulator log, from notes up, clear of any progress bar."""
+    """Print host and simulator logs of level INFO and above, without breaking progress bars."""
     with _printing("tardis_host"), _printing("tardis_sim"):
         yield
 

@@ -1,4 +1,4 @@
-"""Names come from file systems and headers, and may hold anything."""
+"""Making file names and header text safe to print."""
 
 import re
 
@@ -7,5 +7,5 @@ _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-
 
 
 def printable(name: object) -> str:
-    r"""With escapes such as \n and \x1b for whatever a terminal or a parser would act on."""
+    """Replace control characters with backslash escapes, so no terminal or parser acts on them."""
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(name))

@@ -24,7 +24,7 @@ def with_progress(
 
 
 def planning_progress(trials: Sequence[Trial]) -> Iterator[Trial]:
-    """The `watch` of `make_plan`."""
+    """A progress bar over trials, to pass to `make_plan`."""
     with tqdm(
         trials, desc="planning", unit=" trials", delay=_QUIET_S, disable=None, leave=False
     ) as bar:

@@ -1,4 +1,4 @@
-"""Stopping tidily when asked to."""
+"""Clean shutdown on SIGINT, SIGTERM and SIGHUP."""
 
 import multiprocessing
 import os
@@ -22,7 +22,7 @@ class Stopped(KeyboardInterrupt):
 
 
 def stops_as_exceptions() -> AbstractContextManager[None]:
-    """Make a kill or a hang-up unwind the stack, so that scratch files and children are ended."""
+    """Raise `Stopped` on a stop signal, so that scratch files and children are cleaned up."""
 
     def stop(number: int, _: FrameType | None) -> None:
         raise Stopped(number)
@@ -31,7 +31,7 @@ def stops_as_exceptions() -> AbstractContextManager[None]:
 
 
 def first_stop_calls(wind_up: Callable[[], None]) -> AbstractContextManager[None]:
-    """Let the first request to stop end the work in good order. A second is not kept waiting."""
+    """Call `wind_up` on the first stop signal, and raise `Stopped` on the second."""
     asked: list[int] = []
 
     def stop(number: int, _: FrameType | None) -> None:
@@ -44,7 +44,7 @@ def first_stop_calls(wind_up: Callable[[], None]) -> AbstractContextManager[None
 
 
 def end_with_parent() -> None:
-    """For a worker process, which a killed parent would leave behind."""
+    """Terminate this worker process when its parent dies, so that it is not orphaned."""
 
     def wait() -> None:
         parent = multiprocessing.parent_process()
@@ -57,7 +57,7 @@ def end_with_parent() -> None:
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold back requests to stop until a short block has ended."""
+    """Defer stop signals until the end of a short block."""
     held: list[int] = []
     try:
         with _handling(lambda number, _: held.append(number)):

@@ -1,4 +1,4 @@
-"""Tables and lists of numbers, as people and spreadsheets save them."""
+"""A tolerant parser for text tables and lists, typed by hand or saved from a spreadsheet."""
 
 import csv
 import itertools
@@ -43,11 +43,11 @@ class Line(NamedTuple):
 
 
 class TypedTable:
-    """The lines of a file that hold anything, less comments, titles and the line of headings.
+    """The data lines of a text table, without blank lines, comments, titles or headings.
 
-    `names` are the columns wanted, and `spelling` turns a heading into a name. If no line has them
-    all, `headings` is empty and the columns are taken in order, from the first line that
-    `holds_values`.
+    `names` are the columns wanted, and `spelling` maps a heading to a name. If no line has all the
+    names, `headings` is empty, the columns are taken in order, and the data starts at the first
+    line for which `holds_values` is true.
     """
 
     def __init__(
@@ -64,9 +64,9 @@ class TypedTable:
         self._text = read_text(path, max_bytes) if text is None else text
         self._names, self._spelling = list(names), spelling
         self.header: Line | None = None
-        self.labels: list[str] = []  # as they are written, with any units
+        self.labels: list[str] = []  # the headings as written, with any units
         self.headings: list[str] = []
-        self.units = ""  # the line under the headings, if that is what it gives
+        self.units = ""  # the line of units under the headings, if any
         self.separator: str | None = None  # None means spaces
         self._skipped = 0  # the number of the last line before the values
         self._titles: list[Line] = []
@@ -113,7 +113,7 @@ class TypedTable:
         return True
 
     def _is_sure(self, headings: list[str], separator: str | None, values: Sequence[Line]) -> bool:
-        """One name alone may be a word of a title, or a part of headings like "Low DM"."""
+        """Whether a line with the one wanted name is a header, and not a title or "Low DM"."""
         if headings.count(self._names[0]) > 1:
             return False
         if separator or len(headings) == 1 or not values:
@@ -139,7 +139,7 @@ class TypedTable:
                 yield Line(number, text)
 
     def _comments(self, before: Line | None) -> list[Line]:
-        """Those with a line to themselves. A space stands for the #, so columns stay in place."""
+        """The whole-line comments, with a space in place of the # to keep columns aligned."""
         earlier = itertools.takewhile(
             lambda one: not before or one[0] < before.number, self._scan()
         )
@@ -158,13 +158,13 @@ class TypedTable:
     def lines(self) -> Iterator[Line]:
         for title in self._titles:
             self._check_title(title)
-        repeated = (self.header and self.header.text, self.units)  # by files that were joined
+        repeated = (self.header and self.header.text, self.units)  # repeated in concatenated files
         for line in self._filled_lines():
             if line.number > self._skipped and line.text not in repeated:
                 yield line
 
     def _check_title(self, line: Line) -> None:
-        """With no line of names, columns are taken in order: a near miss must not be skipped."""
+        """Reject a title that looks like a misspelt header, as columns could then be misread."""
         cells = self._split(line, _separator(line.text))
         named = {self._spelling(_bare(cell)) for cell in cells} & set(self._names)
         if len(self._names) > 1 and (len(named) > 1 or len(cells) == len(self._names)):
@@ -173,7 +173,7 @@ class TypedTable:
             log.warning("%s line %d is taken as a title: %.60s", self.path, *line)
 
     def cells(self, line: Line, names: Sequence[str] = ()) -> list[str]:
-        """Those in the columns of `names`, or else of the table's own."""
+        """The line's cells in the columns `names`, which default to the table's wanted columns."""
         cells, names = self.split(line), names or self._names
         headings = self.headings or self._names
         if len(cells) > len(headings) or not set(names) <= set(headings[: len(cells)]):
@@ -220,7 +220,7 @@ class TypedTable:
         if cell.isascii() and cell.isdigit() and len(cell) < 16:
             return int(cell)
         value = self.number(line, cell)
-        # "1.000" is one to some and a thousand to others.
+        # "1.000" means one or a thousand, depending on the locale.
         if not abs(value) < 1e15 or value % 1 or re.fullmatch(r"[1-9][0-9]{0,2}\.000", cell):
             raise self.fault(line, f"{cell[:30]!r} is not a plain whole number like 1200")
         return int(value)
@@ -230,7 +230,7 @@ class TypedTable:
 
 
 def items(text: str) -> list[str]:
-    """What a line of a plain list holds, whatever separates or encloses it."""
+    """Split a line of a plain list into items, at any separator, quote or bracket."""
     return [item for item in _GAPS.split(text) if item]
 
 
@@ -245,11 +245,11 @@ def _is_units(line: Line) -> bool:
 
 
 def _separator(text: str) -> str | None:
-    """None means spaces."""
+    """The column separator in a line, or None for whitespace."""
     inner = text.strip(_PADDING)
     return next((mark for place in (inner, text) for mark in _SEPARATORS if mark in place), None)
 
 
 def _bare(label: str) -> str:
-    """The name in " DM (pc/cc)"."""
+    """A heading in lower case without its units: " DM (pc/cc)" gives "dm"."""
     return re.split(r"[(\[]", label)[0].strip(" \"'").lower()

@@ -114,7 +114,7 @@ def test_a_slow_survey_gets_fewer_pulses_and_says_so(design, monkeypatch):
     monkeypatch.setattr("tardis_host.studies.comparison._WORK_A_PLAN", 1)
     _, text = design(BAND + "[trials]\ndm_max = 600")
     assert " 5 noise-free pulses" in text
-    assert "--pulses 300 gives it all" in text
+    assert "--pulses 300 for the full one" in text
     assert "averaged, exact spacing" not in table(text)
     assert table(text)["as given"][-3:] == [None] * 3
     assert "is known to fit" in " ".join(text.split())

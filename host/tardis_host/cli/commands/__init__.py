@@ -1,1 +1,1 @@
-"""One module a command, with `configure(parser)` and `run(args)`."""
+"""One module per command, each with `configure(parser)` and `run(args)`."""

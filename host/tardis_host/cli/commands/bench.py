@@ -1,4 +1,4 @@
-"""`bench`: the speed tables."""
+"""`bench`: run the benchmarks and print their tables."""
 
 import argparse
 import json
@@ -31,28 +31,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--report",
         type=Path,
         metavar="report.json",
-        help="take the FPGA's clock from this report of `build`",
+        help="take the FPGA's clock frequency from this report, written by `build`",
     )
     parser.add_argument(
         "--only",
         choices=(*PARTS, *WATCH_PARTS, "link", "board"),
-        help="print just this part; link, board and those of watch run only so",
+        help="run only this benchmark; link, board, watch and watch-hour run only when named here",
     )
     parser.add_argument(
         "--seconds",
         type=whole_number(40),
         default=120,
         metavar="N",
-        help="of sky that watch is sent in real time (default: %(default)d)",
+        help="duration of the live benchmark, --only watch (default: %(default)d)",
     )
     group = parser.add_argument_group(
-        "the searches part", "TransientX is timed too if transientx_fil is on the PATH."
+        "the searches benchmark", "TransientX is timed too if transientx_fil is on the PATH."
     )
     group.add_argument(
         "--recording",
         action="append",
         choices=WORKLOADS,
-        help="search just this one; may be repeated (default: all)",
+        help="search only this simulated recording; may be repeated (default: all)",
     )
     group.add_argument(
         "--keep", type=Path, metavar="DIR", help="keep the recordings here (1.2 GB), and reuse them"
@@ -62,7 +62,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     parts = [args.only] if args.only else PARTS
     if (args.recording or args.keep) and "searches" not in parts:
-        raise TardisError("--recording and --keep are for the searches: give --only searches")
+        raise TardisError(
+            "--recording and --keep apply only to the searches benchmark: give --only searches"
+        )
     survey = load_survey(path := args.survey or _craft_survey())
     chip = _routed_chip(args.report) if args.report else ECP5_85F
     reports = {
@@ -79,11 +81,14 @@ def run(args: argparse.Namespace) -> None:
         for paragraph in reports[part]:
             print(paragraph, end="\n\n", flush=True)
     if not args.report and args.only in (None, "speed", "scaling"):
-        print(f"{chip.clock_mhz:g} MHz is the clock that `build` must meet; it was not run here.")
+        print(
+            f"{chip.clock_mhz:g} MHz is the target clock of `build`; place and route was not run "
+            "here."
+        )
 
 
 def _craft_survey() -> Path:
-    """A wheel carries it in the package; an editable install finds it in the checkout."""
+    """The default survey file: inside the package in a wheel, or else in the checkout."""
     package, name = package_directory("tardis_host"), "surveys/craft-36.toml"
     return package / name if (package / name).exists() else package.parents[1] / name
 

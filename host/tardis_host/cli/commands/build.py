@@ -1,4 +1,4 @@
-"""`build`: synthesis, place and route, and a report that says whether it keeps up."""
+"""`build`: synthesise, place and route, and report whether the design runs in real time."""
 
 import argparse
 import logging
@@ -33,14 +33,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--board",
         choices=[*BOARD_NAMES, BARE_CHIP],
         required=True,
-        help=f"what to build for; {BARE_CHIP} is the chip alone, with no board around it",
+        help=f"the target board; {BARE_CHIP} builds for the bare chip, with no board around it",
     )
-    planning.add_detect(parser, f". This is for {BARE_CHIP}: a board detects whenever it has room")
+    planning.add_detect(
+        parser, f". Needed only for {BARE_CHIP}: a board includes them whenever they fit"
+    )
     parser.add_argument(
         "--address",
         type=planning.board_address,
         metavar="IP",
-        help=f"the address of a board on Ethernet (default: {DEFAULT_ADDRESS})",
+        help=f"the IP address to give a board that uses Ethernet (default: {DEFAULT_ADDRESS})",
     )
     parser.add_argument(
         "--seed",
@@ -55,7 +57,7 @@ def run(args: argparse.Namespace) -> None:
     for name, count in report["resources"].items():
         print(f"{name.replace('_', ' '):<16} {count['used']:,} of {count['available']:,}")
     for clock in report["clocks"].values():
-        print(f"{'clock':<16} {clock['clock_mhz']:g} MHz; routed for up to {clock['fmax_mhz']:g}")
+        print(f"{'clock':<16} {clock['clock_mhz']:g} MHz; Fmax {clock['fmax_mhz']:g} MHz")
     print(f"{'realtime factor':<16} {report['realtime_factor']:g} for {report['beams']} beams")
     print(f"Wrote {printable(args.output / REPORT)}.")
     _check(report, args.output)
@@ -83,7 +85,10 @@ def _board(args: argparse.Namespace, plan: Plan) -> Report:
         board = replace(board, link=replace(board.link, address=args.address))
     fitted = fit_board(board, plan, planning.first_settings(plan))
     if args.detect and not board.detects:
-        raise TardisError(f"{args.board} has no room to detect, so the host does: drop --detect")
+        raise TardisError(
+            f"{args.board} has no room for the detector, so detection runs on the host: drop "
+            "--detect"
+        )
     require_tools()
     with whole_directory(args.output) as scratch:
         write_plan(scratch, plan, fitted.tables, fitted.chip, fitted)

@@ -38,18 +38,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=Path,
         required=True,
         metavar="OUT.npy",
-        help="an array (trials, spectra), or one a tier; OUT.tim or OUT.dat writes "
-        "OUT_DM<dm> files for SIGPROC or PRESTO instead",
+        help="a NumPy array of shape (trials, spectra), or one array per downsampling tier; "
+        "OUT.tim or OUT.dat instead writes one OUT_DM<dm> file per trial, for SIGPROC or PRESTO",
     )
     add_engine(parser)
     parser.add_argument(
-        "--runs", type=Path, metavar="FILE", help="sum this runs.csv instead of selecting samples"
+        "--runs",
+        type=Path,
+        metavar="FILE",
+        help="sum the samples listed in this runs.csv, instead of those that the planner selects",
     )
     parser.add_argument(
         "--stats",
         type=Path,
         metavar="FILE.json",
-        help="write what the engine counted; the RTL counts cycles",
+        help="write the engine's counters to this file; the rtl engine also counts clock cycles",
     )
     add_recordings(parser)
 
@@ -62,7 +65,7 @@ def run(args: argparse.Namespace) -> None:
     if args.stats and args.stats.resolve() == args.output.resolve():
         raise TardisError(f"--stats and -o are both {args.output}: give two names")
     with ExitStack() as outputs:
-        # Both are opened first, so that a bad path is found before the work and not after it.
+        # Open both outputs first, so that a bad path is reported before the work is done.
         stats = args.stats and outputs.enter_context(whole_file(args.stats, inputs))
         series = outputs.enter_context(whole_file(args.output, inputs))
         if not args.runs:
@@ -87,7 +90,7 @@ def _write(
         paths = write_npy(scratch, series, plan, recording.length)
         if paths != [scratch]:
             names = f"{output.with_name(paths[0].name)} to {paths[-1].name}"
-            return f"Wrote {plan.runs.trials} trials, in an array for each step: {names}."
+            return f"Wrote {plan.runs.trials} trials, in one array per tier: {names}."
         return f"Wrote {output}: {plan.runs.trials} trials of {series.spectra} samples."
     paths = write(scratch.with_suffix(""), series, plan, recording)
     if not paths:
@@ -96,5 +99,8 @@ def _write(
             ".npy, which counts samples past the end as zero"
         )
     if missing := plan.runs.trials - len(paths):
-        log.warning("%d trials have no file, as their sweep is longer than the recording", missing)
+        log.warning(
+            "%d trials have no file, because their dispersion sweep is longer than the recording",
+            missing,
+        )
     return f"Wrote {len(paths)} series, {output.with_name(paths[0].name)} to {paths[-1].name}."

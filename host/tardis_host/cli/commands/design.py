@@ -39,12 +39,12 @@ _HEADINGS = (
     *("work", "MB", "RAMs", "beams", "fits"),
 )
 _KEY = {
-    "S/N kept": "as a share of what the pulse would have undispersed and finely sampled",
-    "gain": "the change in that from the survey as given",
-    "mean, worst": "the S/N as a share of the most that any search could get from the same data",
-    "work, MB": "millions of runs of samples to add each second, and the least memory for samples",
-    "RAMs, beams": "block RAMs taken on one {chip}, and the beams that it would keep up with",
-    "fits": "what `plan` would say; a dash if that is slow to find, or no core could hold it",
+    "S/N kept": "the S/N as a fraction of that of the same pulse, undispersed and finely sampled",
+    "gain": "the change in S/N kept, relative to the survey as given",
+    "mean, worst": "the S/N as a fraction of an ideal matched filter's on the same data",
+    "work, MB": "millions of runs (adjacent samples) summed per second; the minimum delay buffer",
+    "RAMs, beams": "block RAMs used on one {chip}, and the beams it could search in real time",
+    "fits": "whether it fits the chip; a dash if that is slow to compute, or no core could hold it",
 }
 
 
@@ -62,7 +62,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--pulses",
         type=whole_number(1),
         metavar="N",
-        help="noise-free pulses of random DM and phase for each row "
+        help="how many noise-free pulses, of random DM and phase, to test each row with "
         f"(default: {USUAL_PULSES}, or fewer if they would take minutes)",
     )
     parser.add_argument(
@@ -73,8 +73,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--inject",
         type=whole_number(2),
         metavar="N",
-        help="instead, put N random bursts in noise, run the real search on them, and set the "
-        "S/N that it finds against the prediction",
+        help="instead, inject N random bursts into noise, search for them, and compare the "
+        "recovered S/N with the prediction",
     )
 
 
@@ -104,7 +104,10 @@ def _compare(survey: Survey, chip: Chip, asked: int | None, seed: int) -> dict[s
     pulses, rows, left_out = compare_changes(survey, chip, asked, seed)
     notes = [f"Left out {change}: {cause}." for change, cause in left_out.items()]
     if not asked and pulses < USUAL_PULSES:
-        notes.append(f"This is cut short to save time: --pulses {USUAL_PULSES} gives it all.")
+        notes.append(
+            f"The comparison was shortened to save time: give --pulses {USUAL_PULSES} for the "
+            "full one."
+        )
     dms = rows[AS_GIVEN].assessment.recovery.dm
     _say(
         f"Each row changes one thing, and searches {counted(pulses, 'noise-free pulse')} from DM "
@@ -139,7 +142,7 @@ def _recommendation(rows: dict[str, Variant], best: str, chip: Chip) -> str:
 
 
 def _inject(survey: Survey, count: int, seed: int) -> Figure:
-    # Imported here so that plain advice does not wait for the search to load.
+    # Imported here so that `design` without --inject need not load the search.
     from tardis_host.studies.injection import Campaign
 
     surveys = {AS_GIVEN: survey, "one sample a channel": changed(survey, "one sample a channel")}
@@ -149,7 +152,7 @@ def _inject(survey: Survey, count: int, seed: int) -> Figure:
     dms = np.array([burst.dm for burst in campaign.bursts])
     _say(
         f"{count} bursts in 8-bit noise, DM {dms[0]:.4g} to {dms[-1]:.4g}. Predicted and recovered "
-        "are mean shares of an ideal matched filter's S/N."
+        "are mean fractions of an ideal matched filter's S/N."
     )
     rows = [
         (

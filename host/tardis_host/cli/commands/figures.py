@@ -1,4 +1,4 @@
-"""`figures`: the paper's figures, and its numbers beside the model's."""
+"""`figures`: redraw the paper's figures, and compare its numbers with ours."""
 
 import argparse
 

@@ -10,12 +10,12 @@ log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("directory", type=Path, metavar="DIR", help="what `build` wrote")
+    parser.add_argument("directory", type=Path, metavar="DIR", help="the output folder of `build`")
     parser.add_argument(
         "--keep",
         action="store_true",
-        help="write the board's flash chip, so that it lasts past a power cut "
-        "(an iCEBreaker always does)",
+        help="write to the board's flash memory, so that the bitstream survives a power cycle "
+        "(always done on an iCEBreaker)",
     )
     parser.add_argument(
         "--loader-board", metavar="NAME", help="openFPGALoader's name for your board's revision"

@@ -1,4 +1,4 @@
-"""`load`: give a board another survey's tables, with no rebuild."""
+"""`load`: load another survey's tables into a board, without rebuilding the bitstream."""
 
 import argparse
 import time
@@ -19,7 +19,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_runs(parser)
     add_board_device(parser)
     parser.add_argument(
-        "--zero-dm", action="store_true", help="calibrate for a run with the zero_dm register set"
+        "--zero-dm",
+        action="store_true",
+        help="calibrate the tables for zero-DM subtraction (the zero_dm register set)",
     )
 
 
@@ -35,8 +37,13 @@ def run(args: argparse.Namespace) -> None:
         while not (is_in_use := has_image(board, image)) and time.monotonic() < end:
             time.sleep(0.01)
     when = (
-        "are in use" if is_in_use else "will be used from the next block boundary, or the next run"
+        "are in use"
+        if is_in_use
+        else "will be used from the next block boundary, or the next session"
     )
     print(f"Tables {image_hash(image):08x}, with {runs.trials:,} trials, {when}.")
     if is_built_slower:
-        print(f"A sender of your own must write {settings.slowness} to `slowness` in each run.")
+        print(
+            f"If your own software drives the board, it must write {settings.slowness} to "
+            "`slowness` (the baseline time constant) in each session."
+        )

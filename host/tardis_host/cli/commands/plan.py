@@ -22,7 +22,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     target = parser.add_mutually_exclusive_group()
     add_chip(target)
     target.add_argument(
-        "--board", choices=BOARD_NAMES, help="size it as `build` does for this board, or refuse"
+        "--board",
+        choices=BOARD_NAMES,
+        help="size the design for this board as `build` would, and fail if it does not fit",
     )
 
 

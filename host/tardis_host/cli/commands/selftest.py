@@ -1,4 +1,4 @@
-"""`selftest`: hold a board to the model on a known pattern."""
+"""`selftest`: compare a board with the CPU engine on a known test pattern."""
 
 import argparse
 from dataclasses import replace
@@ -17,8 +17,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "survey",
         type=Path,
         nargs="?",
-        help="test with this survey's tables (default: small ones made for the test); "
-        "the board keeps whichever it was tested with",
+        help="test with this survey's tables (default: small tables made for the test); the "
+        "tables stay loaded afterwards",
     )
     add_runs(parser)
     add_board_device(parser)
@@ -32,24 +32,25 @@ def run(args: argparse.Namespace) -> None:
         if plan:
             settings = replace(first_settings(plan), clip_spectra=0)
             verdict = run_selftest(board, plan.runs, settings, whole=True)
-        else:  # more slowness would only take longer to settle
+        else:  # a longer baseline time constant would only take longer to settle
             shape, slowness = board.shape, min(board.read("most_slowness"), 1)
             settings = Conditioning(shape.channels, slowness=slowness, bits=shape.sample_bits)
             verdict = run_selftest(board, pattern_runs(shape), settings, whole=False)
     if not verdict.passed:
         raise TardisError(
-            f"{board.name} failed: of the model's {verdict.expected:,} events it missed "
-            f"{verdict.missing:,}, and it gave {verdict.extra:,} others: "
-            "see the manual's page on bring-up"
+            f"{board.name} failed: it missed {verdict.missing:,} of the CPU engine's "
+            f"{verdict.expected:,} events, and reported {verdict.extra:,} others: see the "
+            "manual's page on bring-up"
         )
-    print(f"{board.name} passed: all {verdict.expected:,} events are the model's.")
+    print(f"{board.name} passed: all {verdict.expected:,} events match the CPU engine's.")
     if plan:
         print(
-            f"It filled the history: {verdict.spectra:,} spectra, in each of {verdict.beams} beams."
+            f"The test filled the delay buffer: {verdict.spectra:,} spectra in each of "
+            f"{verdict.beams} beams."
         )
     print(
         f"The link damaged {verdict.counts['damaged_packets']:,} packets, and "
         f"{verdict.counts['resent_packets']:,} were sent again."
     )
     if not plan:
-        print("It now holds the test's tables. `search` and `load` replace them.")
+        print("The board now holds the test's tables. `search` and `load` replace them.")

@@ -26,7 +26,9 @@ _PULSE_FIELDS = {
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("survey", type=Path, help="the survey file, for its band")
+    parser.add_argument(
+        "survey", type=Path, help="the survey file, which sets the channels and the sample time"
+    )
     parser.add_argument(
         "-o",
         "--output",
@@ -39,7 +41,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--duration",
         type=above_zero,
         metavar="SECONDS",
-        help="its length (default: enough for the survey's longest sweep and every burst)",
+        help="the recording's length (default: enough for the survey's longest sweep and every "
+        "burst)",
     )
     parser.add_argument(
         "--seed", type=whole_number(0), default=0, help="the random seed of the noise (default: 0)"
@@ -92,7 +95,7 @@ def _values(text: str) -> dict[str, float]:
     values = {}
     for item in filter(str.strip, text.split(",")):
         key, _, number = item.partition("=")
-        key = key.strip().lower().removesuffix("_s")  # as candidates.csv and surveys spell them
+        key = key.strip().lower().removesuffix("_s")  # accept the spelling of CSV and survey files
         if key not in known or key in values:
             raise TardisError(f"{key!r} is unknown or repeated: the keys are {', '.join(known)}")
         try:

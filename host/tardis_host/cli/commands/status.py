@@ -1,4 +1,4 @@
-"""`status`: a board's registers. It disturbs no run."""
+"""`status`: print a board's registers, without disturbing a session in progress."""
 
 import argparse
 
@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _drawn(training_map: int) -> str:
-    """A group for each bitslip, with a mark for each delay."""
+    """Draw a DDR3 training map: one group per bitslip, and one character per delay tap."""
     marks = "".join(".#"[training_map >> bit & 1] for bit in range(BITSLIPS * DELAYS))
     groups = (marks[at : at + DELAYS] for at in range(0, len(marks), DELAYS))
     return " ".join(groups) if training_map else "none"

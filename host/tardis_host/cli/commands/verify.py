@@ -1,4 +1,4 @@
-"""`verify`: a survey's own Verilog against the golden model, under cocotb."""
+"""`verify`: compare a survey's Verilog with the reference model, under cocotb."""
 
 import argparse
 import logging
@@ -24,21 +24,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--simulator",
         choices=verifying.SIMULATORS,
         default="verilator",
-        help="what simulates the Verilog (default: %(default)s)",
+        help="the Verilog simulator to use (default: %(default)s)",
     )
     parser.add_argument(
         "--spectra",
         type=whole_number(1),
         metavar="N",
-        help="simulate so many of each beam, or enough for one block (default: until the history "
-        f"has wrapped, or for about {VERIFY_CYCLES:,} cycles if that is sooner)",
+        help="simulate this many spectra per beam, and at least one block (default: until the "
+        f"delay buffer has wrapped, or for about {VERIFY_CYCLES:,} cycles if that is sooner)",
     )
     parser.add_argument("--waves", action="store_true", help="write each test's waveforms")
     parser.add_argument(
         "--exported",
         type=Path,
         metavar="DIR",
-        help="check the Verilog and images that are in this folder, instead of new ones",
+        help="check the Verilog and memory images already exported to this folder, instead of "
+        "generating new ones",
     )
 
 
@@ -48,7 +49,8 @@ def run(args: argparse.Namespace) -> None:
         raise TardisError("-o would rewrite the export that is to be checked: give another folder")
     plan, top, chip = planning.chosen_top(args)
     tops = {Path(): top}
-    if isinstance(top, ChainTop) and not args.exported:  # only the core has a model of its cycles
+    # Cycle counts are predicted only for the bare core, so it is checked separately.
+    if isinstance(top, ChainTop) and not args.exported:
         tops[Path("core-alone")] = CoreTop(top.runs, top.tables, ports=top.ports)
     kits = [
         (folder, one, args.spectra or spectra_within(one, VERIFY_CYCLES))

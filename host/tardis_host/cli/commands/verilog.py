@@ -1,4 +1,4 @@
-"""`verilog`: the core as a kit, for logic of your own or a vendor's tools."""
+"""`verilog`: export the core and its test bench, for use in another design or tool flow."""
 
 import argparse
 

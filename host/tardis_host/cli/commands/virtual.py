@@ -12,11 +12,16 @@ from tardis_host.support.signals import Stopped
 from tardis_model.errors import TardisError
 from tardis_model.hardware.link.udp import PORT
 
-_FAULTS = {"lose": "lost", "repeat": "repeated", "reorder": "held back", "damage": "damaged"}
+_FAULTS = {
+    "lose": "lost",
+    "repeat": "repeated",
+    "reorder": "delayed out of order",
+    "damage": "damaged",
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("survey", type=Path, help="the survey to build it for")
+    parser.add_argument("survey", type=Path, help="the survey file to build the board for")
     add_runs(parser)
     parser.add_argument("--board", choices=BOARD_NAMES, required=True, help="the board to simulate")
     parser.add_argument(
@@ -26,17 +31,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the UDP port on 127.0.0.1, for a board on Ethernet; "
         "0 takes a free one (default: %(default)d)",
     )
-    group = parser.add_argument_group("link faults, each way")
+    group = parser.add_argument_group("link faults to inject, in both directions")
     for name, fate in _FAULTS.items():
         group.add_argument(
             f"--{name}",
             type=zero_or_more,
             default=0.0,
-            metavar="SHARE",
-            help=f"the share of packets that are {fate}",
+            metavar="FRACTION",
+            help=f"the fraction of packets that are {fate}",
         )
     group.add_argument(
-        "--seed", type=whole_number(0), default=0, help="their random seed (default: %(default)d)"
+        "--seed",
+        type=whole_number(0),
+        default=0,
+        help="the random seed of the faults (default: %(default)d)",
     )
 
 

@@ -1,1 +1,1 @@
-"""The driver: a board as the third engine."""
+"""The host's driver for an FPGA board, used by `--engine board`."""

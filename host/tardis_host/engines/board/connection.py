@@ -1,4 +1,4 @@
-"""Asking a board things until it answers."""
+"""Register access and session control on a board. Requests are retried until it replies."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -18,13 +18,17 @@ from tardis_model.hardware.link.registers import (
 from tardis_model.hardware.link.udp import DEFAULT_DEVICE
 from tardis_model.hardware.tables.shape import Shape
 
-GREETING_S, SILENCE_S = 3.0, 8.0  # how long a board may say nothing: at first, and later
-STALL_S = 60.0  # how long it may answer without getting on; a virtual board is slow
+GREETING_S, SILENCE_S = 3.0, 8.0  # reply timeouts: on connecting, and afterwards
+STALL_S = 60.0  # timeout for a board that replies but makes no progress; a virtual board is slow
 _NAP_S = 0.001
 
 
 class Connection:
-    """`shape` has the sizes that the board was built with. `run` is the run that we speak for."""
+    """A connection to one board.
+
+    `shape` holds the sizes that the board was built with. `run` is the current session's number,
+    which every packet carries.
+    """
 
     def __init__(self, transport: Transport) -> None:
         self.transport, self.name = transport, transport.name
@@ -38,7 +42,10 @@ class Connection:
         self.detects, self.input_bytes = bool(self.read("detects")), self.read("input_bytes")
 
     def ask(self, kind: Kind, value: int = 0, place: int = 0, ours: bool = True) -> Reply:
-        """Every question is safe to repeat."""
+        """Send a request and return its reply, retrying if need be: every request is idempotent.
+
+        With `ours`, raise an error if the board is no longer in this connection's session.
+        """
         self.questions.begin(max_open=1)
         while not (answers := self.questions.step(kind, self.run, value, place)):
             pass
@@ -49,7 +56,7 @@ class Connection:
     def check_run(self, reply: Reply) -> None:
         if reply.run != self.run:
             raise TardisError(
-                f"{self.name} was reset, or another program has started a run on it: "
+                f"{self.name} was reset, or another program has started a session on it: "
                 "let one program use it at a time"
             )
 
@@ -60,13 +67,13 @@ class Connection:
         self.ask(Kind.WRITE, value, BOARD_REGISTERS[name].address + offset)
 
     def start_run(self, beams: int) -> None:
-        """Forget all input and results, and put every setting but the tables back."""
+        """Start a session: discard all input and results, and reset all settings but the tables."""
         if not 1 <= beams <= self.shape.beams:
             raise TardisError(
                 f"{self.name} holds 1 to {self.shape.beams} beams, not {beams}: "
                 "build it for more, or split the beams over boards"
             )
-        number = self.run % 255 + 1  # never 0, which is a board just powered up
+        number = self.run % 255 + 1  # never 0, which marks a board that has just powered up
         address = BOARD_REGISTERS["run"].address
         self.ask(Kind.WRITE, number | beams << BEAMS_SHIFT, address, ours=False)
         self.run = number
@@ -88,7 +95,7 @@ class Connection:
             time.sleep(_NAP_S)
 
     def check_stall(self, idle_s: float, task: str) -> None:
-        """For a loop that has got nowhere for this long."""
+        """Raise an error if `task` has made no progress for longer than STALL_S."""
         if idle_s > STALL_S:
             raise TardisError(
                 f"{self.name} answers but does not {task}: flash it again, and run "

@@ -1,4 +1,4 @@
-"""Giving a board another plan's tables."""
+"""Loading a plan's tables into a board."""
 
 from tardis_host.engines.board.connection import Connection
 from tardis_host.engines.board.outbox import Outbox, Stream
@@ -38,19 +38,20 @@ def _check_bits(board: Connection, settings: Conditioning) -> None:
 def _check_slowness(board: Connection, settings: Conditioning) -> None:
     if board.detects and settings.slowness > (most := board.read("most_slowness")):
         raise TardisError(
-            f"its widest bursts need a conditioner of slowness {settings.slowness} and the board's "
-            f"goes up to {most}: lower --max-width, or [trials] max_width_s"
+            "its widest bursts need a longer baseline time constant (slowness "
+            f"{settings.slowness}) than the board supports (up to {most}): lower --max-width, or "
+            "[trials] max_width_s"
         )
 
 
 def has_image(board: Connection, image: bytes) -> bool:
-    """Whether it is in use, with no other waiting to replace it."""
+    """Whether the board is using `image`, and has no other image waiting to replace it."""
     is_waiting = board.read("tables_state") == TablesState.WAITING
     return not is_waiting and board.read("tables_hash") == image_hash(image)
 
 
 def send_image(board: Connection, image: bytes) -> None:
-    """Once this returns, the board will switch to it at the next block boundary."""
+    """Upload `image`. The board switches to it at the next block boundary."""
     checked, first = board.read("tables_checked"), board.read("tables_received")
     outbox = Outbox(board, _TABLES, first)
     outbox.load(list(image_requests(image, board.run, first, outbox.max_payload_bytes)))
@@ -65,7 +66,7 @@ def send_image(board: Connection, image: bytes) -> None:
 
 
 def use_image(board: Connection, image: bytes) -> None:
-    """For a run that has had no samples yet."""
+    """Make the board use `image`, and wait until it does. Call this before sending samples."""
     if not has_image(board, image):
         send_image(board, image)
         board.wait_until(lambda: has_image(board, image), "switch to its new tables")

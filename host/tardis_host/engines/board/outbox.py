@@ -1,4 +1,4 @@
-"""Sending a stream of data packets as fast as a board can take them, and no faster."""
+"""Flow control and retransmission for the data packets sent to a board."""
 
 import time
 from collections import deque
@@ -17,30 +17,31 @@ from tardis_model.hardware.link.packets import (
 )
 from tardis_model.hardware.link.udp import POLL_S
 
-_IDLE_POLL_S = 0.001  # the longest between questions
-_IDLE_SHARE = 1 / 16  # of the time for which nothing has moved
+_IDLE_POLL_S = 0.001  # the longest interval between polls
+_IDLE_SHARE = 1 / 16  # the poll interval, as a fraction of the time since the last progress
 
 
 class Stream(NamedTuple):
-    task: str  # what a board does with it
-    accepted: Callable[[Reply], int]  # the place that the board has reached
-    count_bits: int  # at which that wraps
+    task: str  # what the board does with the data, for error messages
+    accepted: Callable[[Reply], int]  # reads from a reply the stream position accepted so far
+    count_bits: int  # width of that position counter, which wraps
 
 
 class _Packet(NamedTuple):
     end_place: int
-    end_byte: int  # in all of the stream's packets, laid end to end
+    end_byte: int  # cumulative size of the stream's packets, including this one
     encoded: bytes
 
 
 class Outbox:
-    """A sliding window on a `stream` that goes on from `place`.
+    """A sliding-window sender for `stream`, starting at stream position `place`.
 
-    A reply tells what the board has accepted and its room after that. It takes each place only
-    once, so whatever is sent up to that limit fits, however old the reply and whatever is repeated.
+    Each reply gives the position that the board has accepted, and its free buffer space beyond
+    that. The board accepts each position only once, so data sent up to that limit always fits, even
+    if the reply is stale or packets are duplicated.
 
-    A question follows the data down the link. So whatever went before it and is not in its answer
-    was lost, and the stream goes again from there.
+    Requests travel in order with the data. So data sent before a request, but not acknowledged by
+    its reply, was lost, and is sent again from that position (go-back-N).
     """
 
     def __init__(self, board: Connection, stream: Stream, place: int = 0) -> None:
@@ -48,7 +49,7 @@ class Outbox:
         self._coming: Iterator[Request] = iter(())
         self._flying, self._waiting = deque[_Packet](), deque[_Packet]()
         self._accepted = _Packet(place, 0, b"")
-        self._made = self._sent = self._furthest = self._limit = 0  # each like `end_byte`
+        self._made = self._sent = self._furthest = self._limit = 0  # byte offsets, like `end_byte`
         self._rewinds = self.resent = 0
         # Half the buffer, so that one packet can arrive while another is used.
         halved = board.input_bytes // 2 - HEADER_BYTES - CHECKSUM_BYTES
@@ -56,11 +57,11 @@ class Outbox:
         self.note_progress()
 
     def __bool__(self) -> bool:
-        """Whether the board has yet to accept anything."""
+        """Whether any packet is still unacknowledged."""
         return bool(self._flying or self._waiting)
 
     def load(self, requests: Iterable[Request]) -> None:
-        """For an empty outbox. Each is taken only just before it is sent."""
+        """Queue packets in an empty outbox. Each is encoded only just before it is sent."""
         self._coming = iter(requests)
         self._make_next()
         self._board.questions.begin(self._board.transport.max_questions)
@@ -70,7 +71,10 @@ class Outbox:
         self._moved = time.monotonic()
 
     def step(self, kind: Kind, value: int = 0, place: int = 0) -> list[Answer]:
-        """Send what fits, and keep asking this. An answer's note is its question's `value`."""
+        """Send the data that fits, poll with this request, and return any replies.
+
+        Each reply's note is the `value` of the request that it answers.
+        """
         board, answers = self._board, []
         if board.questions.has_room:
             self._send()
@@ -82,7 +86,7 @@ class Outbox:
         ):
             board.check_run(reply)
             self._settle(self._stream.accepted(reply), reply.room)
-            # One loss shows in every question that was then open, and needs only one remedy.
+            # One loss shows in the reply to every request then outstanding; rewind only once.
             if rewinds == self._rewinds and self._accepted.end_byte < sent:
                 self._rewind()
             answers.append(Answer(reply, asked))
@@ -114,7 +118,7 @@ class Outbox:
                 self._accepted = packets.popleft()
         if not self._waiting:
             self._make_next()
-        # An overtaken reply's room is that of an earlier place.
+        # Ignore a reply that arrives out of order: its free space refers to an earlier position.
         if has_reached(self._accepted) and self._limit != self._accepted.end_byte + room:
             self._limit = self._accepted.end_byte + room
             self.note_progress()

@@ -1,4 +1,4 @@
-"""Matching a board's replies to the questions that are on their way."""
+"""Matching a board's replies to outstanding requests, with retries and a timeout."""
 
 import math
 import random
@@ -15,24 +15,26 @@ _BACKING_OFF = 1.5
 
 class Answer(NamedTuple):
     reply: Reply
-    note: Any  # what its question was asked with
+    note: Any  # the caller's data, stored when the request was sent
 
 
 class Questions:
-    """A board answers in order, or not at all, so a reply also closes every earlier question.
+    """Tracks the requests that await a reply.
 
-    It may say nothing for `patience_s`, of which only the time spent waiting counts.
+    A board replies in order or not at all, so a reply also closes every earlier request. It is an
+    error to get no reply for `patience_s`; only time spent waiting counts towards that.
     """
 
     def __init__(self, transport: Transport, patience_s: float) -> None:
         self._transport, self.patience_s = transport, patience_s
-        self._tag = random.getrandbits(16)  # replies to an earlier program may still be coming
+        # Random, as replies to an earlier program may still arrive.
+        self._tag = random.getrandbits(16)
         self._reply_s = 0.0
         self.begin(1)
 
     def begin(self, max_open: int) -> None:
-        """Pay no more heed to the questions so far."""
-        self._open: dict[int, tuple[float, Any]] = {}  # by tag: when it was asked, and its note
+        """Forget all outstanding requests, and allow up to `max_open` at a time from now on."""
+        self._open: dict[int, tuple[float, Any]] = {}  # by tag: the time sent, and the note
         self._max_open, self._asked, self._silent_s = max_open, -math.inf, 0.0
 
     @property
@@ -42,9 +44,10 @@ class Questions:
     def step(
         self, kind: Kind, run: int, value: int, place: int, note: Any = None, apart_s: float = 0
     ) -> list[Answer]:
-        """Ask if a question is due, and wait for a reply or until the next is due.
+        """Send a request if one is due, then wait for a reply or until the next is due.
 
-        One is due `apart_s` after the last if there is room, and otherwise once they seem lost.
+        A request is due `apart_s` after the previous one. If the maximum number is already
+        outstanding, it is due only after the retry timeout.
         """
         if (now := time.monotonic()) >= self._due(apart_s):
             self._tag = (self._tag + 1) % (1 << 16)

@@ -1,4 +1,4 @@
-"""A known pattern through a board and through the model."""
+"""The self-test: a board and the CPU engine must find the same events in a test pattern."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -41,7 +41,7 @@ class Verdict:
 
 
 def pattern_runs(shape: Shape) -> RunTable:
-    """Straight sweeps: the steepest that the board has room for, spread over all its tiers."""
+    """Test trials with linear sweeps, the steepest that fit the board, spread over its tiers."""
     trials = min(shape.trials, max(_PATTERN_TRIALS, shape.top_tier + 1))
     steps = 1 << np.arange(trials) * (shape.top_tier + 1) // trials
     for sweep in _PATTERN_SWEEPS:
@@ -59,9 +59,9 @@ def _sweeps(steps: Ints, channels: int, longest: int) -> RunTable:
 
 
 def run_selftest(board: Connection, runs: RunTable, settings: Conditioning, whole: bool) -> Verdict:
-    """Every event must be the model's, in every field.
+    """Compare the board's events with the CPU engine's, field by field.
 
-    A `whole` test has all the beams, and lasts until noise has filled every ring that it uses.
+    A `whole` test uses every beam, and lasts until noise has filled all the delay buffers in use.
     """
     from tardis_model.compiled.engine import CompiledChain  # Numba is slow to load
 
@@ -70,8 +70,9 @@ def run_selftest(board: Connection, runs: RunTable, settings: Conditioning, whol
     quiet = max(SILENT_SPECTRA, settings.settling_spectra - SETTLING_SPECTRA)
     step = int(runs.steps[-1])
     filling = max(_NOISE_SPECTRA, _NOISE_STEPS * step, whole * board.shape.ring * step)
-    length = quiet + filling + int(runs.delays.max())  # by then the last of it has been summed
-    # Low, so that noise gives many events to compare; higher where they would clog the link.
+    # Long enough for the last of the noise to be dedispersed.
+    length = quiet + filling + int(runs.delays.max())
+    # A low threshold gives many noise events to compare. Raise it if they would saturate the link.
     threshold = SNR_UNIT * (1 if runs.trials * (length - quiet) < _FEW_SUMS else 3)
 
     def events(chain: Chain, label: str) -> NDArray[np.void]:
@@ -80,7 +81,7 @@ def run_selftest(board: Connection, runs: RunTable, settings: Conditioning, whol
         return np.unique(found.view(f"V{EVENT.itemsize}"))
 
     found = events(chain := BoardChain(board, runs, settings, beams), "on the board")
-    expected = events(CompiledChain(runs, settings, beams), "in the model")
+    expected = events(CompiledChain(runs, settings, beams), "on the CPU")
     shared = len(np.intersect1d(expected, found, assume_unique=True))
     return Verdict(
         len(expected), len(expected) - shared, len(found) - shared, beams, length, chain.stats()
@@ -88,7 +89,10 @@ def run_selftest(board: Connection, runs: RunTable, settings: Conditioning, whol
 
 
 def _check_arithmetic(board: Connection) -> None:
-    """A sound board with another arithmetic would fail. One that only sums has none."""
+    """Reject a bitstream with another arithmetic version, which would fail even on a good board.
+
+    A board that only dedisperses has no such version.
+    """
     if board.detects and (built := board.read("arithmetic")) != ARITHMETIC:
         age, fix = (
             ("an older", "rebuild it with `tardis-fpga build`, and flash it")
@@ -97,7 +101,7 @@ def _check_arithmetic(board: Connection) -> None:
         )
         raise TardisError(
             f"{board.name} was not tested: it holds {age} bitstream, whose `arithmetic` is {built} "
-            f"where the model's is {ARITHMETIC}. It can still search; to test it, {fix}"
+            f"where this release's is {ARITHMETIC}. It can still search; to test it, {fix}"
         )
 
 

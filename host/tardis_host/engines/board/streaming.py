@@ -1,4 +1,4 @@
-"""One run on a board: spectra out, result words back."""
+"""One session on a board: sending spectra, and receiving result words."""
 
 import itertools
 import logging
@@ -24,7 +24,7 @@ from tardis_model.hardware.link.registers import LINK_COUNTERS
 from tardis_model.hardware.tables.framing import Framer
 from tardis_model.hardware.tables.shape import Shape
 
-_WATCH_S = 1.0  # between looks at a live run's counters
+_WATCH_S = 1.0  # interval between checks for lost samples in a live session
 _MAX_BLANKS = 1 << 30  # in one packet; replies count samples in 32 bits
 _SAMPLES = Stream("search", lambda reply: reply.accepted, REPLY_FIELDS["accepted"])
 
@@ -34,9 +34,10 @@ Words = NDArray[np.uint32]
 
 
 class Transfer:
-    """`shape` has this run's own beams and trials. The run must just have been started.
+    """Streams data through a session that has just been started.
 
-    What the link loses is sent again, unless the run is `live`: then the board fills it in.
+    `shape` holds this session's numbers of beams and trials. Lost packets are sent again, unless
+    the session is `live`: then the board fills in the missing samples.
     """
 
     def __init__(self, board: Connection, shape: Shape, live: bool) -> None:
@@ -48,17 +49,17 @@ class Transfer:
         self._switches = board.ask(Kind.POLL).switches
         self._place = self._received = self._filled = 0
         self._watched = time.monotonic()
-        self.blocks = 0  # all of whose results have been given
+        self.blocks = 0  # blocks whose results have all been yielded
 
     @property
     def spectra(self) -> int:
-        """Taken so far."""
+        """The number of spectra consumed so far."""
         return self._framer.spectra
 
     def stream(self, chunks: Iterable[NDArray[Any]], flush: int) -> Iterator[Words]:
-        """The results of (time, beam, channel) chunks, and of `flush` blank spectra after them.
+        """Send (time, beam, channel) chunks, then `flush` blank spectra, and yield the results.
 
-        Gives something, if only no words, after every chunk, which may be empty too.
+        Yields at least one array, possibly empty, after every chunk. A chunk may be empty too.
         """
         for frames in self._framer.frames(chunks, flush):
             self._outbox.load(self._requests(frames))
@@ -87,7 +88,7 @@ class Transfer:
             self._place += samples.size
 
     def _exchange(self, blocks: int) -> Iterator[Words]:
-        """Until all that is loaded has gone, no result waits, and `blocks` are done."""
+        """Yield results until all data is sent, all results are read and `blocks` are complete."""
         while True:
             for reply, asked in self._outbox.step(Kind.POLL, self._received):
                 if reply.switches != self._switches:
@@ -97,7 +98,7 @@ class Transfer:
                     )
                 more_blocks = (reply.value - self.blocks) % (1 << POLL_BITS)
                 if asked != self._received or more_blocks >> POLL_BITS - 1:
-                    continue  # a newer reply has brought these results
+                    continue  # a newer reply already delivered these results
                 self._received += len(reply.payload) // 4
                 self.blocks += more_blocks
                 is_done = not (self._outbox or reply.payload) and self.blocks >= blocks
@@ -113,4 +114,6 @@ class Transfer:
         self._watched = time.monotonic()
         if (filled := self._board.read("filled_samples")) != self._filled:
             lost, self._filled = (filled - self._filled) % (1 << 32), filled
-            log.warning("the link has just lost %s samples, which count as baseline", f"{lost:,}")
+            log.warning(
+                "the link has just lost %s samples, which are replaced by the baseline", f"{lost:,}"
+            )

@@ -1,4 +1,4 @@
-"""Carrying packets to a board and back, with no promise that they arrive."""
+"""UDP and serial transports for a board's packets. Neither guarantees delivery."""
 
 import os
 import re
@@ -23,13 +23,13 @@ _WRITE_WAIT_S = 10.0
 class Transport(Protocol):
     name: str
     advice: str  # what to check when nothing answers
-    max_flying_bytes: int  # of data that has been sent and is not known to have arrived
-    max_questions: int  # that may be waiting for their replies
+    max_flying_bytes: int  # limit on data sent but not yet acknowledged
+    max_questions: int  # limit on requests awaiting a reply
 
     def send(self, packet: bytes) -> None: ...
 
     def receive(self, wait_s: float) -> list[bytes]:
-        """Whatever has come, waiting about this long if nothing has."""
+        """Return the packets received, waiting about `wait_s` if there are none yet."""
         ...
 
     def close(self) -> None: ...
@@ -59,14 +59,14 @@ class UdpTransport:
         self.name = f"udp://{host}:{port}"
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:
-            self._socket.connect((host, port))  # from now on nobody else is heard
+            self._socket.connect((host, port))  # so that only this peer's packets are received
         except OSError as error:
             self._socket.close()
             remedy = _FORMS if isinstance(error, socket.gaierror) else self.advice
             raise TardisError(f"cannot reach {self.name} ({error.strerror}): {remedy}") from None
 
     def send(self, packet: bytes) -> None:
-        # A refusal or a missing route may be brief, and is a lost packet like any other.
+        # A refused connection or a missing route may be transient, so treat it as a lost packet.
         with suppress(OSError):
             self._socket.send(packet)
 
@@ -82,7 +82,8 @@ class UdpTransport:
 
 class SerialTransport:
     advice = "check that it is flashed, and that this is its port (an iCEBreaker's is the second)"
-    # A reply takes milliseconds here, and a board drops whatever it is asked meanwhile.
+    # A reply takes milliseconds on a serial line, and the board drops requests that arrive
+    # meanwhile.
     max_flying_bytes, max_questions = 1 << 13, 1
 
     def __init__(self, path: str) -> None:
@@ -98,7 +99,7 @@ class SerialTransport:
                 "check the port's name, that no other program has it, and that you may use it "
                 "(on Linux, join the group dialout)"
             ) from None
-        # An FTDI chip otherwise sits on the end of each reply for 16 ms. Only Linux can ask this.
+        # Otherwise an FTDI chip delays the end of each reply by 16 ms. Only Linux has this setting.
         with suppress(AttributeError, NotImplementedError, ValueError):
             self._port.set_low_latency_mode(True)
 

@@ -1,1 +1,1 @@
-"""Searching many recordings: in parallel, surviving bad files, and skipping what is done."""
+"""Searching many recordings in parallel, continuing past bad files and skipping finished ones."""

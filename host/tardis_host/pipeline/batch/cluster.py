@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 def run_on_cluster(jobs: Mapping[int, Job], address: str) -> Iterator[tuple[int, Outcome]]:
-    """Each job's key and outcome, as they finish. Dask gives a dead worker's job to another."""
+    """Yield each job's key and outcome as it finishes. Dask reassigns a dead worker's job."""
     try:
         dask: Any = importlib.import_module("distributed")
     except ImportError:
@@ -38,6 +38,6 @@ def run_on_cluster(jobs: Mapping[int, Job], address: str) -> Iterator[tuple[int,
                 raise TardisError(
                     f"the scheduler at {address} has gone: run this again to do the files left"
                 ) from None
-            except Exception as error:  # whatever a worker raised, or that it kept dying
+            except Exception as error:  # an exception in a worker, or repeated worker deaths
                 outcome = Failure(f"{jobs[key].recording.name}: {type(error).__name__}: {error}")
             yield key, outcome

@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Request:
-    """What to do with each file. With no survey, each file's own band is used."""
+    """The settings for searching each file. With no survey, each file's own band is used."""
 
     survey: Survey | None = None
     trials: TrialChoice = field(default_factory=TrialChoice)
@@ -35,8 +35,8 @@ class Request:
     options: SearchOptions = field(default_factory=SearchOptions)
     mask: Mask | None = None
     live: Live | None = None
-    abilities: Abilities | None = None  # with no survey
-    keep_pipes: bool = False  # so that they can be read again after the search
+    abilities: Abilities | None = None  # what the engine supports; used only with no survey
+    keep_pipes: bool = False  # save piped input, so it can be read again after the search
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ Outcome = SearchResult | Failure
 
 @dataclass(frozen=True)
 class Job:
-    """Small, and holds no open file unless it reads a pipe, so it can go to another process."""
+    """The search of one observation. Unless it reads a pipe, it can go to another process."""
 
     recording: Recording
     stored: Recording  # before averaging
@@ -58,7 +58,7 @@ class Job:
 
     @property
     def files(self) -> tuple[Path, ...]:
-        """A pipe has none."""
+        """The job's input files, or none for a pipe."""
         return self.stored.paths
 
     def run(self, progress: bool = False) -> Outcome:
@@ -71,7 +71,7 @@ class Job:
             return failure(self.recording.name, error)
 
 
-@functools.lru_cache(maxsize=1)  # files in a row nearly always share a survey
+@functools.lru_cache(maxsize=1)  # consecutive files nearly always share a survey
 def _plan(survey: Survey, progress: bool) -> Plan:
     return make_plan(survey, planning_progress) if progress else make_plan(survey)
 
@@ -82,7 +82,7 @@ def failure(name: str, error: BaseException) -> Failure:
 
 
 def make_jobs(paths: Sequence[str], request: Request) -> list[Job | Failure]:
-    """In the order of `paths`. The files of a split observation take the place of the first."""
+    """One job per observation, in the order of `paths`. Split files are joined into one job."""
     band = request.reading.stored_band(request.survey.band) if request.survey else None
     opened: dict[int, Recording] = {}
     jobs: dict[int, Job | Failure] = {}
@@ -116,7 +116,8 @@ def _job(parts: Sequence[Recording], request: Request) -> Job:
     recording = reading.apply(stored)
     if masked:
         averaged = {channel // reading.average_channels for channel in masked}
-        mask = tuple(sorted(averaged - {recording.band.channels}))  # less those left over
+        # Omit the leftover channels that averaging drops.
+        mask = tuple(sorted(averaged - {recording.band.channels}))
         request = replace(request, mask=None, options=replace(request.options, mask=mask))
     survey = survey_for(recording, request.survey, request.trials, request.abilities)
     return Job(recording, stored, survey, request)

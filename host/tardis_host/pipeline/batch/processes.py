@@ -1,7 +1,7 @@
-"""Jobs on this machine's cores.
+"""Running jobs in worker processes on this machine.
 
-The standard library's pools lose or hang on every job when the system kills one worker, for want
-of memory say. Here that costs only the job that it was running.
+The standard library's pools lose every job, or hang, when the system kills one worker (when memory
+runs out, say). Here only that worker's current job fails.
 """
 
 import multiprocessing
@@ -15,7 +15,7 @@ from tardis_host.pipeline.batch.jobs import Failure, Job, Outcome
 from tardis_host.support.messages import printing_log
 from tardis_host.support.signals import Stopped, end_with_parent, stops_as_exceptions, uninterrupted
 
-_GRACE_S = 5  # for a worker to clear up before it is killed
+_GRACE_S = 5  # time for a worker to clean up before it is killed
 
 
 def usable_cores() -> int:
@@ -25,7 +25,7 @@ def usable_cores() -> int:
 
 
 def run_in_processes(jobs: Mapping[int, Job], processes: int) -> Iterator[tuple[int, Outcome]]:
-    """Each job's key and outcome, as they finish. Closing the iterator ends the workers."""
+    """Yield each job's key and outcome as it finishes. Closing the iterator stops the workers."""
     waiting = list(jobs)[::-1]
     workers: list[_Worker] = []
     try:
@@ -69,7 +69,7 @@ class _Worker:
 
     def give(self, key: int, job: Job) -> None:
         self.key = key
-        with suppress(OSError):  # that it has died shows when its answer is awaited
+        with suppress(OSError):  # a dead worker is noticed when its result is read
             self.pipe.send(job)
 
     def stop(self) -> int | None:
@@ -83,7 +83,7 @@ class _Worker:
 
 
 def _serve(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to act on
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent handles Ctrl-C
     end_with_parent()
     with suppress(EOFError, ConnectionError, Stopped), stops_as_exceptions(), printing_log():
         while True:

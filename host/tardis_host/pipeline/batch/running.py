@@ -1,4 +1,4 @@
-"""Running a list of jobs to the end."""
+"""Running a batch of jobs and collecting their results."""
 
 import logging
 from collections.abc import Generator, Mapping, Sequence
@@ -27,9 +27,9 @@ def run_jobs(
     scheduler: str | None = None,
     fresh: bool = False,
 ) -> list[SearchResult | None]:
-    """Each job's result, or None once its failure has been logged.
+    """Return each job's result, or None for a job that failed. Failures are logged.
 
-    Results are saved in `directory` as they come, and used again unless `fresh`.
+    Results are saved in `directory` as they finish, and reused next time unless `fresh` is set.
     """
     results = _Results(len(jobs))
     saved, waiting = {}, {}

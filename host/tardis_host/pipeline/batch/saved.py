@@ -15,7 +15,7 @@ _PACKAGES = ("tardis_host", "tardis_hw", "tardis_model", "tardis_sim")
 
 
 class SavedResult:
-    """Named by all that the result depends on, as it stands before the search starts."""
+    """A job's cached result. Its file name hashes the code, the settings and the input files."""
 
     def __init__(self, directory: Path, job: Job) -> None:
         self._path = None
@@ -43,6 +43,6 @@ class SavedResult:
 
 
 def _identity(file: Path) -> tuple[str, int, int, int]:
-    # A copy can keep the old modification time, but not the time of the change of status.
+    # Include ctime, because a copy can preserve the old mtime.
     status = file.stat()
     return str(file.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns

@@ -1,4 +1,4 @@
-"""What a DADA header says of its samples. Heimdall, FREDDA and AMBER read the same keys apart."""
+"""The sample layout in a DADA header. Heimdall, FREDDA and AMBER interpret its keys differently."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from tardis_model.survey.band import Band
 from tardis_model.survey.limits import MAX_BEAMS
 
 MAX_PAGE_BYTES = 1 << 30
-_SAMPLE_S = (1e-7, 10.0)  # a TSAMP that gives less or more is in the other unit
+_SAMPLE_S = (1e-7, 10.0)  # outside this range, TSAMP must be in the other unit (s or µs)
 _OWN_KEYS = {"Heimdall": ("CFREQ", "BANDWIDTH"), "FREDDA": ("DORDER", "INT_TIME")}
 
 
@@ -24,7 +24,7 @@ class Layout:
 
     order: ChannelOrder
     depth: int
-    sizes: dict[str, int]  # the last runs fastest
+    sizes: dict[str, int]  # in storage order; the last axis varies fastest
     spectra: int = 1  # in a page; any more along T are padding
 
     @property
@@ -55,7 +55,7 @@ class Layout:
 
 
 def layout_of(header: Header, band: Band | None) -> Layout:
-    """`band` is the survey's, if there is one."""
+    """Work out the layout from a header. `band` is the survey's band, if there is one."""
     is_voltage = header.text("STATE").lower() in ("nyquist", "analytic")
     if is_voltage or header.count("NDIM", default=1) == 2 or header.text("NCHAN") == "1":
         raise TardisError("it holds voltages, not spectra of power: make those first, with digifil")
@@ -69,13 +69,17 @@ def layout_of(header: Header, band: Band | None) -> Layout:
     if bits % 8 or bits > 8 * MAX_PAGE_BYTES or layout.beams > MAX_BEAMS:
         raise TardisError(
             f"its sizes give {layout.beams:,} beams in pages of {bits / 8:,} bytes, and the limits "
-            f"are {MAX_BEAMS:,} beams and {MAX_PAGE_BYTES:,} whole bytes: mend the header"
+            f"are {MAX_BEAMS:,} beams and {MAX_PAGE_BYTES:,} whole bytes: correct the header"
         )
     return layout
 
 
 def _dialect(header: Header, band: Band | None) -> tuple[str, ChannelOrder]:
-    """The one that makes sense, that agrees with the survey, and whose own keys are there."""
+    """Choose Heimdall's or FREDDA's convention for the header.
+
+    Take the only one that is valid, or else the only one that matches the survey, or else the only
+    one whose specific keys are present.
+    """
     orders, faults = {}, {}
     for name in _OWN_KEYS:
         try:
@@ -84,7 +88,7 @@ def _dialect(header: Header, band: Band | None) -> tuple[str, ChannelOrder]:
             faults[name] = str(error)
     if not orders:
         causes = "; ".join(f"as {name} reads it, {fault}" for name, fault in faults.items())
-        raise TardisError(f"{causes}: mend the header")
+        raise TardisError(f"{causes}: correct the header")
     agreeing = [name for name in orders if band and is_same_band(orders[name].band, band)]
     marked = [name for name in orders if any(key in header for key in _OWN_KEYS[name])]
     for names in (list(orders), agreeing, marked):
@@ -112,7 +116,7 @@ def _channels(dialect: str, header: Header) -> ChannelOrder:
 def _heimdall(header: Header, order: ChannelOrder) -> Layout:
     channels, depth = header.count("NCHAN"), _depth(header)
     stated = header.text("ORDER", "DORDER").upper() or "TF"
-    # Heimdall takes NPOL for the polarisations that were added. The rate shows if they were not.
+    # For Heimdall, NPOL counts polarisations already summed. The data rate shows if they were not.
     rate = header.number("BYTES_PER_SECOND", default=0) * order.band.sample_s
     products = round(rate / (channels * depth / 8)) or 1
     has_beams = header.count("NBEAM", default=1) > 1 and "BEAM" not in header

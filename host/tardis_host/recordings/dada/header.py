@@ -20,7 +20,7 @@ class Header:
         return key in self.values
 
     def text(self, *keys: str) -> str:
-        """Of the first of `keys` that is there; empty for none."""
+        """The value of the first of `keys` that is present, or an empty string."""
         return next((self.values[key] for key in keys if key in self), "")
 
     def number(self, *keys: str, default: float | None = None) -> float:
@@ -52,18 +52,18 @@ class Header:
 
     @property
     def transfer_bytes(self) -> int:
-        """After so many bytes another header may come; 0 if it does not say."""
+        """The number of bytes after which another header may follow, or 0 if not given."""
         sizes = (self.count(key, default=0, least=0) for key in ("TRANSFER_SIZE", "FILE_SIZE"))
         return next(filter(None, sizes), 0)
 
 
 def is_header(start: bytes) -> bool:
-    """From the first USUAL_BYTES."""
+    """Whether a file's first USUAL_BYTES look like a DADA header."""
     return bool(re.match(rb"[ -~\s]{8}", start) and _OWN_KEYS.search(start.partition(b"\0")[0]))
 
 
 def read_header(peek: Callable[[int], bytes]) -> Header:
-    """`peek(count)` gives the first bytes, as many of them as there are."""
+    """Parse a header. `peek(count)` returns up to `count` bytes from the start of the input."""
     if not is_header(start := peek(USUAL_BYTES)):
         raise TardisError("it does not start with a DADA header")
     if (size := _parsed(start).size) > MAX_HEADER_BYTES:
@@ -71,7 +71,7 @@ def read_header(peek: Callable[[int], bytes]) -> Header:
     if len(text := peek(size)) < size:
         raise TardisError("it ends inside its header: copy it again")
     if (header := _parsed(text)).size != size:
-        raise TardisError(f"its header runs past its HDR_SIZE of {size}: mend the header")
+        raise TardisError(f"its header runs past its HDR_SIZE of {size}: correct the header")
     return header
 
 

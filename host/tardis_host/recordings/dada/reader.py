@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 class DadaBeam(Description):
-    """What a header says of one beam. `first` counts from the start of the observation."""
+    """One beam's metadata. `first` is its first spectrum's index within the observation."""
 
     format = "DADA"
 
@@ -56,7 +56,7 @@ class DadaFile(DadaBeam):
         layout, spectra, size = self.layout, self.layout.spectra, self.layout.page_bytes
         end, step = -(-(start + count) // spectra), max(1, (1 << 24) // size)
         parts = []
-        for page in range(start // spectra, end, step):  # the other beams can be far larger
+        for page in range(start // spectra, end, step):  # in batches, as pages hold every beam
             pages = self._source.read(page * size, min(step, end - page) * size)
             parts.append(layout.decode(pages, slice(self.beam, self.beam + 1))[0])
         return np.concatenate(parts)[start % spectra :][:count]
@@ -69,7 +69,7 @@ class Piece(NamedTuple):
 
 
 def read_stream(name: str, stream: Incoming, band: Band | None) -> Iterator[Piece]:
-    """Spectra as they come, after an empty piece for each new observation."""
+    """Yield spectra as they arrive. An empty piece marks the start of each observation."""
     beams, held, offset, known = list[DadaBeam](), bytearray(), 0, None
     while stream.peek(1):
         header = read_header(stream.peek)

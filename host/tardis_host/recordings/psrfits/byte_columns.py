@@ -6,7 +6,7 @@ _CLEARLY_LESS = 0.5
 
 
 def integer_form(probe: bytes, spectrum_values: int) -> tuple[str, bool]:
-    """The byte order, and whether signed: as PRESTO reads them, unless the samples disagree.
+    """Infer the byte order and signedness. PRESTO's are assumed unless the samples disagree.
 
     Read the wrong way, noise jumps by much of the whole range from one spectrum to the next.
     """
@@ -16,14 +16,14 @@ def integer_form(probe: bytes, spectrum_values: int) -> tuple[str, bool]:
         return float(np.abs(values[spectrum_values:] - values[:-spectrum_values]).sum())
 
     least = {order: min(jumps(f"{order}i2"), jumps(f"{order}u2")) for order in "<>"}
-    # Eight bits moved up to fill sixteen would look calmer swapped.
+    # 8-bit values shifted up to fill 16 bits would wrongly look smoother when byte-swapped.
     is_swapped = any(probe[::2]) and least[">"] < _CLEARLY_LESS * least["<"]
     order = ">" if is_swapped else "<"
     return order, not jumps(f"{order}u2") < _CLEARLY_LESS * jumps(f"{order}i2")
 
 
 def float_order(probe: bytes) -> str:
-    """Read the wrong way, floats have exponents that are all over the range, or below it."""
+    """Infer the byte order of floats: the wrong order gives implausible exponents."""
 
     def plausible(order: str) -> int:
         exponents = np.frombuffer(probe, f"{order}u4", len(probe) // 4) >> 23 & 0xFF

@@ -38,7 +38,7 @@ class Keywords:
         except ValueError:
             pass
         if default is None:
-            raise TardisError(f"its header gives no number for {keyword}: mend the header")
+            raise TardisError(f"its header gives no number for {keyword}: correct the header")
         return default
 
 
@@ -87,13 +87,13 @@ def _row(keywords: Keywords) -> np.dtype[Any]:
     ]
     row: np.dtype[Any] = fits.ColDefs(columns).dtype.newbyteorder(">")
     if row.itemsize != keywords.number("NAXIS1"):
-        raise TardisError("its columns do not add up to the length of a row: mend the header")
+        raise TardisError("its columns do not add up to the length of a row: correct the header")
     return row
 
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """Telescopes bend the standard in ways that do no harm, and astropy warns of each."""
+    """Silence astropy's warnings about non-standard headers, and convert its errors to ours."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:

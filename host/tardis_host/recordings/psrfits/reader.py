@@ -25,13 +25,13 @@ from tardis_model.arrays import Floats
 from tardis_model.errors import TardisError
 from tardis_model.survey.limits import MAX_DM
 
-_JITTER = 0.02  # of a row: a step in OFFS_SUB this close to whole rows is whole rows
+_JITTER = 0.02  # in rows: an OFFS_SUB increment this close to a whole number is rounded
 
 
 class Psrfits(Recording):
     """Gives the stored integers if one scaling holds throughout, and otherwise scaled floats.
 
-    A search levels each channel anyway, so only a scaling that changes carries information.
+    A search normalises each channel anyway, so only a scaling that changes carries information.
     """
 
     format = "PSRFITS"
@@ -90,7 +90,7 @@ class Psrfits(Recording):
         columns = (rows.column(row, "OFFS_SUB") for row in range(len(rows.lengths)))
         centres_s = np.array([0.0 if column is None else column[0] for column in columns])
         if not np.isfinite(centres_s).all() or np.abs(centres_s).max() > 1e9:
-            raise TardisError("its OFFS_SUB column does not hold times: mend the file")
+            raise TardisError("its OFFS_SUB column does not hold times: correct the file")
         if not centres_s.any() or (len(centres_s) > 1 and not np.ptp(centres_s)):
             first_s = keywords.number("NSUBOFFS", 0) * row_s
             return first_s, np.arange(len(centres_s), dtype=np.float64) * rows.spectra
@@ -132,7 +132,7 @@ class Psrfits(Recording):
             if self.bits < FLOAT_BITS:
                 spectra[place] = products.sum(axis=1, dtype=self.dtype) * (weight * scale[0] != 0)
                 continue
-            with np.errstate(all="ignore"):  # what is not finite is mended later
+            with np.errstate(all="ignore"):  # what is not finite is replaced later
                 total = (products * scale[: self._summed] + offset[: self._summed]).sum(axis=1)
                 spectra[place] = total * np.where(weight > 0, weight, np.nan)
             spectra[place][~is_recorded] = 0

@@ -83,7 +83,7 @@ class Rows:
             raise TardisError(
                 f"its rows hold {size:,} bytes of DATA, which is not NSBLK × NPOL × NCHAN × NBITS "
                 f"= {self.spectra} × {self.products} × {self.channels} × {self.depth} bits: "
-                "mend the header"
+                "correct the header"
             )
 
     def _lengths(self, declared: int, total: float) -> Samples:
@@ -112,7 +112,7 @@ class Rows:
             return None
         dtype, at = self._fields[name][:2]
         if dtype.base.kind not in "iuf" or not dtype.itemsize:
-            raise TardisError(f"its {name} column does not hold numbers: mend the header")
+            raise TardisError(f"its {name} column does not hold numbers: correct the header")
         stored = self._source.read(row * self._row_bytes + at, dtype.itemsize)
         with np.errstate(invalid="ignore"):
             return np.frombuffer(stored, dtype.base).astype(np.float64)
@@ -124,7 +124,8 @@ class Rows:
             values = np.full(self.channels, default)
         if len(values) not in (self.channels, self.channels * self.products):
             raise TardisError(
-                f"its {name} has {len(values)} values for {self.channels} channels: mend the header"
+                f"its {name} has {len(values)} values for {self.channels} channels: correct the "
+                "header"
             )
         return np.broadcast_to(values.reshape(-1, self.channels), (self.products, self.channels))
 

@@ -1,4 +1,4 @@
-"""What SIGPROC's keywords say of a recording, in a filterbank or in its HDF5 form."""
+"""A recording's metadata from SIGPROC keywords, in a filterbank or its HDF5 form."""
 
 import logging
 import math
@@ -43,7 +43,7 @@ class DescribedByKeywords(Recording):
             )
 
     def _intensity(self, products: Samples) -> Samples:
-        """From the (time, product, stored channel) that add up to it."""
+        """Sum (time, product, stored channel) to total intensity, in the band's channel order."""
         if products.shape[1] == 1:
             return self._order.arrange(products[:, 0].astype(self.dtype, copy=False))
         with np.errstate(invalid="ignore", over="ignore"):
@@ -59,7 +59,7 @@ def _check(header: Header) -> None:
         )
     needed = ["nchans", "nbits", "tsamp", *([] if header.centres_mhz else ["fch1", "foff"])]
     if missing := [keyword for keyword in needed if keyword not in values]:
-        raise TardisError(f"its header lacks {', '.join(missing)}: mend the header")
+        raise TardisError(f"its header lacks {', '.join(missing)}: correct the header")
     check_channel_count(values["nchans"])
     if values["nbits"] not in DEPTHS:
         raise TardisError(f"its nbits is {values['nbits']}, not one of {DEPTHS}")
@@ -68,7 +68,7 @@ def _check(header: Header) -> None:
     if header.centres_mhz and len(header.centres_mhz) != values["nchans"]:
         raise TardisError(
             f"its header lists {len(header.centres_mhz)} frequencies for {values['nchans']} "
-            "channels: mend the header"
+            "channels: correct the header"
         )
 
 

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 class Filterbank(DescribedByKeywords):
-    """`stream` stands just after `header`. It is kept only if `path` is None, for a pipe."""
+    """`stream` is positioned just after `header`. It is kept only for a pipe (`path` is None)."""
 
     format = "SIGPROC"
 
@@ -61,8 +61,8 @@ class Filterbank(DescribedByKeywords):
             return False
         if flag < 0 and self._depth == 8:
             return True
-        # The tools disagree on what is left, so ask the samples: read the wrong way, noise that
-        # crosses the wrap-around jumps by the whole range.
+        # Tools disagree on the other cases, so infer it from the samples: with the wrong
+        # signedness, noise that crosses the wrap-around jumps by the whole range.
         size, width = self._depth // 8, math.prod(self._shape)
 
         def jumps(kind: str) -> float:

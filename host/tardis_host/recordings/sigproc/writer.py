@@ -8,7 +8,7 @@ from tardis_host.recordings.packing import pack_lowest_first
 from tardis_host.recordings.sigproc.header import pack_header
 from tardis_model.survey.band import Band
 
-_FAKE = 0  # SIGPROC's number for the telescope and the machine behind made-up data
+_FAKE = 0  # SIGPROC's telescope and machine ID for simulated data
 _J2000_MJD = 51544.5  # other readers insist on a start time
 
 
@@ -17,7 +17,7 @@ def write_filterbank(
 ) -> None:
     """Integer samples of `bits`. Every chunk but the last must fill whole bytes.
 
-    They count as simulated, unless `keywords` say otherwise.
+    The header marks the data as simulated, unless `keywords` say otherwise.
     """
     header: dict[str, str | float] = {
         "source_name": "simulated",

@@ -1,4 +1,4 @@
-"""A survey on the whole virtual ECPIX-5, beside what `plan --board` predicts."""
+"""A survey's speed on the virtual ECPIX-5, compared with the prediction of `plan --board`."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,7 @@ def board_report(survey: Survey) -> Iterator[str]:
     factor = board.clock_hz / measure_cycles_per_second(fitted)
     latency = f"{measure_latency_s(fitted):.3f}" if factor >= 1 else "unbounded"
     yield text_table(
-        (f"{board.name} at {board.chip.clock_mhz:g} MHz", "counted in the RTL", "predicted"),
+        (f"{board.name} at {board.chip.clock_mhz:g} MHz", "RTL simulation", "predicted"),
         [
             ("real-time factor", f"{factor:.3f}", f"{cost.realtime_factor:.3f}"),
             ("beams", f"{factor * band.beams:.1f}", f"{cost.live_beams:.1f}"),

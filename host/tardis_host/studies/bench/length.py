@@ -24,7 +24,7 @@ _FACTOR = 10
 _BITS = 8
 COMMAND = (sys.executable, "-c", "import sys, tardis_host.cli.main as c; sys.exit(c.main())")
 _RSS_BYTES = 1 if sys.platform == "darwin" else 1024
-# A child starts with its parent's peak memory, so a bare interpreter stands between us and it.
+# A child inherits its parent's peak memory figure, so launch it from a minimal interpreter.
 _LAUNCHER = """
 import os, subprocess, sys
 child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)  # unnamed, it may be reaped
@@ -40,7 +40,7 @@ class Cost(NamedTuple):
 
 
 def length_report(survey: Survey) -> Iterator[str]:
-    """Noise in the survey's band, searched to its highest DM on the trials that `search` picks."""
+    """Time searches of noise in the survey's band, to its highest DM, with the default trials."""
     band = survey.band
     recordings = {
         f"{_SPECTRA * band.sample_s:.3g} s of {band.channels} channels": (band, _SPECTRA),
@@ -68,7 +68,7 @@ def write_recording(path: Path, band: Band, spectra: int, bursts: Sequence[Burst
 
 
 def time_search(recording: Path, dm_max: float, out: Path) -> Cost:
-    """The second of two runs: the first fills the caches."""
+    """Search twice and measure the second search, since the first fills the caches."""
     command = [*COMMAND, "search", recording, "--dm-max", dm_max, "--plots", 0, "-o"]
     run_timed("search", [*command, out / "warm-up"])
     cpu_s, peak_bytes = run_timed("search", [*command, out])

@@ -19,8 +19,8 @@ from tardis_model.arrays import Raw
 from tardis_model.hardware.link.udp import ROUND_TRIP_S, payload_rate
 from tardis_model.survey.band import Band
 
-_CASES = ((1, 16), (3, 16), (3, 32), (3, 64))  # times the survey's beams, and KiB of buffer
-_CHUNK_S = 0.25  # as `watch` gives them
+_CASES = ((1, 16), (3, 16), (3, 32), (3, 64))  # (multiple of the survey's beams, buffer KiB)
+_CHUNK_S = 0.25  # the chunk length that `watch` uses
 _TIMED_S = 2.0
 
 
@@ -52,7 +52,7 @@ def _fed(band: Band, buffer_bytes: int) -> dict[str, str]:
         "buffer, KiB": f"{buffer_bytes >> 10}",
         "times real time": f"{sky_s / wall_s:.2f}",
         "predicted": f"{payload_rate(buffer_bytes) / needed:.2f}",
-        "CPU s a second of sky": f"{cpu_s / sky_s:.2f}",
+        "CPU s per s of data": f"{cpu_s / sky_s:.2f}",
         "overruns": f"{counts['overflowed_packets']:,}",
         "samples lost": f"{counts['filled_samples']:,}",
     }
@@ -66,7 +66,7 @@ def _repeated(chunk: Raw, until: float) -> Iterator[Raw]:
 
 @contextmanager
 def _standing_in(band: Band, buffer_bytes: int) -> Iterator[str]:
-    """Gives its device."""
+    """Run a stand-in board in another process, and yield its address."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     stand_in = StandIn(band.channels, band.beams, buffer_bytes)

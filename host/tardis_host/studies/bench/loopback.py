@@ -1,4 +1,4 @@
-"""`watch` in its own process: from SPEAD to triggers in real time, and its memory in a long run."""
+"""Benchmarks of `watch`: latency from SPEAD input to trigger, and memory use over an hour."""
 
 import os
 import re
@@ -91,18 +91,18 @@ class _Watched:
         self._cpu_s.append((sky_s, sum(map(int, times)) / tick))
 
     def figures(self, sky: _Sky) -> dict[str, str]:
-        """Once it has ended."""
+        """The benchmark's results. Call this after `watch` has exited."""
         totals: dict[str, float] = {}
         for family in text_string_to_metric_families((self._out / "metrics.prom").read_text()):
             totals[family.name] = sum(sample.value for sample in family.samples)
         sky_s, cpu_s = np.subtract(self._cpu_s[-1], self._cpu_s[0])
         quarters = np.array_split(self._memory_mb, 4)
         return {
-            "seconds of sky searched": f"{totals['tardis_searched_seconds']:.0f}",
-            "seconds of single beams lost": f"{totals['tardis_lost_seconds']:.2f}",
-            "CPU seconds a second of sky": f"{cpu_s / sky_s:.2f}",
-            "resident MB, by quarters": " ".join(f"{np.median(part):.0f}" for part in quarters),
-            "triggers, of bursts": f"{len(self.heard)} of {len(sky.ends_s)}",
+            "seconds of data searched": f"{totals['tardis_searched_seconds']:.0f}",
+            "beam-seconds lost": f"{totals['tardis_lost_seconds']:.2f}",
+            "CPU seconds per second of data": f"{cpu_s / sky_s:.2f}",
+            "resident MB, in each quarter": " ".join(f"{np.median(part):.0f}" for part in quarters),
+            "triggers, of bursts injected": f"{len(self.heard)} of {len(sky.ends_s)}",
             "load average at the end": f"{os.getloadavg()[0]:.1f} on {os.cpu_count()} cores",
         }
 
@@ -161,11 +161,11 @@ def _in_real_time(path: Path, survey: Survey, seconds: float) -> dict[str, str]:
         _told(watched.process, "(searched)")
         row = {"source": f"{sky.beams} beams, SPEAD, in real time"} | watched.figures(sky)
     late_s = _latencies(watched.heard, began + sky.ends_s) or [np.nan]
-    return row | {"latency (s): median, most": f"{np.median(late_s):.2f}, {max(late_s):.2f}"}
+    return row | {"latency (s): median, max": f"{np.median(late_s):.2f}, {max(late_s):.2f}"}
 
 
 def _latencies(heard: Sequence[tuple[float, str]], ends: Any) -> list[float]:
-    """By the receiver's clock, from the true end of the sweep that each window ends nearest to."""
+    """For each trigger, the delay from the true end of the nearest burst's sweep to its receipt."""
     closes = [from_dada(message.split()[5]) or 0.0 for _, message in heard]
     nearest = (ends[np.abs(ends - close - 0.5).argmin()] for close in closes)
     return [when - end for (when, _), end in zip(heard, nearest, strict=True)]
@@ -184,7 +184,7 @@ def _for_an_hour(path: Path, survey: Survey) -> dict[str, str]:
                 watched.sample(first * band.sample_s)
         pipe.close()
         _told(watched.process, "(searched)")
-        return {"source": f"{sky.beams} beams, a DADA pipe, flat out"} | watched.figures(sky)
+        return {"source": f"{sky.beams} beams, a DADA pipe, at full speed"} | watched.figures(sky)
 
 
 def _packet(number: int, tick: int, beam: int, heap: Samples) -> bytes:

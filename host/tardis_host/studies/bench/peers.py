@@ -1,4 +1,4 @@
-"""CPU dedispersers to compare with. Each takes one sample a channel, and detects nothing."""
+"""CPU dedispersers to compare with. Each takes one sample per channel, and detects nothing."""
 
 from collections.abc import Callable
 from importlib.util import find_spec
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tardis_model.planning.plan import Plan
 
-# Does the work, and gives how many output columns it made for each trial.
+# Runs a dedisperser, and returns the number of output samples per trial.
 Work = Callable[[], int]
 
 NUMPY_LOOP = "plain NumPy loop"
@@ -42,7 +42,7 @@ def available_peers(plan: Plan, spectra: NDArray[np.uint8]) -> dict[str, Work]:
         )
         for dm in dms:
             Candidate.dedispersets(data, dm)
-        # It rolls the data around, so only these are whole sweeps, but it works on them all.
+        # It shifts circularly, so not every output is a whole sweep, but it computes them all.
         return len(spectra)
 
     return {NUMPY_LOOP: numpy_loop} | ({"your": your} if find_spec("your") else {})

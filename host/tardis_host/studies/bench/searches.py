@@ -1,4 +1,4 @@
-"""Whole searches of simulated recordings: their speed, memory and bursts, beside TransientX's."""
+"""Speed, memory and burst recovery of whole searches, compared with TransientX."""
 
 import csv
 import shutil
@@ -32,7 +32,7 @@ Listed = tuple[float, float, float]  # a row's time at the top of the band, DM a
 
 @dataclass(frozen=True)
 class Workload:
-    """A recording, and how TransientX searches it. It drops a last partial segment."""
+    """A simulated recording and TransientX's settings. TransientX drops a last partial segment."""
 
     band: Band
     duration_s: float
@@ -78,7 +78,7 @@ def searches_report(names: Sequence[str], keep: Path | None) -> Iterator[str]:
             if has_peer:
                 row.append(f"{runs['  TransientX'][0].cpu_s / cost.cpu_s:.2f}")
             rows.append(row)
-    headings = ["search", "trials", "sky s a CPU s", "peak GB", "found", "S/N ÷ ideal", "rows"]
+    headings = ["search", "trials", "data s per CPU s", "peak GB", "found", "S/N ÷ ideal", "rows"]
     yield text_table(headings + (["speed ÷ TransientX"] if has_peer else []), rows)
     yield "S/N is the mean over the bursts found." + (
         "" if has_peer else f" Put {_PEER} on the PATH to time TransientX too."
@@ -100,7 +100,7 @@ def true_bursts(work: Workload) -> list[Burst]:
 
 
 def provide_recording(work: Workload, path: Path) -> Path:
-    """Simulate it unless it is there. The list of its bursts beside it marks it as this one."""
+    """Simulate the recording unless it exists. A burst list beside it identifies it as ours."""
     bursts, list_path = true_bursts(work), path.with_suffix(".csv")
     text = "time_s,dm,width_s,snr\n" + "".join(
         f"{one.time_s:.6f},{one.dm:.3f},{one.pulse.width_s:.6g},{one.snr:g}\n" for one in bursts
@@ -116,7 +116,7 @@ def provide_recording(work: Workload, path: Path) -> Path:
 
 
 def found_snrs(band: Band, bursts: Sequence[Burst], listed: Sequence[Listed]) -> list[float]:
-    """The best S/N of each burst that some row's sweep follows, at both ends of the band."""
+    """The best S/N of each burst that a candidate matches in time at both ends of the band."""
     best = []
     for burst in bursts:
         smear_s = band.sweep_s(burst.dm) - float(band.delay_s(burst.dm, band.tops_mhz[-1]))

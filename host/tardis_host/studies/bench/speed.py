@@ -1,4 +1,4 @@
-"""The FPGA, the two simulated engines and the CPU peers, side by side."""
+"""Dedispersion speed of the FPGA, the CPU engine, the RTL simulation and other CPU software."""
 
 import statistics
 import time
@@ -35,7 +35,7 @@ def speed_report(survey: Survey, chip: Chip) -> Iterator[str]:
     beams = {f"{chip.name} at {chip.clock_mhz:g} MHz, simulated": factor * band.beams}
     beams |= _cpu_beams(plan)
     yield text_table(
-        ("engine", "beams live", "speed ÷ NumPy loop", "time ÷ NumPy loop"),
+        ("engine", "real-time beams", "speed ÷ NumPy loop", "time ÷ NumPy loop"),
         [
             (
                 name,
@@ -47,7 +47,7 @@ def speed_report(survey: Survey, chip: Chip) -> Iterator[str]:
         ],
     )
     yield (
-        "CPU rows use one core. The peers take one sample a channel; ours take "
+        "CPU rows use one core. The other dedispersers sum one sample per channel; ours sums "
         f"{plan.runs.samples.mean() / band.channels:.1f} on average."
     )
 
@@ -58,13 +58,13 @@ def speed_report(survey: Survey, chip: Chip) -> Iterator[str]:
     if factor >= 1:
         latency_s = measure_latency_s(CoreTop(plan.runs, tables), band.sample_s, chip)
         rows.append(("latency, s", f"{latency_s:.4f}", f"{cost.latency_s:.4f}"))
-    rows.append(("runs a cycle", f"{fpga.runs_per_cycle:.1f}", ""))
+    rows.append(("runs per cycle", f"{fpga.runs_per_cycle:.1f}", ""))
     rows += [(name.replace("_", " "), f"{share:.1%}", "") for name, share in fpga.activity.items()]
-    yield text_table((f"{band.beams} beams, DDR3 model", "counted in the RTL", "predicted"), rows)
+    yield text_table((f"{band.beams} beams, DDR3 model", "RTL simulation", "predicted"), rows)
 
 
 def _cpu_beams(plan: Plan) -> dict[str, float]:
-    """Seconds of output per second, as the median of repeats that take turns."""
+    """Seconds of data dedispersed per second, as the median of interleaved repeats."""
     band = plan.survey.band
     count = max(_SPECTRA, 2 * int(plan.runs.delays.max()))
     spectra = np.random.default_rng(0).integers(0, 256, (count, 1, band.channels), np.uint8)

@@ -1,4 +1,4 @@
-"""A stand-in for a board's end of the link, to time the driver by. It searches nothing."""
+"""A mock of a board's end of the link, for timing the driver. It does no searching."""
 
 import select
 import socket
@@ -23,7 +23,7 @@ from tardis_model.hardware.link.registers import BOARD_IDENTITY, BOARD_REGISTERS
 from tardis_model.hardware.tables.framing import closing_beams
 from tardis_model.hardware.tables.shape import LATER_SIZES, Shape
 
-DRAIN_BYTES_PER_SECOND = 75e6  # a sample a cycle, on the ECPIX-5
+DRAIN_BYTES_PER_SECOND = 75e6  # one sample per clock, on the ECPIX-5
 _SIZES = {"steps": 16, "frame": 32, "block": 512, "window": 1024} | dict.fromkeys(LATER_SIZES, 0)
 _NAMES = {register.address: name for name, register in BOARD_REGISTERS.items()}
 _CRC_RESIDUE = 0x2144DF1C  # of any bytes that end with their own CRC
@@ -33,8 +33,8 @@ _SOCKET_BYTES = 1 << 20
 class StandIn:
     """Takes samples into a buffer as a board does, and empties it at a steady rate.
 
-    It serves one run, and counts what a board counts. A block is finished once its samples are in,
-    and has no events.
+    It serves one session, and keeps the same counters as a board. A block is finished once its
+    samples have arrived, and has no events.
     """
 
     def __init__(self, channels: int, beams: int, buffer_bytes: int) -> None:
@@ -47,7 +47,7 @@ class StandIn:
         self._run = self._rounds = self.accepted = 0
 
     def hear(self, packet: bytes, now: float) -> bytes | None:
-        """The reply, if it gets one."""
+        """Handle one packet, and return the reply if it needs one."""
         if zlib.crc32(packet) != _CRC_RESIDUE:
             self.registers["damaged_packets"] += 1
             return None
@@ -80,7 +80,7 @@ class StandIn:
 
 
 def serve(stand_in: StandIn, delay_s: float, parent: Connection) -> None:
-    """On a loopback port, which `parent` is told, until it hangs up. Replies are `delay_s` late."""
+    """Serve on a loopback port, sent to `parent`, until it closes. Delay replies by `delay_s`."""
     due = deque[tuple[float, bytes, tuple[str, int]]]()
     with socket.socket(type=socket.SOCK_DGRAM) as port:
         port.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SOCKET_BYTES)
