@@ -24,11 +24,11 @@ def above_zero(text: str) -> float:
     return _number(text, "above 0", lambda value: value > 0)
 
 
-def whole_number(least: int) -> Callable[[str], int]:
+def whole_number(minimum: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
-        if not text.strip().isdecimal() or int(text) < least:
+        if not text.strip().isdecimal() or int(text) < minimum:
             raise argparse.ArgumentTypeError(
-                f"must be a whole number from {least} up, got {text!r}"
+                f"must be a whole number from {minimum} up, got {text!r}"
             )
         return int(text)
 

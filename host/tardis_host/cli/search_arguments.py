@@ -13,11 +13,11 @@ from tardis_model.errors import TardisError
 
 
 def add_detection(parser: argparse.ArgumentParser) -> None:
-    group, usual = parser.add_argument_group("detection"), SearchOptions()
+    group, defaults = parser.add_argument_group("detection"), SearchOptions()
     group.add_argument(
         "--snr",
         type=above_zero,
-        default=usual.snr,
+        default=defaults.snr,
         metavar="S",
         help="the minimum S/N of a candidate (default: %(default)g)",
     )

@@ -15,7 +15,7 @@ from tardis_host.support.digits import counted, significant
 from tardis_host.support.printable import printable
 from tardis_host.support.text_table import text_table
 
-_ROWS_SHOWN, _MASKS_SHOWN, _MASK_LETTERS = 10, 3, 1000
+_ROWS_SHOWN, _MASKS_SHOWN, _MAX_MASK_CHARS = 10, 3, 1000
 _HEADINGS = ("row", "time (s)", "DM", "S/N", "width (ms)", "beam")
 
 
@@ -35,8 +35,8 @@ def _searched(beams: Sequence[Beam]) -> Iterator[str]:
     other_bands = f", and {counted(len(bands) - 1, 'other')}" if len(bands) > 1 else ""
     yield f"Band: {bands[0]}{other_bands}"
     yield (
-        f"Trials: {_spread([result.trials for result in results])}, at "
-        f"{_spread([len(result.dms) for result in results])} DMs from "
+        f"Trials: {_format_range([result.trials for result in results])}, at "
+        f"{_format_range([len(result.dms) for result in results])} DMs from "
         f"{min(result.dm_range[0] for result in results):g} to "
         f"{max(result.dm_range[1] for result in results):g}"
     )
@@ -88,21 +88,21 @@ def _files(written: Written, directory: Path) -> Iterator[str]:
         )
 
 
-def _spread(counts: Sequence[int]) -> str:
+def _format_range(counts: Sequence[int]) -> str:
     return " to ".join(map(str, sorted({min(counts), max(counts)})))
 
 
 def _masks(
-    beams: Sequence[Beam], whose: str, describe: Callable[[SearchResult], str]
+    beams: Sequence[Beam], origin: str, describe: Callable[[SearchResult], str]
 ) -> Iterator[str]:
-    alike = defaultdict(list)
+    beams_by_mask = defaultdict(list)
     for beam in beams:
-        alike[describe(beam.result)].append(beam.number)
-    for text, numbers in list(alike.items())[:_MASKS_SHOWN]:
+        beams_by_mask[describe(beam.result)].append(beam.number)
+    for text, numbers in list(beams_by_mask.items())[:_MASKS_SHOWN]:
         more = f" and {len(numbers) - 1} more" if len(numbers) > 1 else ""
-        where = f" in beam {numbers[0]}{more}" if len(alike) > 1 else ""
-        if len(text) > _MASK_LETTERS:
-            text = f"{text[:_MASK_LETTERS].rpartition(',')[0]} ... {text.rpartition(', ')[2]}"
-        yield f"Masked {whose}{where}: {text}"
-    if len(alike) > _MASKS_SHOWN:
+        where = f" in beam {numbers[0]}{more}" if len(beams_by_mask) > 1 else ""
+        if len(text) > _MAX_MASK_CHARS:
+            text = f"{text[:_MAX_MASK_CHARS].rpartition(',')[0]} ... {text.rpartition(', ')[2]}"
+        yield f"Masked {origin}{where}: {text}"
+    if len(beams_by_mask) > _MASKS_SHOWN:
         yield "The report gives every beam's mask."

@@ -12,7 +12,7 @@ from tardis_model.survey.limits import MAX_DM, MAX_TRIALS
 from tardis_model.survey.text import read_text
 
 # 10,5 and 1,000.5 and 1.000,5 could each be one number or two.
-_DOUBTFUL_COMMA = re.compile(
+_AMBIGUOUS_COMMA = re.compile(
     r"[0-9]++,[0-9]++|[0-9]{1,3},[0-9]{3}\.[0-9]*|[0-9]{1,3}\.[0-9]{3},[0-9]+"
 )
 _PLAN_HEADINGS = re.compile(r"(?i)low[ _]?dm\W{1,30}high[ _]?dm\W{1,30}ddm\W{1,30}downsamp")
@@ -99,7 +99,7 @@ def _from_list(table: TypedTable) -> _Found:
             yield line, planned
             continue
         for word in re.split(r"[\s;|\"'\[\]()]+", line.text):
-            if _DOUBTFUL_COMMA.fullmatch(word.strip(",")):
+            if _AMBIGUOUS_COMMA.fullmatch(word.strip(",")):
                 raise table.fault(line, "write 10.5 or 1000 for one DM, and 10, 5 for two")
         if len(cells) > 1 and not any(":" in cell for cell in cells):
             if index:

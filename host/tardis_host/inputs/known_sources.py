@@ -16,7 +16,7 @@ from tardis_model.survey.text import read_text
 
 DEFAULT_RADIUS_DEG = 1.0
 MAX_SOURCES_BYTES = 1 << 26
-_DM_SHARE = 0.05
+_DM_TOLERANCE_FRACTION = 0.05
 _NAMES = ("name", "ra", "dec", "dm")
 _SPELLINGS = {
     "name": r"(tns|source|src|psr|pulsar|frb|object|[jb])?name|psr[jb]?|source|pulsar|frb|object",
@@ -30,7 +30,7 @@ _RECORD_START = re.compile(r"(?m)^PSR[JB]? +[JB]?[0-9]{4}[-+]")
 log = logging.getLogger(__name__)
 
 
-class Source(NamedTuple):
+class KnownSource(NamedTuple):
     name: str
     ra_deg: float
     dec_deg: float
@@ -39,7 +39,7 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True)
 class KnownSources:
-    sources: Sequence[Source] = ()
+    sources: Sequence[KnownSource] = ()
     radius_deg: float = DEFAULT_RADIUS_DEG
 
     def near(self, position_deg: tuple[float, float] | None) -> "Nearby":
@@ -51,18 +51,20 @@ class KnownSources:
 
 @dataclass(frozen=True)
 class Nearby:
-    sources: Sequence[tuple[Source, float]]  # each with its distance, in units of the radius
+    sources: Sequence[tuple[KnownSource, float]]  # each with its distance, in units of the radius
 
     def name_at(self, dm: float, dm_error: float) -> str:
         """The name of the best match in DM and position, or an empty string if no DM agrees."""
         fits = []
         for source, distance in self.sources:
-            if (miss := abs(dm - source.dm) / max(dm_error, _DM_SHARE * source.dm)) <= 1:
+            if (
+                miss := abs(dm - source.dm) / max(dm_error, _DM_TOLERANCE_FRACTION * source.dm)
+            ) <= 1:
                 fits.append((math.hypot(miss, distance), source.name))
         return min(fits, default=(0, ""))[1]
 
 
-def read_sources(path: Path) -> tuple[Source, ...]:
+def read_sources(path: Path) -> tuple[KnownSource, ...]:
     text = read_text(path, MAX_SOURCES_BYTES)
     table = TypedTable(
         path, _NAMES, text=text, spelling=_column, holds_values=_has_a_position_and_dm
@@ -83,7 +85,7 @@ def _column(heading: str) -> str:
     return next((name for name, form in _SPELLINGS.items() if re.fullmatch(form, bare)), heading)
 
 
-def _from_table(table: TypedTable, text: str) -> Iterator[Source | None]:
+def _from_table(table: TypedTable, text: str) -> Iterator[KnownSource | None]:
     is_aligned = bool(table.header and not table.separator and re.search(r"(?m)^-{9}", text))
     rows = [(line, _cells(table, line, is_aligned)) for line in table.lines()]
     degrees = _degrees_per_unit(table, [(line, cells[1]) for line, cells in rows])
@@ -102,7 +104,7 @@ def _cells(table: TypedTable, line: Line, is_aligned: bool) -> list[str]:
         if len(cells) <= table.header.text.count(table.separator) + 1:  # some may have no heading
             return [cells[place] if place < len(cells) else "" for place in places]
     elif is_aligned and len(cells) > len(headings) + 1:
-        return [_under(table, line, place) for place in places]
+        return [_cell_under_heading(table, line, place) for place in places]
     elif is_aligned and len(cells) > len(headings) and cells[0].isdigit():
         del cells[0]  # PSRCAT numbers its rows
     elif not table.separator and (spare := len(cells) - len(headings)) > 0:
@@ -116,7 +118,7 @@ def _cells(table: TypedTable, line: Line, is_aligned: bool) -> list[str]:
     return [cells[place] for place in places]
 
 
-def _under(table: TypedTable, line: Line, place: int) -> str:
+def _cell_under_heading(table: TypedTable, line: Line, place: int) -> str:
     """Find a value by its alignment with the heading: PSRCAT's error columns have none."""
     assert table.header
     label = re.escape(table.labels[place])
@@ -141,7 +143,7 @@ def _degrees_per_unit(table: TypedTable, column: Sequence[tuple[Line, str]]) -> 
     return 1.0
 
 
-def _from_records(table: TypedTable, text: str) -> Iterator[Source | None]:
+def _from_records(table: TypedTable, text: str) -> Iterator[KnownSource | None]:
     """Read keyword-value records: psrcat.db, the output of `psrcat -e`, or timing models."""
     records: list[tuple[Line, dict[str, str]]] = []
     for line in map(Line._make, enumerate(text.split("\n"), 1)):
@@ -163,7 +165,7 @@ def _from_records(table: TypedTable, text: str) -> Iterator[Source | None]:
 
 def _source(
     table: TypedTable, line: Line, name: str, cells: Sequence[str], degrees: float
-) -> Source | None:
+) -> KnownSource | None:
     """Parse (RA, Dec, DM) `cells`. `degrees` is the unit of a decimal RA, in degrees."""
     if any(cell.lower() in _NO_VALUE for cell in cells):
         return None
@@ -178,4 +180,4 @@ def _source(
         raise table.fault(
             line, "give a name, a position like 05:34:31.9 +22:00:52 or in degrees, and a DM"
         )
-    return Source(name, ra_deg, dec_deg, dm)
+    return KnownSource(name, ra_deg, dec_deg, dm)

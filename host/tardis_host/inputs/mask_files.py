@@ -32,7 +32,7 @@ _COLUMNS = {
     "0-is-bad": "weight weights wt wts good keep use ok",
     "1-is-bad": "flag flagged bad masked zap zapped",
 }
-_TRUTHS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
+_BOOLEAN_WORDS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 _ASK_ORDER = (
     "tools count channels from either end: give --mask-order lowest (PRESTO), file (Heimdall, "
     "SIGPROC) or highest"
@@ -56,7 +56,7 @@ def read_mask(path: Path, order: Order | None = None, meaning: Meaning | None = 
         order, text = order or "lowest", _PRESTO_OPTION.sub("", text)
     for names in (["first", "last"], ["channel"], ["frequency"]):
         table = TypedTable(path, names, text=text, spelling=_column)
-        if len(table.headings) > 1 and not _is_prose(table):
+        if len(table.headings) > 1 and not _is_title(table):
             return _from_table(table, order, meaning)
     return _from_list(TypedTable(path, [], text=text), order, meaning)
 
@@ -75,7 +75,7 @@ def _column(heading: str) -> str:
     return next((name for name, known in _COLUMNS.items() if found & set(known.split())), heading)
 
 
-def _is_prose(table: TypedTable) -> bool:
+def _is_title(table: TypedTable) -> bool:
     """Whether words with spaces between them are a title, such as "Bad channels"."""
     widths = {len(table.split(line)) for line in table.lines()}
     if table.separator:
@@ -119,25 +119,25 @@ def _state_column(
     """The column that marks each row as good or bad, or None if every listed row is bad."""
     if meaning in ("channels", "ranges"):
         return None
-    rows, doubtful = [table.split(line) for line in lines], None
+    rows, ambiguous = [table.split(line) for line in lines], None
     for index, heading in enumerate(table.headings):
-        cells = {_truth(row[index]) if index < len(row) else "" for row in rows}
+        cells = {_boolean_as_digit(row[index]) if index < len(row) else "" for row in rows}
         if heading.endswith("-is-bad") and ("" in cells or any(map(NUMBER.fullmatch, cells))):
             return heading
         if heading in key or not all(map(NUMBER.fullmatch, cells)):
             continue
         if heading and set(map(float, cells)) == {0, 1} and len(rows) > 2:
-            doubtful = doubtful or heading
+            ambiguous = ambiguous or heading
         elif len(table.headings) == 2 and not table.separator and heading != "frequency":
             assert table.header
             raise table.fault(table.header, "put commas between columns, and write ranges as 10-20")
-    return doubtful
+    return ambiguous
 
 
 def _from_list(table: TypedTable, order: Order | None, meaning: Meaning | None) -> Mask:
     lines = list(table.lines())
     above = " ".join(line.text for line in table.preamble())
-    values = [(line, _truth(item)) for line in lines for item in items(line.text)]
+    values = [(line, _boolean_as_digit(item)) for line in lines for item in items(line.text)]
     are_states = len(values) > 2 and all(_is_0_or_1(value) for _, value in values)
     if meaning in ("0-is-bad", "1-is-bad") or (not meaning and (are_states or _is_indexed(lines))):
         return _from_states(table, lines, order, meaning)
@@ -226,7 +226,7 @@ def _is_indexed(lines: Sequence[Line]) -> bool:
 
 
 def _is_bad(table: TypedTable, line: Line, cell: str, meaning: str | None) -> bool:
-    value = table.number(line, _truth(cell))
+    value = table.number(line, _boolean_as_digit(cell))
     if value < 0 or (meaning == "1-is-bad" and value not in (0, 1)):
         raise table.fault(line, f"expected 0 or 1, and found {cell[:30]}")
     return value == (1 if meaning == "1-is-bad" else 0)
@@ -240,5 +240,5 @@ def _is_0_or_1(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell)) and float(cell) in (0, 1)
 
 
-def _truth(cell: str) -> str:
-    return _TRUTHS.get(cell.lower(), cell)
+def _boolean_as_digit(cell: str) -> str:
+    return _BOOLEAN_WORDS.get(cell.lower(), cell)

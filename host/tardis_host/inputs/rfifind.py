@@ -33,10 +33,10 @@ def read_rfifind(path: Path) -> Mask | None:
         rest = np.fromfile(stream, f"{order}i4")
     *_, lowest_mhz, _, channels, intervals, _ = struct.unpack(order + _HEAD, head)
 
-    def take(count: int, most: int) -> NDArray[np.int32]:
+    def take(count: int, maximum: int) -> NDArray[np.int32]:
         nonlocal rest
         taken, rest = rest[:count], rest[count:]
-        if len(taken) != count or ((taken < 0) | (taken > most)).any():
+        if len(taken) != count or ((taken < 0) | (taken > maximum)).any():
             raise TardisError(f"{path} is an rfifind mask that is damaged: run rfifind again")
         return taken
 
@@ -48,11 +48,11 @@ def read_rfifind(path: Path) -> Mask | None:
     is_masked = (times_zapped >= len(partial)) & (times_zapped > 0)
     is_masked[zapped] = True
     wholly = (intervals - len(partial)) * np.count_nonzero(~is_masked)
-    if share := (times_zapped[~is_masked].sum() + wholly) / (channels * intervals):
+    if fraction := (times_zapped[~is_masked].sum() + wholly) / (channels * intervals):
         log.warning(
             "%s also zaps %.2g%% of the data for a part of the time: that is left to the "
             "search's own mask",
-            *(path, 100 * share),
+            *(path, 100 * fraction),
         )
     numbered = tuple(range(n, n + 1) for n in np.flatnonzero(is_masked).tolist())
     return Mask(path, "lowest", numbered, channel_count=channels, lowest_mhz=lowest_mhz)

@@ -7,7 +7,7 @@ from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.coincidence import Row
 from tardis_host.inputs.known_sources import KnownSources
 from tardis_host.outputs.beams import Beam
-from tardis_host.outputs.csv_files import inert, write_csv
+from tardis_host.outputs.csv_files import escape_formula, write_csv
 from tardis_host.recordings.base import DAY_S
 from tardis_model.survey.band import Band
 
@@ -58,7 +58,7 @@ def dm_error(candidate: Candidate, band: Band) -> float:
 
 
 def cells(fields: Fields) -> list[str]:
-    return [inert(text) if key in _NAMES else text for key, text in fields.items()]
+    return [escape_formula(text) if key in _NAMES else text for key, text in fields.items()]
 
 
 def write_candidates(path: Path, lines: Sequence[Fields]) -> None:

@@ -18,7 +18,7 @@ from tardis_host.support.digits import significant, with_error
 from tardis_host.support.printable import printable
 from tardis_model.survey.band import Band
 
-_NAME_LETTERS, _VALUE_LETTERS, _REMARK_LETTERS = 76, 32, 18
+_NAME_CHARS, _VALUE_CHARS, _REMARK_CHARS = 76, 32, 18
 # Panel columns are (left, width), and rows are (bottom, height). They are fixed because a layout
 # engine would draw everything twice.
 _WIDE, _NARROW = (0.09, 0.66), (0.765, 0.215)
@@ -71,7 +71,7 @@ def _write_heading(figure: Figure, one: Candidate, beam: Beam, fields: Fields) -
             figure.text(left + indent, y, text, parse_math=False)
     remarks = ["Flagged:", *one.flag.split("; ")] if one.flag else []
     if known := fields["known_source"]:
-        remarks += ["Known source:", _name(known, _REMARK_LETTERS)]
+        remarks += ["Known source:", _shorten(known, _REMARK_CHARS)]
     style: dict[str, Any] = {"color": ORANGE, "weight": "bold", "va": "top", "parse_math": False}
     figure.text(_NARROW[0], sum(_TOP), "\n".join(remarks), **style)
 
@@ -80,8 +80,8 @@ def _observation(beam: Beam, fields: Fields) -> Facts:
     seen_in = len(fields["beams"].split())
     among = f", the strongest of {seen_in} that saw it" if seen_in > 1 else ""
     facts = {
-        "File": _name(PurePath(beam.result.name).name, _NAME_LETTERS),
-        "Source": _name(beam.result.source_name, _VALUE_LETTERS) or "not named",
+        "File": _shorten(PurePath(beam.result.name).name, _NAME_CHARS),
+        "Source": _shorten(beam.result.source_name, _VALUE_CHARS) or "not named",
         "Beam": f"{beam.number}{among}",
         "J2000": quoted_position(beam) or "not in the header",
     }
@@ -96,23 +96,25 @@ def _burst(one: Candidate, beam: Beam) -> Facts:
     facts = {"Time": f"{time_s} s, at {band.high_mhz:g} MHz", "MJD": values.mjd or "not known"}
     if one.dm_error is None:
         return facts | {"Fit": "none: values as detected"}
-    part = _part_mhz(one, band)
+    part = _fitted_range_mhz(one, band)
     facts["Fitted band"] = "{:g} to {:g} MHz".format(*part) if part else "the whole band"
     tail_ms = 1e3 * (one.scattering_s or 0)
     facts["Scattering"] = f"{significant(tail_ms, 2)} ms at mid-band" if tail_ms else "none found"
     return facts
 
 
-def _part_mhz(one: Candidate, band: Band) -> tuple[float, float] | None:
+def _fitted_range_mhz(one: Candidate, band: Band) -> tuple[float, float] | None:
     """The fitted frequency range, or None if it is the whole band."""
     low_mhz, high_mhz = one.low_mhz or band.low_mhz, one.high_mhz or band.high_mhz
     channels = round((high_mhz - low_mhz) / band.channel_mhz)
     return (low_mhz, high_mhz) if channels < band.channels else None
 
 
-def _name(text: str, most: int) -> str:
+def _shorten(text: str, max_chars: int) -> str:
     text = printable(text)
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+    return (
+        text if len(text) <= max_chars else f"{text[: max_chars // 2]}…{text[1 - max_chars // 2 :]}"
+    )
 
 
 def _draw_profile(axes: Axes, waterfall: Waterfall) -> None:
@@ -132,7 +134,7 @@ def _draw_waterfall(
     axes.set(ylabel="Frequency (MHz)", facecolor="#dddddd")
 
     band, (edges_mhz, snrs) = beam.result.band, waterfall.spectrum()
-    if part := _part_mhz(one, band):
+    if part := _fitted_range_mhz(one, band):
         side.axhspan(*part, color=BLUE, alpha=0.08, lw=0)
     side.axvline(0, color=GREY, lw=0.8)
     side.plot(np.repeat(snrs, 2), np.repeat(edges_mhz, 2)[1:-1], BLUE)

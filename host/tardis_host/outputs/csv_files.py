@@ -7,7 +7,7 @@ from pathlib import Path
 from tardis_host.support.printable import printable
 
 
-def inert(name: str) -> str:
+def escape_formula(name: str) -> str:
     """Prefix an apostrophe to text that a spreadsheet would otherwise run as a formula."""
     is_formula = name.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{printable(name)}" if is_formula else printable(name)

@@ -16,8 +16,8 @@ from tardis_host.recordings.base import chunk_spectra
 from tardis_host.support.printable import printable
 from tardis_model.arrays import Floats
 
-SIDE = 256  # the number of time bins, channels and DMs in a cut-out
-CUTOUT_BYTES = 2 * 4 * SIDE**2
+CUTOUT_BINS = 256  # the number of time bins, channels and DMs in a cut-out
+CUTOUT_BYTES = 2 * 4 * CUTOUT_BINS**2
 MAX_HELD_VALUES = 1 << 26  # longer data is averaged in time until it fits
 
 
@@ -25,7 +25,9 @@ def write_cutout(path: Path, candidate: Candidate, beam: Beam) -> None:
     recording, width = beam.recording, 1 << beam.log2_width(candidate)
     band, time_s = recording.band, beam.first_channel_s(candidate)
     centres_mhz = band.centres_mhz[recording.file_channels]
-    waterfall, plane, bin_samples = _pictures(candidate, beam, time_s - recording.offset_s, width)
+    waterfall, plane, bin_samples = _waterfall_and_plane(
+        candidate, beam, time_s - recording.offset_s, width
+    )
     start_mjd, position = beam.start_mjd or 0.0, recording.pointing.position_deg
     numbers = f"tcand_{time_s:.7f}_dm_{candidate.dm:.5f}_snr_{candidate.snr:.5f}"
     with h5py.File(path, "w", locking=False) as file:
@@ -62,7 +64,7 @@ def write_cutout(path: Path, candidate: Candidate, beam: Beam) -> None:
             data.dims[0].label, data.dims[1].label = axes
 
 
-def _pictures(
+def _waterfall_and_plane(
     candidate: Candidate, beam: Beam, time_s: float, width: int
 ) -> tuple[Floats, Floats, int]:
     """Return the waterfall, the DM-time plane and the number of samples per time bin.
@@ -76,29 +78,31 @@ def _pictures(
     bin_samples = max(1, width // 2)
     # Read one sweep either side of the burst. At higher DMs the shifted samples wrap around.
     reach = float(np.ptp(delays)) + width
-    length = max(int(2 * reach), SIDE * bin_samples)
+    length = max(int(2 * reach), CUTOUT_BINS * bin_samples)
     step = 1 << max(0, math.ceil(math.log2(length * len(order) / MAX_HELD_VALUES)))
     per_bin = max(1, bin_samples // step)
-    spare_bins = (max(length, SIDE * per_bin * step) - int(2 * reach)) // (2 * per_bin * step)
+    spare_bins = (max(length, CUTOUT_BINS * per_bin * step) - int(2 * reach)) // (
+        2 * per_bin * step
+    )
     start = int(time_s / band.sample_s - reach + 1e-6) - spare_bins * per_bin * step
-    length = max(length // step, SIDE * per_bin)
-    channels, levels = _stretch(beam.recording, start, length, step)
+    length = max(length // step, CUTOUT_BINS * per_bin)
+    channels, levels = _read_averaged(beam.recording, start, length, step)
     channels[beam.is_masked] = levels[beam.is_masked] = 0
 
-    shifts = np.rint(np.outer([1, *np.linspace(0, 2, SIDE)], delays / step)).astype(np.int64)
-    starts = (per_bin * (math.ceil(length / per_bin) // 2 - SIDE // 2) + shifts) % length
-    waterfall, plane = np.empty((SIDE, len(order))), np.zeros((SIDE, SIDE))
+    shifts = np.rint(np.outer([1, *np.linspace(0, 2, CUTOUT_BINS)], delays / step)).astype(np.int64)
+    starts = (per_bin * (math.ceil(length / per_bin) // 2 - CUTOUT_BINS // 2) + shifts) % length
+    waterfall, plane = np.empty((CUTOUT_BINS, len(order))), np.zeros((CUTOUT_BINS, CUTOUT_BINS))
     for channel, samples in enumerate(channels):
-        around = np.append(0, np.resize(samples, length + (SIDE + 1) * per_bin))
+        around = np.append(0, np.resize(samples, length + (CUTOUT_BINS + 1) * per_bin))
         prefix = np.cumsum(around, dtype=np.float64) / per_bin
         means = prefix[per_bin:] - prefix[:-per_bin]
-        rows = sliding_window_view(means, SIDE * per_bin)[:, ::per_bin][starts[:, channel]]
+        rows = sliding_window_view(means, CUTOUT_BINS * per_bin)[:, ::per_bin][starts[:, channel]]
         waterfall[:, channel] = rows[0] + levels[channel]
         plane += rows[1:]
     return _resized(waterfall), plane, per_bin * step
 
 
-def _stretch(
+def _read_averaged(
     recording: Recording, start: int, count: int, step: int
 ) -> tuple[NDArray[np.float32], Floats]:
     """Read `count` averages of `step` spectra, and subtract each channel's median.
@@ -121,8 +125,8 @@ def _stretch(
 
 
 def _resized(waterfall: Floats) -> Floats:
-    """Resample to SIDE channels: anti-alias filter, then interpolate with zero padding."""
-    shrink = waterfall.shape[1] / SIDE
+    """Resample to CUTOUT_BINS channels: anti-alias filter, then interpolate with zero padding."""
+    shrink = waterfall.shape[1] / CUTOUT_BINS
     smooth = ndimage.gaussian_filter(waterfall, (0, max(0, (shrink - 1) / 2)), mode="constant")
     resized = ndimage.zoom(smooth, (1, 1 / shrink), order=1, mode="grid-constant", grid_mode=True)
     return np.asarray(resized.clip(waterfall.min(), waterfall.max()))

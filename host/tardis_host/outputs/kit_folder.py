@@ -9,7 +9,7 @@ from tardis_host.support.atomic import whole_directory
 from tardis_model.errors import TardisError
 from tardis_sim.kit.files import TESTBENCH
 
-VERDICT = "verdict.txt"
+RESULT_FILE = "verdict.txt"
 
 
 @contextmanager
@@ -19,7 +19,7 @@ def kit_directory(directory: Path, verified: Iterable[str] = ()) -> Iterator[Pat
     `verified` names the folders that `verify` writes beside its result file. Files that the user
     added to the test bench are kept.
     """
-    marks = {TESTBENCH: f"{TESTBENCH}/vectors.json"} | dict.fromkeys(verified, VERDICT)
+    marks = {TESTBENCH: f"{TESTBENCH}/vectors.json"} | dict.fromkeys(verified, RESULT_FILE)
     for folder, mark in marks.items():
         if any((directory / folder).glob("*")) and not (directory / mark).exists():
             raise TardisError(

@@ -108,13 +108,13 @@ def _summary(plan: Plan, tables: Tables, chip: Chip, fitted: "FittedBoard | None
         factor = min(factor, link_factor := fitted.link_factor)
         lines["Link"] = f"{link_factor:.3g} times real time; the speed above is the core's alone"
     problems = shortfalls(tables, cost, chip)
-    verdict = [f"Does not fit {chip.name}: {problem}." for problem in problems] or [
+    conclusion = [f"Does not fit {chip.name}: {problem}." for problem in problems] or [
         f"Fits. One {chip.name} is predicted to keep up with this survey's "
         f"{counted(shape.beams, 'beam')}, at {significant(factor)} times real time."
     ]
     if problems and (split := bare_chip_split(plan, chip)):
-        verdict += [
+        conclusion += [
             *split,
             "These counts are for bare chips; `plan --board NAME` gives them for a real board.",
         ]
-    return "\n".join([*verdict, "", *(f"{name:<16} {text}" for name, text in lines.items())])
+    return "\n".join([*conclusion, "", *(f"{name:<16} {text}" for name, text in lines.items())])

@@ -15,14 +15,14 @@ from tardis_host.outputs.masked import channels_masked_by_search
 
 BLUE, GREY, ORANGE = "#1f5fa8", "#999999", "#d9480f"
 DM_LABEL, _TIME_LABEL = "DM (pc cm⁻³)", "Time from the start of the file (s)"
-_KEY_SNRS = (10, 30, 100)  # marker size is capped at the last of these
+_LEGEND_SNRS = (10, 30, 100)  # marker size is capped at the last of these
 _AREA_PER_SNR = 6
 
 
 def overview_plot(rows: Sequence[Row], results: Sequence[SearchResult]) -> bytes:
     """Every candidate's DM against its time; a marker's area is proportional to its S/N."""
     figure = Figure(figsize=(10, 3.6))  # a layout engine would draw it twice, in every search
-    axes, key = figure.add_axes((0.08, 0.14, 0.9, 0.73)), {}
+    axes, legend = figure.add_axes((0.08, 0.14, 0.9, 0.73)), {}
 
     def mark(colour: str, snr: float) -> Line2D:
         size = (_AREA_PER_SNR * snr) ** 0.5
@@ -33,14 +33,14 @@ def overview_plot(rows: Sequence[Row], results: Sequence[SearchResult]) -> bytes
         axes.scatter(
             [one.time_s for one in chosen],
             [one.dm for one in chosen],
-            [_AREA_PER_SNR * min(one.snr, _KEY_SNRS[-1]) for one in chosen],
+            [_AREA_PER_SNR * min(one.snr, _LEGEND_SNRS[-1]) for one in chosen],
             facecolors="none",
             edgecolors=colour,
             clip_on=False,
         )
-        key[f"{len(chosen)} {label}"] = mark(colour, _KEY_SNRS[0])
-    for snr in _KEY_SNRS:
-        key[f"S/N {snr} or more" if snr == _KEY_SNRS[-1] else f"S/N {snr}"] = mark("k", snr)
+        legend[f"{len(chosen)} {label}"] = mark(colour, _LEGEND_SNRS[0])
+    for snr in _LEGEND_SNRS:
+        legend[f"S/N {snr} or more" if snr == _LEGEND_SNRS[-1] else f"S/N {snr}"] = mark("k", snr)
     axes.set_yscale("symlog", linthresh=10)
     axes.yaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
     axes.set(xlabel=_TIME_LABEL, ylabel=DM_LABEL)
@@ -50,7 +50,7 @@ def overview_plot(rows: Sequence[Row], results: Sequence[SearchResult]) -> bytes
     )
     dms = [one.dm_range[1] for one in results] + [row.candidate.dm for row in rows]
     axes.set_ylim(0, 1.2 * max(10, *dms))
-    figure.legend(key.values(), key, loc="upper right", ncols=len(key), frameon=False)
+    figure.legend(legend.values(), legend, loc="upper right", ncols=len(legend), frameon=False)
     return png(figure)
 
 

@@ -28,7 +28,7 @@ def render_report(
     environment = page_environment()
     for describe in (masked_by_user, masked_by_search, unsearched, quoted_band, quoted_position):
         environment.filters[describe.__name__] = describe
-    environment.filters.update(png=_data_address, counted=counted, significant=significant)
+    environment.filters.update(png=_data_uri, counted=counted, significant=significant)
     overview, band_plots = None, []
     if any(result.plots for result in results):
         from tardis_host.outputs.plots import band_plot, overview_plot  # slow to load
@@ -58,5 +58,5 @@ def render_report(
     )
 
 
-def _data_address(png: bytes) -> str:
+def _data_uri(png: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(png).decode()

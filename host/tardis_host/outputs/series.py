@@ -22,7 +22,7 @@ from tardis_model.planning.templates import Trial
 _TIME_SERIES = 2  # SIGPROC's data_type
 
 
-class Piece(NamedTuple):
+class SeriesPiece(NamedTuple):
     """Part of one trial's time series. `start` is in that trial's downsampled samples."""
 
     trial: int
@@ -30,7 +30,9 @@ class Piece(NamedTuple):
     sums: NDArray[np.signedinteger]
 
 
-def write_npy(path: Path, pieces: Iterable[Piece], plan: Plan, length: int | None) -> list[Path]:
+def write_npy(
+    path: Path, pieces: Iterable[SeriesPiece], plan: Plan, length: int | None
+) -> list[Path]:
     """Write one array (trials, spectra), or with tiers one STEM_step<step>.npy per tier.
 
     The header is written last, so an interrupted write leaves no valid array.
@@ -69,7 +71,9 @@ def write_npy(path: Path, pieces: Iterable[Piece], plan: Plan, length: int | Non
     return paths
 
 
-def write_tim(stem: Path, pieces: Iterable[Piece], plan: Plan, recording: Recording) -> list[Path]:
+def write_tim(
+    stem: Path, pieces: Iterable[SeriesPiece], plan: Plan, recording: Recording
+) -> list[Path]:
     """STEM_DM<dm>.tim for each trial that has any samples."""
     paths = _paths(stem, plan, ".tim")
 
@@ -79,7 +83,9 @@ def write_tim(stem: Path, pieces: Iterable[Piece], plan: Plan, recording: Record
     return [paths[trial] for trial in sorted(_append(paths, pieces, np.dtype("<f4"), header))]
 
 
-def write_dat(stem: Path, pieces: Iterable[Piece], plan: Plan, recording: Recording) -> list[Path]:
+def write_dat(
+    stem: Path, pieces: Iterable[SeriesPiece], plan: Plan, recording: Recording
+) -> list[Path]:
     """STEM_DM<dm>.dat and .inf for each trial that has any samples."""
     paths, band = _paths(stem, plan, ".dat"), recording.band
     lengths = _append(paths, pieces, np.dtype("<f4"))
@@ -101,7 +107,7 @@ def _paths(stem: Path, plan: Plan, suffix: str) -> list[Path]:
 
 def _append(
     paths: Sequence[Path],
-    pieces: Iterable[Piece],
+    pieces: Iterable[SeriesPiece],
     dtype: np.dtype[np.generic],
     header: Callable[[int], bytes] = lambda _: b"",
 ) -> Counter[int]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from tardis_host.conditioning.scaling import requantised
-from tardis_host.outputs.series import Piece
+from tardis_host.outputs.series import SeriesPiece
 from tardis_host.recordings import Recording, Samples
 from tardis_host.recordings.base import chunk_spectra
 from tardis_host.support.progress import with_progress
@@ -38,7 +38,7 @@ class Dedispersion:
         self._zero = recording.zero if recording.bits <= 8 else 0
         self.spectra = 0  # spectra read from the recording so far
 
-    def __iter__(self) -> Iterator[Piece]:
+    def __iter__(self) -> Iterator[SeriesPiece]:
         runs, length = self._plan.runs, self._recording.length
         fed = self._input()
         if self._progress:
@@ -52,7 +52,7 @@ class Dedispersion:
                 first += -first % step
                 if first < end:
                     kept = sums[first + delay - column : end + delay - column : step]
-                    yield Piece(trial, first // step, kept - offsets[trial])
+                    yield SeriesPiece(trial, first // step, kept - offsets[trial])
             column += block.shape[-1]
 
     def _input(self) -> Iterator[Spectra]:

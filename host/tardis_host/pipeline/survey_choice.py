@@ -93,9 +93,9 @@ def survey_for(
         engine = EngineOptions(conditioned_bits=bits)
         is_cheap = tiers and recording.band.channels <= FEW_CHANNELS
         grid = TrialGrid(0.0, DEFAULT_DM_MAX, _FINE_EPSILON if is_cheap else None)
-        in_doubt = None if tiers and recording.band.channels <= _COARSE_CHANNELS else False
+        coherent_default = None if tiers and recording.band.channels <= _COARSE_CHANNELS else False
         survey = Survey(
-            recording.band, grid, (), engine, tiers=tiers, share=tiers, coherent=in_doubt
+            recording.band, grid, (), engine, tiers=tiers, share=tiers, coherent=coherent_default
         )
     check_band(recording, survey)
     # Use the recording's exact sample time: a rounded one would shift the times of late bursts.

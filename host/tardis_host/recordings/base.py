@@ -179,18 +179,18 @@ def mend(chunk: Samples, levels: NDArray[np.float32]) -> Samples:
         return chunk
     finite = np.isfinite(chunk)
     if finite.all():
-        if len(recorded := _spread_out(chunk[chunk.any(axis=1)])):
+        if len(recorded := _subsample(chunk[chunk.any(axis=1)])):
             levels[:] = np.median(recorded, axis=0)
         return chunk
     is_recorded = (finite & (chunk != 0)).any(axis=1)
-    recorded = _spread_out(np.where(finite, chunk, np.nan)[is_recorded])
+    recorded = _subsample(np.where(finite, chunk, np.nan)[is_recorded])
     known = ~np.isnan(recorded).all(axis=0)
     if known.any():
         levels[known] = np.nanmedian(recorded[:, known], axis=0)
     return np.where(finite, chunk, levels * is_recorded[:, None])
 
 
-def _spread_out(spectra: Samples) -> Samples:
+def _subsample(spectra: Samples) -> Samples:
     """Subsample the spectra, keeping enough for a median accurate to about 0.05 σ."""
     # In double precision, where the mean of the middle two cannot overflow.
     return spectra[:: max(1, len(spectra) // 512)].astype(np.float64)

@@ -40,12 +40,12 @@ class Excerpt(Recording):
         self._whole = whole
         sample_s = whole.band.sample_s
         self._first = round(start_s / sample_s)
-        self._most = max(1, round(min(duration_s or np.inf, 1e9) / sample_s))
+        self._max_spectra = max(1, round(min(duration_s or np.inf, 1e9) / sample_s))
         self.offset_s += self._first * sample_s
         if self.start_mjd is not None:
             self.start_mjd += self._first * sample_s / DAY_S
         if whole.length is not None:
-            self.length = min(self._most, whole.length - self._first)
+            self.length = min(self._max_spectra, whole.length - self._first)
             if self.length <= 0:
                 raise TardisError(
                     f"{whole.name} lasts {whole.length * sample_s:g} s, so nothing is left after "
@@ -53,7 +53,7 @@ class Excerpt(Recording):
                 )
 
     def _load(self, start: int, count: int) -> Samples:
-        return self._whole.stored(self._first + start, min(count, self._most - start))
+        return self._whole.stored(self._first + start, min(count, self._max_spectra - start))
 
 
 class Averaged(Recording):

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from tardis_host.recordings.array import NPY_START, NpyFile
 from tardis_host.recordings.base import Recording
-from tardis_host.recordings.dada.header import USUAL_BYTES, is_header
+from tardis_host.recordings.dada.header import DEFAULT_HEADER_BYTES, is_header
 from tardis_host.recordings.dada.reader import DadaPipe, open_dada
 from tardis_host.recordings.derived import Averaged, Excerpt, Joined
 from tardis_host.recordings.sigproc.header import START_BYTES, byte_order, read_header
@@ -150,8 +150,8 @@ def _beams(
     if order := byte_order(start):
         return [Filterbank(name, path, stream, read_header(stream, order), stokes)]
     if not start.startswith((_FITS_START, _HDF5_START, NPY_START)):
-        if not is_header(start := start + stream.read(USUAL_BYTES - len(start))):
-            raise TardisError(_why_not(start))
+        if not is_header(start := start + stream.read(DEFAULT_HEADER_BYTES - len(start))):
+            raise TardisError(_unsupported_reason(start))
         return open_dada(name, path, Incoming(functools.partial(receive, stream), start), band)
     if path is None:
         raise TardisError("only a SIGPROC filterbank or DADA can be piped: give the file's name")
@@ -177,7 +177,7 @@ def _stream(given: str) -> BufferedReader:
     return os.fdopen(os.dup(sys.stdin.fileno()), "rb")
 
 
-def _why_not(start: bytes) -> str:
+def _unsupported_reason(start: bytes) -> str:
     for magic, reason in _OTHER_FORMATS.items():
         if start.startswith(magic):
             return reason

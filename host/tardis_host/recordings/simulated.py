@@ -50,7 +50,7 @@ class Burst:
         return Cells(channel[order], sample[order] + int(first), signal[order])
 
 
-def ample_duration_s(survey: Survey, bursts: Sequence[Burst]) -> float:
+def default_duration_s(survey: Survey, bursts: Sequence[Burst]) -> float:
     """Time for the survey's longest sweep and for every burst's, with some to spare."""
     band = survey.band
     starts = [(0.0, survey.grid.dm_range[1]), *((burst.time_s, burst.dm) for burst in bursts)]
@@ -72,8 +72,8 @@ def simulate(
     random = np.random.default_rng(seed)
     step = chunk_spectra(band.channels)
     for start in range(0, spectra, step):
-        sky = random.standard_normal((min(step, spectra - start), band.channels), np.float32)
+        data = random.standard_normal((min(step, spectra - start), band.channels), np.float32)
         for channel, sample, signal in signals:
-            here = slice(*np.searchsorted(sample, [start, start + len(sky)]))
-            sky[sample[here] - start, channel[here]] += signal[here]
-        yield quantise(sky, bits)
+            here = slice(*np.searchsorted(sample, [start, start + len(data)]))
+            data[sample[here] - start, channel[here]] += signal[here]
+        yield quantise(data, bits)

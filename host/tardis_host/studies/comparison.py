@@ -17,12 +17,12 @@ from tardis_model.hardware.sizing.cost import Chip, Cost
 from tardis_model.survey.survey import Survey
 
 AS_GIVEN = "as given"
-USUAL_PULSES, MAX_PULSES = 300, 100_000
-_FEWEST_PULSES = 5
+DEFAULT_PULSES, MAX_PULSES = 300, 100_000
+_MIN_PULSES = 5
 _EXACT_SPACING_PULSES = 50  # placing the trials takes about as long as twice this many
-_WORK_A_ROW = 3e7  # cell integrals; a few seconds
-_WORK_A_PLAN = 1e8
-AS_GOOD = 0.01  # a fractional S/N gain below this does not justify more computation
+_MAX_WORK_PER_ROW = 3e7  # cell integrals; a few seconds
+_MAX_WORK_PER_PLAN = 1e8
+SNR_TOLERANCE = 0.01  # a fractional S/N gain below this does not justify more computation
 
 
 class Variant(NamedTuple):
@@ -44,9 +44,9 @@ class Comparison(NamedTuple):
 
 def compare_changes(survey: Survey, chip: Chip, pulses: int | None, seed: int) -> Comparison:
     """Assess the survey and each variant. If `pulses` is None, shorten the slow assessments."""
-    affordable = int(_WORK_A_ROW / assessment_work(survey))
+    affordable = int(_MAX_WORK_PER_ROW / assessment_work(survey))
     skips_exact = not pulses and affordable < _EXACT_SPACING_PULSES
-    found = Comparison(pulses or min(max(affordable, _FEWEST_PULSES), USUAL_PULSES), {}, {})
+    found = Comparison(pulses or min(max(affordable, _MIN_PULSES), DEFAULT_PULSES), {}, {})
     seen = set()
     for change in tqdm((AS_GIVEN, *CHANGES), unit=" rows", disable=None, leave=False):
         try:
@@ -72,14 +72,14 @@ def recommended(variants: dict[str, Variant]) -> str:
     band = variants[AS_GIVEN].survey.band
     rows = {name: one for name, one in variants.items() if one.survey.band == band}
     if fitting := {name: one for name, one in rows.items() if one.fits}:
-        least = (1 - AS_GOOD) * max(one.snr for one in fitting.values())
+        least = (1 - SNR_TOLERANCE) * max(one.snr for one in fitting.values())
         rows = {name: one for name, one in fitting.items() if one.snr >= least}
     return min(rows, key=lambda name: rows[name].assessment.load.runs_per_s)
 
 
 def _quick_cost(survey: Survey, trials: int, chip: Chip) -> tuple[Cost | None, bool]:
     """The cost and whether it fits. The cost is None if planning is slow or no core can hold it."""
-    if trials * assessment_work(survey) > _WORK_A_PLAN:
+    if trials * assessment_work(survey) > _MAX_WORK_PER_PLAN:
         return None, False
     try:
         return chip_cost(survey, chip)

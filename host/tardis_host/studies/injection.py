@@ -32,11 +32,11 @@ SCATTERING_SAMPLES = (0.01, 4.0)  # at mid-band
 SPECTRAL_INDICES = (-3.0, 3.0)
 
 # Closer than this, bright bursts raise the search's running baseline for each other.
-_APART_SAMPLES = 4096
+_SPACING_SAMPLES = 4096
 # The search clips undispersed broadband impulses as RFI, so every burst needs some sweep.
 _MIN_SWEEP_SAMPLES = 2 * WIDTH_SAMPLES[1]
 _MAX_BYTES = 1 << 30
-_REACH = 8  # a scattered burst scores highest some trials above its own DM
+_NEIGHBOUR_TRIALS = 8  # a scattered burst scores highest some trials above its own DM
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class _TracedBurst(Burst):
         return self.time_s - self.pulse.centre_s
 
 
-class Outcome(NamedTuple):
+class InjectionResult(NamedTuple):
     """S/N for each burst. One that the search missed has a `recovered` of 0."""
 
     ideal: Floats
@@ -79,8 +79,8 @@ class Campaign:
         sweep_per_dm = band.sweep_s(1.0) / band.sample_s
         dm_min = min(max(dm_min, _MIN_SWEEP_SAMPLES / sweep_per_dm), dm_max)
         smear_s = dm_max / band.smearing_dm(1.0)
-        self._apart = _APART_SAMPLES + 4 * math.ceil(smear_s / band.sample_s)
-        spectra = (count + 1) * self._apart + math.ceil(dm_max * sweep_per_dm)
+        self._spacing = _SPACING_SAMPLES + 4 * math.ceil(smear_s / band.sample_s)
+        spectra = (count + 1) * self._spacing + math.ceil(dm_max * sweep_per_dm)
         if spectra * band.channels > _MAX_BYTES:
             raise TardisError(
                 f"{count} bursts need {spectra * band.channels / 2**30:.1f} GiB of samples, and "
@@ -90,17 +90,17 @@ class Campaign:
         samples = np.concatenate(list(simulate(band, spectra, self.bursts, seed)))
         self._recording = ArrayRecording(samples, band, "the injected bursts")
 
-    def run(self, plan: Plan, progress: bool = False) -> Outcome:
+    def run(self, plan: Plan, progress: bool = False) -> InjectionResult:
         result = search_recording(
             self._recording, plan, Engine(), SearchOptions(plots=0, refine=False), progress
         )
-        bank = TrialBank.of_plan(plan, _REACH)
+        bank = TrialBank.of_plan(plan, _NEIGHBOUR_TRIALS)
         predicted = []
         for burst in self.bursts:
             cells = burst.modelled(self._band)
-            share = bank.peak_snr(cells, burst.dm, WIDTHS) / matched_filter_snr(cells)
-            predicted.append(burst.snr * share)
-        return Outcome(
+            fraction = bank.peak_snr(cells, burst.dm, WIDTHS) / matched_filter_snr(cells)
+            predicted.append(burst.snr * fraction)
+        return InjectionResult(
             np.array([burst.snr for burst in self.bursts]),
             np.array(predicted),
             np.array([self._recovered(burst, result.candidates) for burst in self.bursts]),
@@ -109,7 +109,7 @@ class Campaign:
     def _recovered(self, burst: Burst, candidates: Sequence[Candidate]) -> float:
         """The S/N of the best candidate whose sweep is near the burst's at both ends."""
         sweep_s = self._band.sweep_s(1.0)
-        near_s = self._apart * self._band.sample_s / 16
+        near_s = self._spacing * self._band.sample_s / 16
         snrs = [0.0]
         for candidate in candidates:
             late_s = candidate.time_s - burst.time_s
@@ -134,6 +134,6 @@ class Campaign:
                 scattering_mhz=(band.low_mhz + band.high_mhz) / 2,
                 profile=("rectangular", "gaussian")[rng.integers(2)],
             )
-            time_s = ((index + 1) * self._apart + phase) * band.sample_s + pulse.centre_s
+            time_s = ((index + 1) * self._spacing + phase) * band.sample_s + pulse.centre_s
             bursts.append(_TracedBurst(dm, time_s, rng.uniform(*SNR_RANGE), pulse))
         return bursts

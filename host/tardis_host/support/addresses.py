@@ -17,14 +17,14 @@ class Address(NamedTuple):
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
-def parse_address(text: str, scheme: str, usual_port: int | None = None) -> Address:
+def parse_address(text: str, scheme: str, default_port: int | None = None) -> Address:
     """Parse an address. The host defaults to loopback, and a bare number is a port."""
     given, _, rest = text.rpartition("://")
     if rest.partition("?")[0].isdecimal():
         rest = f":{rest}"
     try:
         parts = urlsplit(f"//{rest}")
-        port = usual_port if parts.port is None else parts.port
+        port = default_port if parts.port is None else parts.port
         (host := parts.hostname or LOOPBACK).encode("idna")
         if given.lower() in ("", scheme) and port is not None and parts.path in ("", "/"):
             return Address(host, port, dict(parse_qsl(parts.query, keep_blank_values=True)))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from tardis_host.support.messages import EXPECTED_ERRORS, explain
 
-_QUIET_S = 60.0  # the minimum interval between warnings
+_WARNING_INTERVAL_S = 60.0  # the minimum interval between warnings
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ class Background:
     """
 
     def __init__(self, task: str, depth: int, patient: bool = False) -> None:
-        self._task, self._patient, self._warned = task, patient, -_QUIET_S
+        self._task, self._patient, self._warned = task, patient, -_WARNING_INTERVAL_S
         self._jobs = queue.Queue[Callable[[], object] | None](depth)
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
@@ -40,7 +40,7 @@ class Background:
 
     def fail(self, cause: str) -> None:
         self.failed += 1
-        if time.monotonic() - self._warned >= _QUIET_S or self.failed == 1:
+        if time.monotonic() - self._warned >= _WARNING_INTERVAL_S or self.failed == 1:
             self._warned = time.monotonic()
             log.warning(
                 "cannot %s: %s (%d so far; the search goes on)", self._task, cause, self.failed

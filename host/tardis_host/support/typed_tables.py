@@ -32,7 +32,7 @@ _UNIT = re.compile(r"(?i)\b(pc|cm|[gm]hz|deg|degrees?|hms|dms|hours?|hh|samples|
 _SHORT_UNITS = {"-", "s", "sec", "ms", "us", "µs", "%", "sigma"}
 _SPACED_HEADING = re.compile(r"[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?")
 _MAX_TITLE_LINES = 100
-_LONGEST_HEADER = 1 << 16
+_MAX_HEADER_CHARS = 1 << 16
 
 log = logging.getLogger(__name__)
 
@@ -93,7 +93,7 @@ class TypedTable:
         return len(lines) > 1 and len(widths) == 1 and widths != {1}
 
     def _take_header(self, line: Line, below: Sequence[Line]) -> bool:
-        if not self._names or len(line.text) > _LONGEST_HEADER or _VALUE_FIRST.match(line.text):
+        if not self._names or len(line.text) > _MAX_HEADER_CHARS or _VALUE_FIRST.match(line.text):
             return False
         separator = _separator(line.text)
         labels = self._split(line, separator) if separator else _SPACED_HEADING.findall(line.text)
@@ -105,14 +105,16 @@ class TypedTable:
         first = values[0].text if values else ""
         if separator and separator not in first and len(first.split()) == len(headings):
             separator = None  # only the headings have commas
-        if len(self._names) == 1 and not self._is_sure(headings, separator, values):
+        if len(self._names) == 1 and not self._is_header_of_one_name(headings, separator, values):
             return False
         self.header, self.labels, self.headings, self.separator = line, labels, headings, separator
         self.units, self._skipped = units.text if units else "", (units or line).number
         self._titles = []
         return True
 
-    def _is_sure(self, headings: list[str], separator: str | None, values: Sequence[Line]) -> bool:
+    def _is_header_of_one_name(
+        self, headings: list[str], separator: str | None, values: Sequence[Line]
+    ) -> bool:
         """Whether a line with the one wanted name is a header, and not a title or "Low DM"."""
         if headings.count(self._names[0]) > 1:
             return False

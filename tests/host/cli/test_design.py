@@ -110,8 +110,8 @@ def test_a_change_past_a_limit_is_left_out(design):
 
 
 def test_a_slow_survey_gets_fewer_pulses_and_says_so(design, monkeypatch):
-    monkeypatch.setattr("tardis_host.studies.comparison._WORK_A_ROW", 1)
-    monkeypatch.setattr("tardis_host.studies.comparison._WORK_A_PLAN", 1)
+    monkeypatch.setattr("tardis_host.studies.comparison._MAX_WORK_PER_ROW", 1)
+    monkeypatch.setattr("tardis_host.studies.comparison._MAX_WORK_PER_PLAN", 1)
     _, text = design(BAND + "[trials]\ndm_max = 600")
     assert " 5 noise-free pulses" in text
     assert "--pulses 300 for the full one" in text

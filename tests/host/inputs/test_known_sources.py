@@ -3,7 +3,7 @@ from astropy.coordinates import SkyCoord
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tardis_host.inputs.known_sources import KnownSources, Source, read_sources
+from tardis_host.inputs.known_sources import KnownSource, KnownSources, read_sources
 from tardis_model.errors import TardisError
 
 RULE = "-" * 90 + "\n"
@@ -100,7 +100,7 @@ def test_doubtful_tables_are_refused(typed, text, cause):
 
 def test_a_match_is_the_closest_that_agrees_in_both_position_and_dm():
     places = {"far": (3, 100), "edge": (0.9, 100), "best": (359.8, 102), "other DM": (0.1, 300)}
-    known = KnownSources([Source(name, ra, 60, dm) for name, (ra, dm) in places.items()], 0.5)
+    known = KnownSources([KnownSource(name, ra, 60, dm) for name, (ra, dm) in places.items()], 0.5)
     near = known.near((0.1, 60))
     assert [near.name_at(dm, 1) for dm in (101, 96, 290, 110)] == ["best", "edge", "other DM", ""]
     assert near.name_at(110, dm_error=9) == "best"

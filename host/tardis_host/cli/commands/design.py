@@ -12,9 +12,9 @@ from tardis_host.cli.planning import add_chip, chosen_chip
 from tardis_host.outputs.quoted import quoted_band
 from tardis_host.studies.comparison import (
     AS_GIVEN,
-    AS_GOOD,
+    DEFAULT_PULSES,
     MAX_PULSES,
-    USUAL_PULSES,
+    SNR_TOLERANCE,
     Variant,
     compare_changes,
     recommended,
@@ -38,7 +38,7 @@ _HEADINGS = (
     *("", "S/N kept", "gain", "mean", "worst", "trials"),
     *("work", "MB", "RAMs", "beams", "fits"),
 )
-_KEY = {
+_LEGEND = {
     "S/N kept": "the S/N as a fraction of that of the same pulse, undispersed and finely sampled",
     "gain": "the change in S/N kept, relative to the survey as given",
     "mean, worst": "the S/N as a fraction of an ideal matched filter's on the same data",
@@ -63,7 +63,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=whole_number(1),
         metavar="N",
         help="how many noise-free pulses, of random DM and phase, to test each row with "
-        f"(default: {USUAL_PULSES}, or fewer if they would take minutes)",
+        f"(default: {DEFAULT_PULSES}, or fewer if they would take minutes)",
     )
     parser.add_argument(
         "--seed", type=whole_number(0), default=0, help="the random seed of the pulses (default: 0)"
@@ -93,29 +93,29 @@ def run(args: argparse.Namespace) -> None:
         text = survey_text(rows[best := recommended(rows)].survey)
         (scratch / _RECOMMENDED_FILE).write_text(text)
     print(f"Wrote {printable(args.output / 'sensitivity.png')}.", end="\n\n")
-    _say(_recommendation(rows, best, chip))
+    _print_paragraphs(_recommendation(rows, best, chip))
     print(f"Here it is to paste, as in {printable(args.output / _RECOMMENDED_FILE)}:")
     print(f"\n{text}", end="")
 
 
 def _compare(survey: Survey, chip: Chip, asked: int | None, seed: int) -> dict[str, Variant]:
     check_range("--pulses", asked or 1, 1, MAX_PULSES)
-    _say(f"This survey has {quoted_band(survey.band)}.", *resolution_advice(survey))
+    _print_paragraphs(f"This survey has {quoted_band(survey.band)}.", *resolution_advice(survey))
     pulses, rows, left_out = compare_changes(survey, chip, asked, seed)
     notes = [f"Left out {change}: {cause}." for change, cause in left_out.items()]
-    if not asked and pulses < USUAL_PULSES:
+    if not asked and pulses < DEFAULT_PULSES:
         notes.append(
-            f"The comparison was shortened to save time: give --pulses {USUAL_PULSES} for the "
+            f"The comparison was shortened to save time: give --pulses {DEFAULT_PULSES} for the "
             "full one."
         )
     dms = rows[AS_GIVEN].assessment.recovery.dm
-    _say(
+    _print_paragraphs(
         f"Each row changes one thing, and searches {counted(pulses, 'noise-free pulse')} from DM "
         f"{significant(dms[0])} to {significant(dms[-1])}.",
         *notes,
     )
     print(text_table(_HEADINGS, _cells(survey, rows)), end="\n\n")
-    for columns, meaning in _KEY.items():
+    for columns, meaning in _LEGEND.items():
         print(f"{columns:<13}{meaning.format(chip=chip.name)}")
     print()
     return rows
@@ -137,7 +137,7 @@ def _recommendation(rows: dict[str, Variant], best: str, chip: Chip) -> str:
         )
     return (
         f"{text} Of the rows that keep your channels and sample time and fit one {chip.name}, it "
-        f"takes the least work to come within {AS_GOOD:.0%} of the best S/N."
+        f"takes the least work to come within {SNR_TOLERANCE:.0%} of the best S/N."
     )
 
 
@@ -150,7 +150,7 @@ def _inject(survey: Survey, count: int, seed: int) -> Figure:
     campaign = Campaign(survey, count, seed)
     outcomes = {name: campaign.run(plan, progress=True) for name, plan in plans.items()}
     dms = np.array([burst.dm for burst in campaign.bursts])
-    _say(
+    _print_paragraphs(
         f"{count} bursts in 8-bit noise, DM {dms[0]:.4g} to {dms[-1]:.4g}. Predicted and recovered "
         "are mean fractions of an ideal matched filter's S/N."
     )
@@ -169,7 +169,7 @@ def _inject(survey: Survey, count: int, seed: int) -> Figure:
     return injection_plot(dms, {name: each.agreement for name, each in outcomes.items()})
 
 
-def _say(*paragraphs: str) -> None:
+def _print_paragraphs(*paragraphs: str) -> None:
     print(*(textwrap.fill(text, 100) for text in paragraphs), sep="\n", end="\n\n", flush=True)
 
 

@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> None:
         image = image_for(board, runs, settings)
         if not has_image(board, image):
             send_image(board, image)
-        is_built_slower = settings.slowness < board.read("most_slowness")
+        needs_slowness_write = settings.slowness < board.read("most_slowness")
         end = time.monotonic() + _SWITCH_S
         while not (is_in_use := has_image(board, image)) and time.monotonic() < end:
             time.sleep(0.01)
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
         else "will be used from the next block boundary, or the next session"
     )
     print(f"Tables {image_hash(image):08x}, with {runs.trials:,} trials, {when}.")
-    if is_built_slower:
+    if needs_slowness_write:
         print(
             f"If your own software drives the board, it must write {settings.slowness} to "
             "`slowness` (the baseline time constant) in each session."

@@ -31,26 +31,26 @@ def run(args: argparse.Namespace) -> None:
     with connect(args.device) as board:
         if plan:
             settings = replace(first_settings(plan), clip_spectra=0)
-            verdict = run_selftest(board, plan.runs, settings, whole=True)
+            result = run_selftest(board, plan.runs, settings, whole=True)
         else:  # a longer baseline time constant would only take longer to settle
             shape, slowness = board.shape, min(board.read("most_slowness"), 1)
             settings = Conditioning(shape.channels, slowness=slowness, bits=shape.sample_bits)
-            verdict = run_selftest(board, pattern_runs(shape), settings, whole=False)
-    if not verdict.passed:
+            result = run_selftest(board, pattern_runs(shape), settings, whole=False)
+    if not result.passed:
         raise TardisError(
-            f"{board.name} failed: it missed {verdict.missing:,} of the CPU engine's "
-            f"{verdict.expected:,} events, and reported {verdict.extra:,} others: see the "
+            f"{board.name} failed: it missed {result.missing:,} of the CPU engine's "
+            f"{result.expected:,} events, and reported {result.extra:,} others: see the "
             "manual's page on bring-up"
         )
-    print(f"{board.name} passed: all {verdict.expected:,} events match the CPU engine's.")
+    print(f"{board.name} passed: all {result.expected:,} events match the CPU engine's.")
     if plan:
         print(
-            f"The test filled the delay buffer: {verdict.spectra:,} spectra in each of "
-            f"{verdict.beams} beams."
+            f"The test filled the delay buffer: {result.spectra:,} spectra in each of "
+            f"{result.beams} beams."
         )
     print(
-        f"The link damaged {verdict.counts['damaged_packets']:,} packets, and "
-        f"{verdict.counts['resent_packets']:,} were sent again."
+        f"The link damaged {result.counts['damaged_packets']:,} packets, and "
+        f"{result.counts['resent_packets']:,} were sent again."
     )
     if not plan:
         print("The board now holds the test's tables. `search` and `load` replace them.")

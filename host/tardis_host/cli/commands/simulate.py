@@ -7,7 +7,7 @@ from pathlib import Path
 from tardis_host.cli.arguments import above_zero, whole_number
 from tardis_host.recordings.packing import DEPTHS
 from tardis_host.recordings.sigproc.writer import write_filterbank
-from tardis_host.recordings.simulated import MAX_DURATION_S, Burst, ample_duration_s, simulate
+from tardis_host.recordings.simulated import MAX_DURATION_S, Burst, default_duration_s, simulate
 from tardis_host.support.atomic import check_room, whole_file
 from tardis_host.support.printable import printable
 from tardis_host.support.progress import with_progress
@@ -17,7 +17,7 @@ from tardis_model.survey.limits import check_range
 from tardis_model.survey.pulse import Pulse
 
 _EXAMPLE = "dm=500,time=2,snr=20"
-_NEEDED = ("dm", "time", "snr")
+_REQUIRED_KEYS = ("dm", "time", "snr")
 _PULSE_FIELDS = {
     "width": "width_s",
     "spectral_index": "spectral_index",
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> None:
     survey = load_survey(args.survey)
     band = survey.band
     bursts = [_burst(text, survey.pulses[0]) for text in args.burst]
-    duration_s = args.duration or ample_duration_s(survey, bursts)
+    duration_s = args.duration or default_duration_s(survey, bursts)
     check_range("--duration", duration_s, band.sample_s, MAX_DURATION_S)
     spectra = round(duration_s / band.sample_s)
     bits = max(depth for depth in DEPTHS if depth <= survey.engine.sample_bits)
@@ -80,18 +80,18 @@ def run(args: argparse.Namespace) -> None:
         )
 
 
-def _burst(text: str, usual: Pulse) -> Burst:
+def _burst(text: str, default_pulse: Pulse) -> Burst:
     try:
         values = _values(text)
         shape = {field: values[key] for key, field in _PULSE_FIELDS.items() if key in values}
-        pulse = replace(usual, **shape)  # type: ignore[arg-type]
+        pulse = replace(default_pulse, **shape)  # type: ignore[arg-type]
         return Burst(values["dm"], values["time"], values["snr"], pulse)
     except TardisError as error:
         raise TardisError(f"--burst {text}: {error}") from None
 
 
 def _values(text: str) -> dict[str, float]:
-    known = (*_NEEDED, *_PULSE_FIELDS)
+    known = (*_REQUIRED_KEYS, *_PULSE_FIELDS)
     values = {}
     for item in filter(str.strip, text.split(",")):
         key, _, number = item.partition("=")
@@ -102,6 +102,6 @@ def _values(text: str) -> dict[str, float]:
             values[key] = float(number)
         except ValueError:
             raise TardisError(f"{key} must be a number with no unit, as in {_EXAMPLE}") from None
-    if missing := [key for key in _NEEDED if key not in values]:
+    if missing := [key for key in _REQUIRED_KEYS if key not in values]:
         raise TardisError(f"give {' and '.join(missing)} too, as in {_EXAMPLE}")
     return values

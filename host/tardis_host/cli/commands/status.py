@@ -22,12 +22,12 @@ def run(args: argparse.Namespace) -> None:
                 masked = [str(c) for c in range(board.shape.channels) if board.read(name, c)]
                 print(f"{name:<19} {' '.join(masked) or 'none'}")
             elif name in TRAINING_MAPS:
-                print(f"{name:<19} {_drawn(board.read(name))}")
+                print(f"{name:<19} {_draw_training_map(board.read(name))}")
             else:
                 print(f"{name:<19} {board.read(name):{'#x' if name in _IN_HEX else ','}}")
 
 
-def _drawn(training_map: int) -> str:
+def _draw_training_map(training_map: int) -> str:
     """Draw a DDR3 training map: one group per bitslip, and one character per delay tap."""
     marks = "".join(".#"[training_map >> bit & 1] for bit in range(BITSLIPS * DELAYS))
     groups = (marks[at : at + DELAYS] for at in range(0, len(marks), DELAYS))

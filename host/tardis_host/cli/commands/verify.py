@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tardis_host.cli import planning
 from tardis_host.cli.arguments import whole_number
-from tardis_host.outputs.kit_folder import VERDICT, kit_directory
+from tardis_host.outputs.kit_folder import RESULT_FILE, kit_directory
 from tardis_host.outputs.plan_files import write_plan
 from tardis_host.support.printable import printable
 from tardis_model.errors import TardisError
@@ -75,11 +75,11 @@ def run(args: argparse.Namespace) -> None:
             if failure:
                 break
         passed = f"Passed. {shortcoming(top, kits[0][2])}".strip()
-        verdict = f"FAILED: {failure}" if failure else passed
-        (scratch / VERDICT).write_text("\n".join([*lines, verdict, ""]))
+        result = f"FAILED: {failure}" if failure else passed
+        (scratch / RESULT_FILE).write_text("\n".join([*lines, result, ""]))
     if failure:
         raise TardisError(f"{failure}; the log is in {args.output / folder / verifying.LOGS}")
-    print(f"{verdict} The kit and the logs are in {printable(args.output)}.")
+    print(f"{result} The kit and the logs are in {printable(args.output)}.")
 
 
 def _duration(seconds: float) -> str:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
-from tardis_host.engines.board.questions import Questions
+from tardis_host.engines.board.questions import PendingRequests
 from tardis_host.engines.board.transports import Transport, open_transport
 from tardis_model.errors import TardisError
 from tardis_model.hardware.link.packets import Kind, Reply
@@ -18,9 +18,9 @@ from tardis_model.hardware.link.registers import (
 from tardis_model.hardware.link.udp import DEFAULT_DEVICE
 from tardis_model.hardware.tables.shape import Shape
 
-GREETING_S, SILENCE_S = 3.0, 8.0  # reply timeouts: on connecting, and afterwards
+GREETING_S, REPLY_TIMEOUT_S = 3.0, 8.0  # reply timeouts: on connecting, and afterwards
 STALL_S = 60.0  # timeout for a board that replies but makes no progress; a virtual board is slow
-_NAP_S = 0.001
+_POLL_INTERVAL_S = 0.001
 
 
 class Connection:
@@ -32,24 +32,26 @@ class Connection:
 
     def __init__(self, transport: Transport) -> None:
         self.transport, self.name = transport, transport.name
-        self.questions, self.run = Questions(transport, GREETING_S), 0
-        greeting = self.ask(Kind.READ, place=BOARD_REGISTERS["identity"].address, ours=False)
+        self.pending, self.run = PendingRequests(transport, GREETING_S), 0
+        greeting = self.ask(
+            Kind.READ, place=BOARD_REGISTERS["identity"].address, check_session=False
+        )
         if greeting.value != BOARD_IDENTITY:
             raise TardisError(f"{self.name} is not a tardis-fpga board: check --device")
-        self.run, self.questions.patience_s = greeting.run, SILENCE_S
+        self.run, self.pending.timeout_s = greeting.run, REPLY_TIMEOUT_S
         sizes = {name: self.read(name) for name in SIZES}
         self.shape = Shape(history="axi", sample_bits=8 >> sizes["packed"], **sizes)
         self.detects, self.input_bytes = bool(self.read("detects")), self.read("input_bytes")
 
-    def ask(self, kind: Kind, value: int = 0, place: int = 0, ours: bool = True) -> Reply:
+    def ask(self, kind: Kind, value: int = 0, place: int = 0, check_session: bool = True) -> Reply:
         """Send a request and return its reply, retrying if need be: every request is idempotent.
 
-        With `ours`, raise an error if the board is no longer in this connection's session.
+        With `check_session`, raise an error if the board is no longer in this connection's session.
         """
-        self.questions.begin(max_open=1)
-        while not (answers := self.questions.step(kind, self.run, value, place)):
+        self.pending.begin(max_outstanding=1)
+        while not (answers := self.pending.step(kind, self.run, value, place)):
             pass
-        if ours:
+        if check_session:
             self.check_run(answers[0].reply)
         return answers[0].reply
 
@@ -75,7 +77,7 @@ class Connection:
             )
         number = self.run % 255 + 1  # never 0, which marks a board that has just powered up
         address = BOARD_REGISTERS["run"].address
-        self.ask(Kind.WRITE, number | beams << BEAMS_SHIFT, address, ours=False)
+        self.ask(Kind.WRITE, number | beams << BEAMS_SHIFT, address, check_session=False)
         self.run = number
         self.wait_until(self._is_ready, "restart")
 
@@ -92,7 +94,7 @@ class Connection:
         began = time.monotonic()
         while not is_done():
             self.check_stall(time.monotonic() - began, task)
-            time.sleep(_NAP_S)
+            time.sleep(_POLL_INTERVAL_S)
 
     def check_stall(self, idle_s: float, task: str) -> None:
         """Raise an error if `task` has made no progress for longer than STALL_S."""

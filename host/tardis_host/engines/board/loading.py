@@ -1,7 +1,7 @@
 """Loading a plan's tables into a board."""
 
 from tardis_host.engines.board.connection import Connection
-from tardis_host.engines.board.outbox import Outbox, Stream
+from tardis_host.engines.board.outbox import DataStream, Outbox
 from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.detection.calibration import calibrate
 from tardis_model.errors import TardisError
@@ -11,7 +11,7 @@ from tardis_model.hardware.link.table_image import image_hash, table_image
 from tardis_model.hardware.tables.packing import pack_into
 from tardis_model.planning.runs import RunTable
 
-_TABLES = Stream("take tables", lambda reply: reply.value, STREAM_BITS)
+_TABLES = DataStream("take tables", lambda reply: reply.value, STREAM_BITS)
 
 
 def image_for(board: Connection, runs: RunTable, settings: Conditioning) -> bytes:

@@ -20,14 +20,14 @@ from tardis_model.hardware.tables.shape import Shape
 from tardis_model.planning.runs import RunTable
 
 _NOISE_SPECTRA, _NOISE_STEPS = 256, 64
-_FEW_SUMS = 100_000
-_FEW_BEAMS = 2
+_MAX_SUMS_AT_LOW_THRESHOLD = 100_000
+_QUICK_TEST_BEAMS = 2
 _CHUNK_SAMPLES = 1 << 22
 _PATTERN_TRIALS, _PATTERN_SWEEPS = 8, (128, 32, 8, 2)
 
 
 @dataclass(frozen=True)
-class Verdict:
+class SelftestResult:
     expected: int  # events
     missing: int
     extra: int
@@ -58,7 +58,9 @@ def _sweeps(steps: Ints, channels: int, longest: int) -> RunTable:
     return RunTable.from_rows(len(steps), channels, rows, steps)
 
 
-def run_selftest(board: Connection, runs: RunTable, settings: Conditioning, whole: bool) -> Verdict:
+def run_selftest(
+    board: Connection, runs: RunTable, settings: Conditioning, whole: bool
+) -> SelftestResult:
     """Compare the board's events with the CPU engine's, field by field.
 
     A `whole` test uses every beam, and lasts until noise has filled all the delay buffers in use.
@@ -66,14 +68,14 @@ def run_selftest(board: Connection, runs: RunTable, settings: Conditioning, whol
     from tardis_model.compiled.engine import CompiledChain  # Numba is slow to load
 
     _check_arithmetic(board)
-    beams = board.shape.beams if whole else min(board.shape.beams, _FEW_BEAMS)
+    beams = board.shape.beams if whole else min(board.shape.beams, _QUICK_TEST_BEAMS)
     quiet = max(SILENT_SPECTRA, settings.settling_spectra - SETTLING_SPECTRA)
     step = int(runs.steps[-1])
     filling = max(_NOISE_SPECTRA, _NOISE_STEPS * step, whole * board.shape.ring * step)
     # Long enough for the last of the noise to be dedispersed.
     length = quiet + filling + int(runs.delays.max())
     # A low threshold gives many noise events to compare. Raise it if they would saturate the link.
-    threshold = SNR_UNIT * (1 if runs.trials * (length - quiet) < _FEW_SUMS else 3)
+    threshold = SNR_UNIT * (1 if runs.trials * (length - quiet) < _MAX_SUMS_AT_LOW_THRESHOLD else 3)
 
     def events(chain: Chain, label: str) -> NDArray[np.void]:
         chunks = with_progress(_pattern(runs, beams, quiet, length), label, length)
@@ -83,7 +85,7 @@ def run_selftest(board: Connection, runs: RunTable, settings: Conditioning, whol
     found = events(chain := BoardChain(board, runs, settings, beams), "on the board")
     expected = events(CompiledChain(runs, settings, beams), "on the CPU")
     shared = len(np.intersect1d(expected, found, assume_unique=True))
-    return Verdict(
+    return SelftestResult(
         len(expected), len(expected) - shared, len(found) - shared, beams, length, chain.stats()
     )
 
@@ -114,7 +116,7 @@ def _pattern(runs: RunTable, beams: int, quiet: int, length: int) -> Iterator[Ra
         shape = min(step, length - first), beams, runs.channels
         raw = levels[random.integers(256, size=shape, dtype=np.uint8)]
         for beam in range(beams):
-            times = quiet + 64 * (1 + beam % _FEW_BEAMS) + runs.start[own] - first
+            times = quiet + 64 * (1 + beam % _QUICK_TEST_BEAMS) + runs.start[own] - first
             is_here = (times >= 0) & (times < len(raw))
             raw[times[is_here], beam, runs.channel[own][is_here]] += 16
         yield raw

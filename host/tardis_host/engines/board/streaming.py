@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tardis_host.engines.board.connection import Connection
-from tardis_host.engines.board.outbox import Outbox, Stream
+from tardis_host.engines.board.outbox import DataStream, Outbox
 from tardis_model.conditioning.scale import BYTES
 from tardis_model.errors import TardisError
 from tardis_model.hardware.link.packets import (
@@ -24,9 +24,9 @@ from tardis_model.hardware.link.registers import LINK_COUNTERS
 from tardis_model.hardware.tables.framing import Framer
 from tardis_model.hardware.tables.shape import Shape
 
-_WATCH_S = 1.0  # interval between checks for lost samples in a live session
+_LOSS_CHECK_S = 1.0  # interval between checks for lost samples in a live session
 _MAX_BLANKS = 1 << 30  # in one packet; replies count samples in 32 bits
-_SAMPLES = Stream("search", lambda reply: reply.accepted, REPLY_FIELDS["accepted"])
+_SAMPLES = DataStream("search", lambda reply: reply.accepted, REPLY_FIELDS["accepted"])
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ class Transfer:
         self._framer = Framer(shape, self._blank)
         self._switches = board.ask(Kind.POLL).switches
         self._place = self._received = self._filled = 0
-        self._watched = time.monotonic()
+        self._last_loss_check = time.monotonic()
         self.blocks = 0  # blocks whose results have all been yielded
 
     @property
@@ -64,7 +64,7 @@ class Transfer:
         for frames in self._framer.frames(chunks, flush):
             self._outbox.load(self._requests(frames))
             yield from self._exchange(self._framer.jobs_due)
-            self._watch_for_gaps()
+            self._warn_of_lost_samples()
 
     def counts(self) -> dict[str, int]:
         names = [name for name in LINK_COUNTERS if name != "blocks"]
@@ -108,10 +108,10 @@ class Transfer:
                 if is_done:
                     return
 
-    def _watch_for_gaps(self) -> None:
-        if self._kind != Kind.LIVE or time.monotonic() - self._watched < _WATCH_S:
+    def _warn_of_lost_samples(self) -> None:
+        if self._kind != Kind.LIVE or time.monotonic() - self._last_loss_check < _LOSS_CHECK_S:
             return
-        self._watched = time.monotonic()
+        self._last_loss_check = time.monotonic()
         if (filled := self._board.read("filled_samples")) != self._filled:
             lost, self._filled = (filled - self._filled) % (1 << 32), filled
             log.warning(

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError
 from typing import Any
 
-from tardis_host.pipeline.batch.jobs import Failure, Job, Outcome
+from tardis_host.pipeline.batch.jobs import Failure, Job, JobOutcome
 from tardis_model.errors import TardisError
 
 _CONNECT_S = 10
@@ -14,7 +14,7 @@ _CONNECT_S = 10
 log = logging.getLogger(__name__)
 
 
-def run_on_cluster(jobs: Mapping[int, Job], address: str) -> Iterator[tuple[int, Outcome]]:
+def run_on_cluster(jobs: Mapping[int, Job], address: str) -> Iterator[tuple[int, JobOutcome]]:
     """Yield each job's key and outcome as it finishes. Dask reassigns a dead worker's job."""
     try:
         dask: Any = importlib.import_module("distributed")

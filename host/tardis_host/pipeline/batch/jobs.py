@@ -44,7 +44,7 @@ class Failure:
     message: str
 
 
-Outcome = SearchResult | Failure
+JobOutcome = SearchResult | Failure
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Job:
         """The job's input files, or none for a pipe."""
         return self.stored.paths
 
-    def run(self, progress: bool = False) -> Outcome:
+    def run(self, progress: bool = False) -> JobOutcome:
         try:
             plan, request = _plan(self.survey, progress), self.request
             return search_recording(

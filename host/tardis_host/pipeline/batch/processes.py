@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
-from tardis_host.pipeline.batch.jobs import Failure, Job, Outcome
+from tardis_host.pipeline.batch.jobs import Failure, Job, JobOutcome
 from tardis_host.support.messages import printing_log
 from tardis_host.support.signals import Stopped, end_with_parent, stops_as_exceptions, uninterrupted
 
@@ -24,7 +24,7 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def run_in_processes(jobs: Mapping[int, Job], processes: int) -> Iterator[tuple[int, Outcome]]:
+def run_in_processes(jobs: Mapping[int, Job], processes: int) -> Iterator[tuple[int, JobOutcome]]:
     """Yield each job's key and outcome as it finishes. Closing the iterator stops the workers."""
     waiting = list(jobs)[::-1]
     workers: list[_Worker] = []

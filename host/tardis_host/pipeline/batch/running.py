@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from tardis_host.candidates.result import SearchResult
 from tardis_host.pipeline.batch.cluster import run_on_cluster
-from tardis_host.pipeline.batch.jobs import Failure, Job, Outcome
+from tardis_host.pipeline.batch.jobs import Failure, Job, JobOutcome
 from tardis_host.pipeline.batch.processes import run_in_processes
 from tardis_host.pipeline.batch.saved import SavedResult
 from tardis_host.pipeline.long_runs import advise
@@ -58,7 +58,7 @@ def run_jobs(
 
 def _outcomes(
     jobs: Mapping[int, Job], processes: int, scheduler: str | None
-) -> Generator[tuple[int, Outcome], None, None]:
+) -> Generator[tuple[int, JobOutcome], None, None]:
     portable = {key: job for key, job in jobs.items() if job.files}
     if not scheduler and min(processes, len(portable)) < 2:
         portable = {}
@@ -80,7 +80,7 @@ class _Results:
         self.each: list[SearchResult | None] = [None] * count
         self._ranks: list[tuple[bool, float, float]] = []
 
-    def add(self, key: int, outcome: Outcome) -> None:
+    def add(self, key: int, outcome: JobOutcome) -> None:
         if isinstance(outcome, Failure):
             log.error("%s", outcome.message)
             return

@@ -7,7 +7,7 @@ import numpy as np
 
 from tardis_host.recordings.base import FLOAT_BITS, Samples, sum_bits
 from tardis_host.recordings.channels import ChannelOrder, check_channel_count, is_same_band
-from tardis_host.recordings.dada.header import Header
+from tardis_host.recordings.dada.header import DadaHeader
 from tardis_host.recordings.packing import DEPTHS, Packing
 from tardis_model.errors import TardisError
 from tardis_model.survey.band import Band
@@ -54,7 +54,7 @@ class Layout:
         return arranged.reshape(len(cube), -1, self.sizes["F"])
 
 
-def layout_of(header: Header, band: Band | None) -> Layout:
+def layout_of(header: DadaHeader, band: Band | None) -> Layout:
     """Work out the layout from a header. `band` is the survey's band, if there is one."""
     is_voltage = header.text("STATE").lower() in ("nyquist", "analytic")
     if is_voltage or header.count("NDIM", default=1) == 2 or header.text("NCHAN") == "1":
@@ -74,7 +74,7 @@ def layout_of(header: Header, band: Band | None) -> Layout:
     return layout
 
 
-def _dialect(header: Header, band: Band | None) -> tuple[str, ChannelOrder]:
+def _dialect(header: DadaHeader, band: Band | None) -> tuple[str, ChannelOrder]:
     """Choose Heimdall's or FREDDA's convention for the header.
 
     Take the only one that is valid, or else the only one that matches the survey, or else the only
@@ -101,7 +101,7 @@ def _dialect(header: Header, band: Band | None) -> tuple[str, ChannelOrder]:
     raise TardisError(f"its FREQ, BW and TSAMP mean {readings}: give a --survey with one of those")
 
 
-def _channels(dialect: str, header: Header) -> ChannelOrder:
+def _channels(dialect: str, header: DadaHeader) -> ChannelOrder:
     count, sample_s = header.count("NCHAN"), header.number("TSAMP")
     if dialect == "Heimdall":
         step_mhz, sample_s = header.number("BANDWIDTH", "BW") / count, sample_s / 1e6
@@ -113,7 +113,7 @@ def _channels(dialect: str, header: Header) -> ChannelOrder:
     return ChannelOrder(first_mhz + step_mhz * np.arange(count), step_mhz, sample_s)
 
 
-def _heimdall(header: Header, order: ChannelOrder) -> Layout:
+def _heimdall(header: DadaHeader, order: ChannelOrder) -> Layout:
     channels, depth = header.count("NCHAN"), _depth(header)
     stated = header.text("ORDER", "DORDER").upper() or "TF"
     # For Heimdall, NPOL counts polarisations already summed. The data rate shows if they were not.
@@ -128,7 +128,7 @@ def _heimdall(header: Header, order: ChannelOrder) -> Layout:
     return Layout(order, depth, {"T": 1, "F": channels, "B": 1, "P": 1})
 
 
-def _fredda(header: Header, order: ChannelOrder) -> Layout:
+def _fredda(header: DadaHeader, order: ChannelOrder) -> Layout:
     axes = header.text("DORDER").upper() or "TFBP"
     if sorted(axes) != sorted("TFBP"):
         raise TardisError(f"its DORDER is {axes[:20]!r}, not an order of T, F, B and P")
@@ -140,7 +140,7 @@ def _fredda(header: Header, order: ChannelOrder) -> Layout:
     return Layout(order, _depth(header), {axis: sizes[axis] for axis in axes}, sizes["T"])
 
 
-def _amber(header: Header, band: Band | None) -> Layout:
+def _amber(header: DadaHeader, band: Band | None) -> Layout:
     channels, spectra = header.count("NCHAN"), header.count("SAMPLES_PER_BATCH")
     step_mhz, sample_s = abs(header.number("CHANNEL_BANDWIDTH")), header.number("TSAMP")
     if band is None and "NBEAM" not in header:
@@ -149,12 +149,12 @@ def _amber(header: Header, band: Band | None) -> Layout:
         sample_s /= 1e6
     centres_mhz = header.number("MIN_FREQUENCY") + step_mhz * np.arange(channels)
     sizes = {"B": header.count("NBEAM", default=band.beams if band else 1), "P": 1, "F": channels}
-    sizes["T"] = header.count("PADDED_SIZE", default=spectra, least=spectra)
+    sizes["T"] = header.count("PADDED_SIZE", default=spectra, minimum=spectra)
     return Layout(ChannelOrder(centres_mhz, step_mhz, sample_s), _depth(header, 8), sizes, spectra)
 
 
-def _depth(header: Header, default: int | None = None) -> int:
-    depth = header.count("NBIT", default=default, least=-FLOAT_BITS)
+def _depth(header: DadaHeader, default: int | None = None) -> int:
+    depth = header.count("NBIT", default=default, minimum=-FLOAT_BITS)
     if depth not in (*DEPTHS, -FLOAT_BITS):
         raise TardisError(f"its NBIT is {depth}, not one of {DEPTHS}")
     return abs(depth)

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 from tardis_model.errors import TardisError
 
-USUAL_BYTES, MAX_HEADER_BYTES = 4096, 1 << 20
+DEFAULT_HEADER_BYTES, MAX_HEADER_BYTES = 4096, 1 << 20
 _OWN_KEYS = re.compile(rb"(?m)^[ \t]*(HEADER[ \t]+DADA|(HDR_SIZE|NCHAN|NBIT|TSAMP)[ \t]+-?[0-9.])")
 _NO_VALUE = ("unset", "unknown", "undefined")
 
 
 @dataclass(frozen=True)
-class Header:
+class DadaHeader:
     values: dict[str, str]
 
     def __contains__(self, key: str) -> bool:
@@ -36,35 +36,35 @@ class Header:
             raise TardisError(f"its {key} is {self.values[key][:40]!r}, and must be a number")
         return value
 
-    def count(self, *keys: str, default: int | None = None, least: int = 1) -> int:
-        if (value := self.number(*keys, default=default)) % 1 or value < least:
-            raise TardisError(f"its {keys[0]} is {value:g}, not a whole number from {least} up")
+    def count(self, *keys: str, default: int | None = None, minimum: int = 1) -> int:
+        if (value := self.number(*keys, default=default)) % 1 or value < minimum:
+            raise TardisError(f"its {keys[0]} is {value:g}, not a whole number from {minimum} up")
         return int(value)
 
     @property
     def size(self) -> int:
-        return self.count("HDR_SIZE", default=USUAL_BYTES)
+        return self.count("HDR_SIZE", default=DEFAULT_HEADER_BYTES)
 
     @property
     def offset(self) -> int:
         """Bytes of the observation before the samples that follow."""
-        return self.count("OBS_OFFSET", default=0, least=0)
+        return self.count("OBS_OFFSET", default=0, minimum=0)
 
     @property
     def transfer_bytes(self) -> int:
         """The number of bytes after which another header may follow, or 0 if not given."""
-        sizes = (self.count(key, default=0, least=0) for key in ("TRANSFER_SIZE", "FILE_SIZE"))
+        sizes = (self.count(key, default=0, minimum=0) for key in ("TRANSFER_SIZE", "FILE_SIZE"))
         return next(filter(None, sizes), 0)
 
 
 def is_header(start: bytes) -> bool:
-    """Whether a file's first USUAL_BYTES look like a DADA header."""
+    """Whether a file's first DEFAULT_HEADER_BYTES look like a DADA header."""
     return bool(re.match(rb"[ -~\s]{8}", start) and _OWN_KEYS.search(start.partition(b"\0")[0]))
 
 
-def read_header(peek: Callable[[int], bytes]) -> Header:
+def read_header(peek: Callable[[int], bytes]) -> DadaHeader:
     """Parse a header. `peek(count)` returns up to `count` bytes from the start of the input."""
-    if not is_header(start := peek(USUAL_BYTES)):
+    if not is_header(start := peek(DEFAULT_HEADER_BYTES)):
         raise TardisError("it does not start with a DADA header")
     if (size := _parsed(start).size) > MAX_HEADER_BYTES:
         raise TardisError(f"its HDR_SIZE is over the limit of {MAX_HEADER_BYTES:,} bytes")
@@ -75,10 +75,10 @@ def read_header(peek: Callable[[int], bytes]) -> Header:
     return header
 
 
-def _parsed(text: bytes) -> Header:
+def _parsed(text: bytes) -> DadaHeader:
     values: dict[str, str] = {}
     for line in text.partition(b"\0")[0].decode(errors="replace").splitlines():
         key, *value = line.partition("#")[0].strip().split(maxsplit=1) or [""]
         if value and value[0].lower() not in _NO_VALUE:
             values.setdefault(key, value[0])  # PSRDADA too takes the first
-    return Header(values)
+    return DadaHeader(values)

@@ -11,7 +11,12 @@ import numpy as np
 
 from tardis_host.recordings.base import DAY_S, Description, Pointing, Recording, Samples
 from tardis_host.recordings.dada.dialects import layout_of
-from tardis_host.recordings.dada.header import USUAL_BYTES, Header, is_header, read_header
+from tardis_host.recordings.dada.header import (
+    DEFAULT_HEADER_BYTES,
+    DadaHeader,
+    is_header,
+    read_header,
+)
 from tardis_host.recordings.streams import FileSource, Incoming
 from tardis_host.support.angles import from_sexagesimal, to_packed
 from tardis_host.support.utc import from_dada, mjd_of, unix_of
@@ -28,7 +33,7 @@ class DadaBeam(Description):
 
     format = "DADA"
 
-    def __init__(self, name: str, header: Header, band: Band | None, beam: int = 0) -> None:
+    def __init__(self, name: str, header: DadaHeader, band: Band | None, beam: int = 0) -> None:
         self.layout = layout = layout_of(header, band)
         self.name = name if layout.beams == 1 else f"{name} beam {beam}"
         self.band, self.file_order, self.bits = layout.order.band, layout.order.slots, layout.bits
@@ -41,7 +46,9 @@ class DadaBeam(Description):
 
 
 class DadaFile(DadaBeam):
-    def __init__(self, name: str, path: Path, header: Header, band: Band | None, beam: int) -> None:
+    def __init__(
+        self, name: str, path: Path, header: DadaHeader, band: Band | None, beam: int
+    ) -> None:
         super().__init__(name, header, band, beam)
         self.path, page_bytes = path, self.layout.page_bytes
         self._source = FileSource(path, header.size + -header.offset % page_bytes)
@@ -93,7 +100,7 @@ def read_stream(name: str, stream: Incoming, band: Band | None) -> Iterator[Piec
             del held[: skipped + whole]
             offset += skipped + whole
             if not (left := left - len(piece)):
-                if is_header(stream.peek(USUAL_BYTES)):
+                if is_header(stream.peek(DEFAULT_HEADER_BYTES)):
                     break
                 left = math.inf  # the size was left over from an earlier stage
 
@@ -139,12 +146,12 @@ def open_dada(name: str, path: Path | None, stream: Incoming, band: Band | None)
     return [DadaPipe(pieces, next(pieces))]
 
 
-def _has_another_header(path: Path, header: Header) -> bool:
+def _has_another_header(path: Path, header: DadaHeader) -> bool:
     rest = FileSource(path, header.size + header.transfer_bytes)
-    return rest.size >= USUAL_BYTES and is_header(rest.read(0, USUAL_BYTES))
+    return rest.size >= DEFAULT_HEADER_BYTES and is_header(rest.read(0, DEFAULT_HEADER_BYTES))
 
 
-def _began(header: Header) -> float | None:
+def _began(header: DadaHeader) -> float | None:
     """The observation's start, in Unix seconds."""
     stated = header.text("UTC_START")
     began = from_dada(stated)
@@ -160,7 +167,7 @@ def _began(header: Header) -> float | None:
     return began
 
 
-def _pointing(header: Header) -> Pointing:
+def _pointing(header: DadaHeader) -> Pointing:
     """A plain number could be degrees, hours or hhmmss, so only sexagesimal is taken."""
     ra, dec = (from_sexagesimal(header.text(key)) for key in ("RA", "DEC"))
     position = () if ra is None or dec is None else (to_packed(ra), to_packed(dec))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_CLEARLY_LESS = 0.5
+_DECISIVE_RATIO = 0.5
 
 
 def integer_form(probe: bytes, spectrum_values: int) -> tuple[str, bool]:
@@ -17,9 +17,9 @@ def integer_form(probe: bytes, spectrum_values: int) -> tuple[str, bool]:
 
     least = {order: min(jumps(f"{order}i2"), jumps(f"{order}u2")) for order in "<>"}
     # 8-bit values shifted up to fill 16 bits would wrongly look smoother when byte-swapped.
-    is_swapped = any(probe[::2]) and least[">"] < _CLEARLY_LESS * least["<"]
+    is_swapped = any(probe[::2]) and least[">"] < _DECISIVE_RATIO * least["<"]
     order = ">" if is_swapped else "<"
-    return order, not jumps(f"{order}u2") < _CLEARLY_LESS * jumps(f"{order}i2")
+    return order, not jumps(f"{order}u2") < _DECISIVE_RATIO * jumps(f"{order}i2")
 
 
 def float_order(probe: bytes) -> str:

@@ -43,14 +43,14 @@ class Keywords:
 
 
 @dataclass(frozen=True)
-class Table:
+class FitsTable:
     primary: Keywords
     keywords: Keywords
     origin: int  # of the first row, in the file
     row: np.dtype[Any]
 
 
-def find_table(stream: BinaryIO, name: str) -> Table:
+def find_table(stream: BinaryIO, name: str) -> FitsTable:
     stream.seek(0)
     budget = MAX_HEADER_BYTES
     primary = None
@@ -62,7 +62,7 @@ def find_table(stream: BinaryIO, name: str) -> Table:
         primary = primary or keywords
         with _quietly():
             if keywords.text("EXTNAME").upper() == name:
-                return Table(primary, keywords, stream.tell(), _row(keywords))
+                return FitsTable(primary, keywords, stream.tell(), _row(keywords))
             stream.seek(max(0, header.data_size_padded), 1)
     raise TardisError(f"it is FITS with no {name} table, so not PSRFITS")
 

@@ -17,7 +17,7 @@ from tardis_host.recordings.base import (
     sum_bits,
 )
 from tardis_host.recordings.channels import ChannelOrder
-from tardis_host.recordings.psrfits.fits_tables import Keywords, Table, find_table
+from tardis_host.recordings.psrfits.fits_tables import FitsTable, Keywords, find_table
 from tardis_host.recordings.psrfits.rows import Rows
 from tardis_host.recordings.timeline import Timeline
 from tardis_host.support.angles import from_sexagesimal, to_packed
@@ -76,7 +76,7 @@ class Psrfits(Recording):
         scaled.bits, scaled.zero, scaled.scaling_id = FLOAT_BITS, 0, b""
         return scaled
 
-    def _centres_mhz(self, table: Table) -> Floats:
+    def _centres_mhz(self, table: FitsTable) -> Floats:
         centres_mhz: Floats = self._rows.per_channel(0, "DAT_FREQ", 0.0)[0]
         if centres_mhz.any():
             return centres_mhz

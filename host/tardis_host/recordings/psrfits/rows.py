@@ -11,7 +11,7 @@ from tardis_host.recordings.base import Samples
 from tardis_host.recordings.channels import check_channel_count
 from tardis_host.recordings.packing import DEPTHS, Packing
 from tardis_host.recordings.psrfits.byte_columns import float_order, integer_form
-from tardis_host.recordings.psrfits.fits_tables import Table
+from tardis_host.recordings.psrfits.fits_tables import FitsTable
 from tardis_host.recordings.streams import FileSource
 from tardis_model.arrays import Floats
 from tardis_model.errors import TardisError
@@ -32,7 +32,7 @@ class Scaling(NamedTuple):
 class Rows:
     """Integers come back unsigned: `zero` has been added to signed ones."""
 
-    def __init__(self, path: Path, table: Table) -> None:
+    def __init__(self, path: Path, table: FitsTable) -> None:
         keywords = table.keywords
         self._fields = dict(table.row.fields or {})
         self._row_bytes = table.row.itemsize

@@ -25,7 +25,10 @@ _TIMED_S = 2.0
 
 
 def link_report(band: Band) -> Iterator[str]:
-    rows = [_fed(replace(band, beams=times * band.beams), kib << 10) for times, kib in _CASES]
+    rows = [
+        _measure_feed_rate(replace(band, beams=times * band.beams), kib << 10)
+        for times, kib in _CASES
+    ]
     yield text_table(list(rows[0]), [list(row.values()) for row in rows])
     yield (
         f"8-bit samples, from one process on loopback to a stand-in that answers after "
@@ -34,25 +37,25 @@ def link_report(band: Band) -> Iterator[str]:
     )
 
 
-def _fed(band: Band, buffer_bytes: int) -> dict[str, str]:
+def _measure_feed_rate(band: Band, buffer_bytes: int) -> dict[str, str]:
     spectra = max(round(_CHUNK_S / band.sample_s), 1)
     chunk = np.random.default_rng(0).integers(
         256, size=(spectra, band.beams, band.channels), dtype=np.uint8
     )
-    with _standing_in(band, buffer_bytes) as device, connect(device) as board:
+    with _stand_in_board(band, buffer_bytes) as device, connect(device) as board:
         board.start_run(band.beams)
         transfer = Transfer(board, board.shape, live=True)
         began, began_cpu = time.monotonic(), time.process_time()
         deque(transfer.stream(_repeated(chunk, began + _TIMED_S), flush=0), maxlen=0)
         wall_s, cpu_s = time.monotonic() - began, time.process_time() - began_cpu
         counts = transfer.counts()
-    sky_s, needed = transfer.spectra * band.sample_s, band.beams * band.channels / band.sample_s
+    data_s, needed = transfer.spectra * band.sample_s, band.beams * band.channels / band.sample_s
     return {
         "beams": f"{band.beams}",
         "buffer, KiB": f"{buffer_bytes >> 10}",
-        "times real time": f"{sky_s / wall_s:.2f}",
+        "times real time": f"{data_s / wall_s:.2f}",
         "predicted": f"{payload_rate(buffer_bytes) / needed:.2f}",
-        "CPU s per s of data": f"{cpu_s / sky_s:.2f}",
+        "CPU s per s of data": f"{cpu_s / data_s:.2f}",
         "overruns": f"{counts['overflowed_packets']:,}",
         "samples lost": f"{counts['filled_samples']:,}",
     }
@@ -65,7 +68,7 @@ def _repeated(chunk: Raw, until: float) -> Iterator[Raw]:
 
 
 @contextmanager
-def _standing_in(band: Band, buffer_bytes: int) -> Iterator[str]:
+def _stand_in_board(band: Band, buffer_bytes: int) -> Iterator[str]:
     """Run a stand-in board in another process, and yield its address."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()

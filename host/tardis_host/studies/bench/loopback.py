@@ -31,7 +31,7 @@ from tardis_model.survey.survey import Survey
 
 _HEAP_BYTES, _NOISE_VALUES = 8192, 1 << 25
 _LEVEL, _SIGMA, _SNR = 100, 12, 20
-_SETTLING_S, _APART_S = 30.0, 5.0  # before the first burst, and between the ends of sweeps
+_SETTLING_S, _BURST_INTERVAL_S = 30.0, 5.0  # before the first burst, and between the ends of sweeps
 _HOUR_S, _HOUR_BEAMS = 3600.0, 2
 
 
@@ -47,14 +47,14 @@ def _table(figures: dict[str, str]) -> str:
     return text_table(("watch", figures.pop("source")), list(figures.items()))
 
 
-class _Sky:
+class _SimulatedBeams:
     """Noise, with a burst of one sample's width in some beam every few seconds."""
 
-    def __init__(self, survey: Survey, beams: int, seconds: float, apart_s: float) -> None:
+    def __init__(self, survey: Survey, beams: int, seconds: float, interval_s: float) -> None:
         self._band, self._random = survey.band, np.random.default_rng(0)
         noise = self._random.standard_normal(_NOISE_VALUES, np.float32)
         self._noise = np.rint(_LEVEL + _SIGMA * noise).astype(np.uint8)
-        self.beams, self.ends_s = beams, np.arange(_SETTLING_S, seconds - 2, apart_s)
+        self.beams, self.ends_s = beams, np.arange(_SETTLING_S, seconds - 2, interval_s)
         self._cells = []
         for number, end_s in enumerate(self.ends_s):
             dm = self._random.uniform(0.05, 0.8) * survey.grid.dm_range[1]
@@ -66,58 +66,58 @@ class _Sky:
         """(beam, time, channel)."""
         size = count * self._band.channels
         starts = self._random.integers(len(self._noise) - size, size=self.beams)
-        sky = np.stack([self._noise[at : at + size] for at in starts]).reshape(
+        data = np.stack([self._noise[at : at + size] for at in starts]).reshape(
             self.beams, count, -1
         )
         for beam, (channel, sample, energy) in self._cells:
             if sample[0] < first + count and sample[-1] >= first:
                 here = slice(*np.searchsorted(sample, [first, first + count]))
                 added = _SIGMA * energy[here] + self._random.random(here.stop - here.start)
-                sky[beam, sample[here] - first, channel[here]] += added.astype(np.uint8)
-        return sky
+                data[beam, sample[here] - first, channel[here]] += added.astype(np.uint8)
+        return data
 
 
-class _Watched:
-    def __init__(self, process: "subprocess.Popen[bytes]", out: Path, heard: list[Any]) -> None:
-        self.process, self._out, self.heard = process, out, heard
+class _WatchProcess:
+    def __init__(self, process: "subprocess.Popen[bytes]", out: Path, triggers: list[Any]) -> None:
+        self.process, self._out, self.triggers = process, out, triggers
         self._memory_mb: list[float] = []
         self._cpu_s: list[tuple[float, float]] = []
 
-    def sample(self, sky_s: float) -> None:
+    def sample(self, data_s: float) -> None:
         place, tick = Path(f"/proc/{self.process.pid}"), os.sysconf("SC_CLK_TCK")
         pages = int((place / "statm").read_text().split()[1])
         self._memory_mb.append(pages * os.sysconf("SC_PAGE_SIZE") / 1e6)
         times = (place / "stat").read_text().rpartition(")")[2].split()[11:13]
-        self._cpu_s.append((sky_s, sum(map(int, times)) / tick))
+        self._cpu_s.append((data_s, sum(map(int, times)) / tick))
 
-    def figures(self, sky: _Sky) -> dict[str, str]:
+    def figures(self, data: _SimulatedBeams) -> dict[str, str]:
         """The benchmark's results. Call this after `watch` has exited."""
         totals: dict[str, float] = {}
         for family in text_string_to_metric_families((self._out / "metrics.prom").read_text()):
             totals[family.name] = sum(sample.value for sample in family.samples)
-        sky_s, cpu_s = np.subtract(self._cpu_s[-1], self._cpu_s[0])
+        data_s, cpu_s = np.subtract(self._cpu_s[-1], self._cpu_s[0])
         quarters = np.array_split(self._memory_mb, 4)
         return {
             "seconds of data searched": f"{totals['tardis_searched_seconds']:.0f}",
             "beam-seconds lost": f"{totals['tardis_lost_seconds']:.2f}",
-            "CPU seconds per second of data": f"{cpu_s / sky_s:.2f}",
+            "CPU seconds per second of data": f"{cpu_s / data_s:.2f}",
             "resident MB, in each quarter": " ".join(f"{np.median(part):.0f}" for part in quarters),
-            "triggers, of bursts injected": f"{len(self.heard)} of {len(sky.ends_s)}",
+            "triggers, of bursts injected": f"{len(self.triggers)} of {len(data.ends_s)}",
             "load average at the end": f"{os.getloadavg()[0]:.1f} on {os.cpu_count()} cores",
         }
 
 
 @contextmanager
-def _watching(survey: Path, source: str) -> Iterator[_Watched]:
+def _watching(survey: Path, source: str) -> Iterator[_WatchProcess]:
     if not Path("/proc/self/statm").exists():
         raise TardisError("this benchmark reads memory from /proc: run it on Linux")
-    heard: list[tuple[float, str]] = []
+    triggers: list[tuple[float, str]] = []
 
     def listen() -> None:
         with suppress(OSError):
             while True:
                 with server.accept()[0] as sender, sender.makefile() as message:
-                    heard.append((time.time(), message.read()))
+                    triggers.append((time.time(), message.read()))
 
     with tempfile.TemporaryDirectory(prefix="tardis-fpga-") as out:
         with socket.create_server((LOOPBACK, 0)) as server:
@@ -128,12 +128,12 @@ def _watching(survey: Path, source: str) -> Iterator[_Watched]:
             command = [*COMMAND, *map(str, words)]
             with subprocess.Popen(command, stdout=subprocess.DEVNULL, **pipes) as process:
                 try:
-                    yield _Watched(process, Path(out), heard)
+                    yield _WatchProcess(process, Path(out), triggers)
                 finally:
                     process.kill()
 
 
-def _told(process: "subprocess.Popen[bytes]", pattern: str) -> str:
+def _wait_for_message(process: "subprocess.Popen[bytes]", pattern: str) -> str:
     assert process.stderr
     line = b""
     for line in process.stderr:
@@ -143,48 +143,50 @@ def _told(process: "subprocess.Popen[bytes]", pattern: str) -> str:
 
 
 def _in_real_time(path: Path, survey: Survey, seconds: float) -> dict[str, str]:
-    band, sky = survey.band, _Sky(survey, survey.band.beams, seconds, _APART_S)
+    band, data = survey.band, _SimulatedBeams(survey, survey.band.beams, seconds, _BURST_INTERVAL_S)
     step, epoch = max(_HEAP_BYTES // band.channels, 1), int(time.time())
     source = f"spead://:0?epoch={epoch}&order=falling&samples=unsigned"
     with _watching(path, source) as watched, socket.socket(type=socket.SOCK_DGRAM) as sender:
-        sender.connect((LOOPBACK, int(_told(watched.process, r"listening on .*:(\d+)"))))
-        _told(watched.process, "(watching)")
+        sender.connect(
+            (LOOPBACK, int(_wait_for_message(watched.process, r"listening on .*:(\d+)")))
+        )
+        _wait_for_message(watched.process, "(watching)")
         began = epoch + (tick := round((time.time() - epoch) / band.sample_s)) * band.sample_s
         for count, first in enumerate(range(0, round(seconds / band.sample_s), step)):
-            spectra, sky_s = sky.spectra(first, step), (first + step) * band.sample_s
-            time.sleep(max(began + sky_s - time.time(), 0))
+            spectra, data_s = data.spectra(first, step), (first + step) * band.sample_s
+            time.sleep(max(began + data_s - time.time(), 0))
             for beam, heap in enumerate(spectra):
-                sender.send(_packet(1 + count * sky.beams + beam, tick + first, beam, heap))
-            if sky_s > _SETTLING_S and not count % 32:
-                watched.sample(sky_s)
+                sender.send(_packet(1 + count * data.beams + beam, tick + first, beam, heap))
+            if data_s > _SETTLING_S and not count % 32:
+                watched.sample(data_s)
         watched.process.send_signal(signal.SIGTERM)
-        _told(watched.process, "(searched)")
-        row = {"source": f"{sky.beams} beams, SPEAD, in real time"} | watched.figures(sky)
-    late_s = _latencies(watched.heard, began + sky.ends_s) or [np.nan]
+        _wait_for_message(watched.process, "(searched)")
+        row = {"source": f"{data.beams} beams, SPEAD, in real time"} | watched.figures(data)
+    late_s = _latencies(watched.triggers, began + data.ends_s) or [np.nan]
     return row | {"latency (s): median, max": f"{np.median(late_s):.2f}, {max(late_s):.2f}"}
 
 
-def _latencies(heard: Sequence[tuple[float, str]], ends: Any) -> list[float]:
+def _latencies(triggers: Sequence[tuple[float, str]], ends: Any) -> list[float]:
     """For each trigger, the delay from the true end of the nearest burst's sweep to its receipt."""
-    closes = [from_dada(message.split()[5]) or 0.0 for _, message in heard]
+    closes = [from_dada(message.split()[5]) or 0.0 for _, message in triggers]
     nearest = (ends[np.abs(ends - close - 0.5).argmin()] for close in closes)
-    return [when - end for (when, _), end in zip(heard, nearest, strict=True)]
+    return [when - end for (when, _), end in zip(triggers, nearest, strict=True)]
 
 
 def _for_an_hour(path: Path, survey: Survey) -> dict[str, str]:
     band, step = survey.band, 1024
-    sky = _Sky(survey, _HOUR_BEAMS, _HOUR_S, 12 * _APART_S)
+    data = _SimulatedBeams(survey, _HOUR_BEAMS, _HOUR_S, 12 * _BURST_INTERVAL_S)
     with _watching(path, "-") as watched:
         pipe = watched.process.stdin
         assert pipe
         pipe.write(_dada_header(band))
         for first in range(0, round(_HOUR_S / band.sample_s), step):
-            pipe.write(sky.spectra(first, step).transpose(1, 2, 0).tobytes())
+            pipe.write(data.spectra(first, step).transpose(1, 2, 0).tobytes())
             if first * band.sample_s > 4 * _SETTLING_S:
                 watched.sample(first * band.sample_s)
         pipe.close()
-        _told(watched.process, "(searched)")
-        return {"source": f"{sky.beams} beams, a DADA pipe, at full speed"} | watched.figures(sky)
+        _wait_for_message(watched.process, "(searched)")
+        return {"source": f"{data.beams} beams, a DADA pipe, at full speed"} | watched.figures(data)
 
 
 def _packet(number: int, tick: int, beam: int, heap: Samples) -> bytes:

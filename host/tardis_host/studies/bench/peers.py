@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from tardis_model.planning.plan import Plan
 
 # Runs a dedisperser, and returns the number of output samples per trial.
-Work = Callable[[], int]
+Benchmark = Callable[[], int]
 
 NUMPY_LOOP = "plain NumPy loop"
 
 
-def available_peers(plan: Plan, spectra: NDArray[np.uint8]) -> dict[str, Work]:
+def available_peers(plan: Plan, spectra: NDArray[np.uint8]) -> dict[str, Benchmark]:
     """Each peer that is installed, ready to run on (time, channel) `spectra`.
 
     The data is put in the layout that suits them beforehand, so that is not timed.

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tardis_host.engines.choice import Engine
-from tardis_host.studies.bench.peers import NUMPY_LOOP, Work, available_peers
+from tardis_host.studies.bench.peers import NUMPY_LOOP, Benchmark, available_peers
 from tardis_host.support.text_table import text_table
 from tardis_model.dedispersion.dedisperser import Dedisperser, Spectra
 from tardis_model.hardware.sizing.cost import Chip, predict_cost
@@ -59,7 +59,9 @@ def speed_report(survey: Survey, chip: Chip) -> Iterator[str]:
         latency_s = measure_latency_s(CoreTop(plan.runs, tables), band.sample_s, chip)
         rows.append(("latency, s", f"{latency_s:.4f}", f"{cost.latency_s:.4f}"))
     rows.append(("runs per cycle", f"{fpga.runs_per_cycle:.1f}", ""))
-    rows += [(name.replace("_", " "), f"{share:.1%}", "") for name, share in fpga.activity.items()]
+    rows += [
+        (name.replace("_", " "), f"{fraction:.1%}", "") for name, fraction in fpga.activity.items()
+    ]
     yield text_table((f"{band.beams} beams, DDR3 model", "RTL simulation", "predicted"), rows)
 
 
@@ -71,7 +73,7 @@ def _cpu_beams(plan: Plan) -> dict[str, float]:
     rtl = open_rtl_dedisperser(plan)
     spectra >>= 8 - rtl.tables.shape.sample_bits
 
-    def through(dedisperser: Dedisperser, chunk: Spectra) -> Work:
+    def through(dedisperser: Dedisperser, chunk: Spectra) -> Benchmark:
         return lambda: sum(block[0].shape[2] for block in dedisperser.run([chunk]))
 
     work = {
