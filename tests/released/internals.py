@@ -1,13 +1,18 @@
 """The only internal names that these tests use. Repoint them here when they move."""
 
+from types import SimpleNamespace
+
 from tardis_boards.catalogue import find_board
+from tardis_boards.sizing.bare_chip import fit_top
 from tardis_boards.sizing.fit import fit_board
 from tardis_host.cli.planning import first_settings
+from tardis_host.engines.board.connection import Connection
+from tardis_host.engines.board.loading import image_for
 from tardis_host.outputs.result_file import result_from_json, result_to_json
 from tardis_hw.axi_tops.registers import REGISTERS, SEARCH_REGISTERS
-from tardis_model.detection import detector
 from tardis_model.hardware.link.packets import Kind, Request, decode_reply, sample_requests
 from tardis_model.hardware.link.registers import BOARD_REGISTERS
+from tardis_model.hardware.sizing.chips import described_chip
 from tardis_model.hardware.tables.images import read_images
 
 __all__ = [
@@ -17,8 +22,9 @@ __all__ = [
     "Kind",
     "Request",
     "decode_reply",
-    "detector",
+    "exported_top",
     "fitted_board",
+    "image_for_board",
     "read_images",
     "result_from_json",
     "result_to_json",
@@ -28,3 +34,20 @@ __all__ = [
 
 def fitted_board(name, plan):
     return fit_board(find_board(name), plan, first_settings(plan))
+
+
+def exported_top(plan, detect):
+    """What `verilog` would export, without the time that it takes to write the Verilog."""
+    settings = first_settings(plan) if detect else None
+    return fit_top(plan, described_chip(plan.survey.chip), settings)[0]
+
+
+def image_for_board(registers, plan):
+    """The image that the driver packs for a board with these register values, by address."""
+
+    class StoredBoard(Connection):
+        def ask(self, kind, value=0, place=0, ours=True):
+            return SimpleNamespace(run=0, value=registers.get(place, 0))
+
+    board = StoredBoard(SimpleNamespace(name="a released board"))
+    return image_for(board, plan.runs, first_settings(plan))

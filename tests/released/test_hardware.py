@@ -1,58 +1,117 @@
-"""A design around the release's Verilog still connects, and its boards are still understood."""
+"""A design around a release's Verilog still connects, and its boards are still understood."""
 
+import functools
 import json
 
-import numpy as np
 import pytest
 
-import tardis_fpga
-from released import SURVEYS, TINY, internals, known_part, recorded, views
+from released import (
+    check_keys_and_values,
+    each_entry,
+    known_part,
+    plan_of,
+    recorded,
+    releases_with,
+    views,
+)
 from support.commands import run
 
-HARDWARE = recorded("hardware")
+each_top = pytest.mark.parametrize("top", ["tardis_core", "tardis_chain"])
+
+# The values of the other keys of vectors.json follow the engine's sizes, timing or tables.
+SAME_IN_VECTORS = (
+    "version",
+    "registers",
+    "constants",
+    "spectrum_bytes",
+    "round_spectra",
+    "sum_format",
+    "steps",
+    "event_fields",
+    "event_order",
+)
 
 
-def test_the_core_keeps_its_ports(tmp_path):
-    assert run("verilog", TINY / "survey.toml", "-o", tmp_path) == 0
-    check_ports(tmp_path / "tardis_core.v")
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    """Gives the folder that `verilog` writes today for a release's tiny survey."""
+
+    @functools.cache
+    def export(release, top):
+        folder = tmp_path_factory.mktemp(top)
+        detect = ["--detect"] if top == "tardis_chain" else []
+        assert run("verilog", release / "tiny" / "survey.toml", *detect, "-o", folder) == 0
+        return folder
+
+    return export
 
 
-def test_the_chain_keeps_its_ports_and_its_manifest(tmp_path):
-    assert run("verilog", TINY / "survey.toml", "--detect", "-o", tmp_path) == 0
-    check_ports(tmp_path / "tardis_chain.v")
-    now, then = (json.loads((one / "search.json").read_text()) for one in (tmp_path, TINY))
-    del then["images"]["calibration"]["sha256"]  # its gains belong to the S/N
-    assert known_part(now, then) == then
-
-
-def check_ports(path):
+@releases_with()
+@each_top
+def test_the_verilog_keeps_its_ports(release, top, exported):
     """An output may be added. A new input would be left floating."""
-    now, then = views.ports(path), HARDWARE["ports"][path.stem]
+    now = views.ports(exported(release, top) / f"{top}.v")
+    then = recorded(release, "hardware")["ports"][top]
     assert {name: port for name, port in now.items() if name in then or "input" in port} == then
 
 
-def test_registers_keep_their_addresses():
-    assert known_part(views.registers(), HARDWARE["registers"]) == HARDWARE["registers"]
+@each_entry("exports")
+def test_a_survey_exports_the_same_frame_block_and_memory_ports(release, name):
+    for top, then in recorded(release, "exports")[name].items():
+        assert views.export(plan_of(release, name), top) == then, top
 
 
-def test_requests_are_the_same_bytes():
-    assert views.requests() == HARDWARE["requests"]
+@releases_with()
+def test_the_chain_keeps_its_manifest(release, exported):
+    folders = exported(release, "tardis_chain"), release / "tiny"
+    now, then = (json.loads((folder / "search.json").read_text()) for folder in folders)
+    del then["images"]["calibration"]["sha256"]
+    assert known_part(now, then) == then
 
 
-def test_a_reply_is_read_alike():
-    reply, then = internals.decode_reply(bytes.fromhex(HARDWARE["reply"])), HARDWARE["reply_fields"]
-    assert known_part(vars(reply) | {"payload": reply.payload.hex()}, then) == then
+@releases_with("kit")
+@each_top
+def test_the_kit_keeps_its_files(release, top, exported):
+    then = (release / "kit" / top / "files.txt").read_text().split()
+    assert [name for name in then if not (exported(release, top) / name).is_file()] == []
 
 
-@pytest.mark.parametrize("name", HARDWARE["boards"])
-def test_a_board_gets_the_same_sizes_and_table_image(name, monkeypatch):
-    """How far above the predicted noise a level is trusted belongs to the S/N: put it back."""
+@releases_with("kit")
+@each_top
+def test_the_c_header_keeps_its_macros(release, top, exported):
+    now = views.macros(exported(release, top) / f"{top}.h")
+    then = views.macros(release / "kit" / top / f"{top}.h")
+    same = [name for name in then if not name.endswith(("_TABLES_HASH", "_BYTES"))]
+    check_keys_and_values(now, then, [*same, f"{top.upper()}_REG_TABLES_HASH"])
 
-    def trusted_then(correlated):
-        margin = np.rint(1634 * (1 + 0.025 * np.sqrt(np.maximum(correlated, 3)))) - 1634
-        return internals.detector.UNIT_LEVEL + margin.astype(int)
 
-    monkeypatch.setattr(internals.detector, "trusted_level", trusted_then)
-    then = dict(HARDWARE["boards"][name])
-    plan = tardis_fpga.make_plan(tardis_fpga.load_survey(SURVEYS / then.pop("survey")))
-    assert known_part(views.board(name, plan), then) == then
+@releases_with("kit")
+@each_top
+def test_the_test_vectors_keep_their_format(release, top, exported):
+    folders = exported(release, top) / "testbench", release / "kit" / top
+    now, then = (json.loads((folder / "vectors.json").read_text()) for folder in folders)
+    check_keys_and_values(now, then, SAME_IN_VECTORS)
+    for port, memory in then["memories"].items():
+        check_keys_and_values(now["memories"][port], memory, ["base"])
+    if top == "tardis_chain":
+        check_keys_and_values(now["events"][0], then["events"][0], [])
+    else:
+        assert len(now["packets"][0]) == len(then["packets"][0])
+
+
+@releases_with()
+def test_registers_keep_their_addresses(release):
+    then = recorded(release, "hardware")["registers"]
+    assert known_part(views.registers(), then) == then
+
+
+@releases_with()
+def test_requests_are_the_same_bytes(release):
+    assert views.requests() == recorded(release, "hardware")["requests"]
+
+
+@releases_with()
+def test_a_reply_is_read_alike(release):
+    hardware = recorded(release, "hardware")
+    then = hardware["reply_fields"]
+    assert known_part(views.reply(hardware["reply"]), then) == then

@@ -1,7 +1,7 @@
-"""Interfaces and results as plain data. The release's records were taken with these functions."""
+"""Interfaces and results as plain data. The releases' records were taken with these functions."""
 
 import argparse
-import dataclasses
+import csv
 import hashlib
 import inspect
 import re
@@ -94,12 +94,36 @@ def requests():
     return {name: one.encode().hex() for name, one in found.items()}
 
 
-def board(name, plan):
-    """The sizes of the bitstream, and the table image that it takes over the link."""
-    fitted = internals.fitted_board(name, plan)
-    image = fitted.image
+def reply(hexadecimal):
+    decoded = internals.decode_reply(bytes.fromhex(hexadecimal))
+    return vars(decoded) | {"payload": decoded.payload.hex()}
+
+
+def export(plan, top):
+    """The sizes that set the order of the data, and the data width of each memory port."""
+    exported = internals.exported_top(plan, detect=top == "tardis_chain")
     return {
-        "shape": dataclasses.asdict(fitted.tables.shape),
-        "image_bytes": len(image),
-        "tables_hash": int.from_bytes(image[-4:], "little"),
+        "frame": exported.tables.shape.frame,
+        "block": exported.tables.shape.block,
+        "memory_ports": {one.port: 8 * one.beat_bytes for one in exported.masters.values()},
     }
+
+
+def macros(path):
+    """Those of a C header, each with the text that it stands for."""
+    return dict(re.findall(r"^#define (\w+)(.*)$", path.read_text(), re.M))
+
+
+def csv_rows(path):
+    with path.open(newline="") as stream:
+        return list(csv.reader(stream))
+
+
+def metrics(path):
+    """The values in a Prometheus text file, by name and labels."""
+    lines = (line for line in path.read_text().splitlines() if not line.startswith("#"))
+    return {name: float(value) for name, value in (line.rsplit(" ", 1) for line in lines)}
+
+
+def without_digits(text):
+    return re.sub(r"\d", "0", text)
