@@ -76,7 +76,7 @@ def chain() -> Figure:
         "dedisperser": "sums each\ntrial's runs",
         "detector": "boxcars and\na threshold",
         "sifting": "groups a\nburst's events",
-        "second look": "fits each burst,\nflags RFI",
+        "refinement": "fits each burst,\nflags RFI",
     }
     passed = ("spectra", "samples", "sums", "events", "bursts", "candidates")
     figure = Figure(figsize=(10, 2.2))
