@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tardis_host.candidates.candidate import Candidate, Image
-from tardis_host.candidates.second_look.patch import Patch
+from tardis_host.candidates.refinement.patch import Patch
 from tardis_model.arrays import Floats, Ints
 from tardis_model.survey.band import Band
 

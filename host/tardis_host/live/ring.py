@@ -21,7 +21,7 @@ _ASTRAY_S = 0.5  # the ring follows sources that have all been outside it for so
 
 
 @dataclass(frozen=True)
-class Manner:
+class DeliveryPolicy:
     """How a beam's spectra come."""
 
     patience_s: float  # how long it is waited for, once another beam has the same spectra
@@ -37,12 +37,12 @@ class Ring:
     """
 
     def __init__(
-        self, band: Band, manners: Sequence[Manner], bits: int, capacity: int, ahead: int
+        self, band: Band, policies: Sequence[DeliveryPolicy], bits: int, capacity: int, ahead: int
     ) -> None:
-        self.band, self.beams, self._ahead, self.capacity = band, len(manners), ahead, capacity
-        self._patience_s = np.array([one.patience_s for one in manners])
-        self._is_ordered = np.array([one.is_ordered for one in manners])
-        self._part = math.gcd(band.channels, *(one.channels for one in manners))
+        self.band, self.beams, self._ahead, self.capacity = band, len(policies), ahead, capacity
+        self._patience_s = np.array([one.patience_s for one in policies])
+        self._is_ordered = np.array([one.is_ordered for one in policies])
+        self._part = math.gcd(band.channels, *(one.channels for one in policies))
         # Filled now, so that a lack of memory shows at the start.
         shape, dtype = (self.beams, capacity, band.channels), np.uint8 if bits <= 8 else np.uint16
         self._samples: Raw = np.full(shape, 0, dtype)

@@ -5,7 +5,7 @@ from collections.abc import Generator
 from dataclasses import replace
 from typing import NamedTuple
 
-from tardis_host.live.ring import Manner
+from tardis_host.live.ring import DeliveryPolicy
 from tardis_host.recordings import Recording, Samples
 from tardis_host.recordings.base import Description
 from tardis_model.survey.band import Band
@@ -24,10 +24,10 @@ class Arrival(NamedTuple):
 Arrivals = Generator[Arrival | None, None, None]  # None says that nothing has come for a moment
 
 
-class Source(ABC):
+class LiveSource(ABC):
     beams: list[Recording]  # as they are searched; a header that comes later changes them
     stored: Recording | None = None  # the first, before any averaging, if its header has come
-    manner: Manner
+    policy: DeliveryPolicy
     unreadable = 0  # heaps or connections
 
     @abstractmethod

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from tardis_host.live.ring import Manner
-from tardis_host.live.source import Arrival, Arrivals, Source, awaited
+from tardis_host.live.ring import DeliveryPolicy
+from tardis_host.live.source import Arrival, Arrivals, LiveSource, awaited
 from tardis_host.support.addresses import LOOPBACK, Address, parse_address
 from tardis_model.errors import TardisError
 from tardis_model.survey.band import Band
@@ -26,7 +26,7 @@ _LAST_EPOCH = 1e10
 log = logging.getLogger(__name__)
 
 
-class SpeadListener(Source):
+class SpeadListener(LiveSource):
     """A heap is bytes of one beam and sub-band, by time and then channel. It never ends."""
 
     def __init__(self, where: str, band: Band) -> None:
@@ -39,7 +39,7 @@ class SpeadListener(Source):
         self._name = f"spead://{address._replace(port=port)}"
         log.info("listening on %s", self._name)
         self.beams = [awaited(f"{self._name} beam {n}", band, 8) for n in self._numbers]
-        self.stored, self.manner = self.beams[0], Manner(PATIENCE_S, False, self._channels)
+        self.stored, self.policy = self.beams[0], DeliveryPolicy(PATIENCE_S, False, self._channels)
         if self._is_rising:
             self.stored.file_order = np.arange(band.channels)[::-1]
         self._band, self._first_tick = band, -1

@@ -12,8 +12,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from tardis_host.live.ring import Manner
-from tardis_host.live.source import Arrival, Arrivals, Source, awaited
+from tardis_host.live.ring import DeliveryPolicy
+from tardis_host.live.source import Arrival, Arrivals, LiveSource, awaited
 from tardis_host.recordings import Reading, Recording
 from tardis_host.recordings.base import mend
 from tardis_host.recordings.channels import is_same_band
@@ -33,10 +33,10 @@ _SAME_SAMPLE = 1e-8  # a third of a millisecond in a night
 log = logging.getLogger(__name__)
 
 
-class Replayed(Source):
+class Replayed(LiveSource):
     """One beam of a file. It is always waited for."""
 
-    manner = Manner(math.inf)
+    policy = DeliveryPolicy(math.inf)
 
     def __init__(self, stored: Recording, reading: Reading) -> None:
         self.stored, self.beams = stored, [reading.apply(stored)]
@@ -45,10 +45,10 @@ class Replayed(Source):
         return _played(self.beams[0])
 
 
-class _Stream(Source):
+class _Stream(LiveSource):
     """Only one that is alone may bring several beams, as the others cannot wait for its header."""
 
-    manner = Manner(PATIENCE_S)
+    policy = DeliveryPolicy(PATIENCE_S)
 
     def __init__(self, name: str, band: Band, is_alone: bool) -> None:
         self._name, self._band, self._is_choosing = name, band, is_alone

@@ -57,7 +57,7 @@ def search_recording(
         sifter = patient = Sifter(plan, lead_in, offset_s)
         if live:
             sifter = Sifter(plan, lead_in, offset_s, prompt=True, hindsight=patient)
-        look, prompt_look = (options.second_look(plan, offset_s) for _ in range(2))
+        look, prompt_look = (options.refiner(plan, offset_s) for _ in range(2))
         beams, found = (chunk[:, None] for chunk in coverage.played(chunks)), list[Candidate]()
         for _, candidate in search_stream(beams, chain, plan, options, [sifter], lead_in):
             if not live:

@@ -56,7 +56,7 @@ def search_endless(
 ) -> Iterator[tuple[int, Candidate]]:
     """Each as soon as it has had its second look, for which the last spectra are kept."""
     sifters, recent = [Sifter(plan, prompt=True) for _ in range(beams)], Recent()
-    looks = [options.second_look(plan) for _ in range(beams)]
+    looks = [options.refiner(plan) for _ in range(beams)]
     memory = int(plan.runs.delays.max()) + _KEPT_COLUMNS * plan.runs.tiers[-1].step
 
     def kept() -> Iterator[Raw]:

@@ -8,10 +8,10 @@ import pytest
 
 from support.recording_files import BAND, noise
 from tardis_host.live import ring as module
-from tardis_host.live.ring import Manner, Ring
+from tardis_host.live.ring import DeliveryPolicy, Ring
 
 SKY = noise(2 * 4000).reshape(2, 4000, 32).astype(np.uint8) // 8 + 100
-HEAPS = Manner(1.0, False, 16)
+HEAPS = DeliveryPolicy(1.0, False, 16)
 
 
 @pytest.fixture(autouse=True)
@@ -24,8 +24,8 @@ def clock(monkeypatch):
     return clock
 
 
-def ring_of(manner):
-    ring = Ring(BAND, [manner] * 2, 8, capacity=1000, ahead=400)
+def ring_of(policy):
+    ring = Ring(BAND, [policy] * 2, 8, capacity=1000, ahead=400)
     ring.place(0.0)
     return ring
 
@@ -115,7 +115,7 @@ def test_it_follows_sources_that_come_back_far_away(clock, back_at):
 
 
 def test_an_ordered_source_waits_for_room_and_loses_nothing():
-    ring, got = ring_of(Manner(np.inf)), []
+    ring, got = ring_of(DeliveryPolicy(np.inf)), []
 
     def feed(beam):
         ring.put(beam, 0, SKY[beam, :3950])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from support.skies import noise, search, unflagged
-from tardis_host.candidates.second_look import look
+from tardis_host.candidates.refinement import refiner
 from tardis_host.outputs.masked import unsearched
 from tardis_model.errors import TardisError
 from tardis_model.planning.cells import pulse_cells
@@ -169,7 +169,7 @@ def test_a_flag_says_what_is_known(sky):
 def test_a_storm_gets_a_bounded_second_look_and_loses_no_row(sky, monkeypatch):
     for time_s in np.arange(1, 6, 0.5):
         add(sky, 200, time_s, 10 + 4 * time_s)
-    monkeypatch.setitem(look._BUDGETS, "fits", (4, 0))
+    monkeypatch.setitem(refiner._BUDGETS, "fits", (4, 0))
     result = searched(sky)
     fitted = [one.time_s for one in result.candidates if one.dm_error]
     assert len(result.candidates) == 10 and len(fitted) == 4 and min(fitted) > 3

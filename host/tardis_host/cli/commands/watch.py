@@ -25,12 +25,12 @@ from tardis_host.cli.search_arguments import (
 from tardis_host.engines.choice import ENGINES, Engine
 from tardis_host.inputs.masks import Mask
 from tardis_host.inputs.site import read_site
-from tardis_host.live.source import Source, awaited
-from tardis_host.outputs.night.desk import DeskChoice
-from tardis_host.outputs.night.triggers import TRIGGER_PORT, TriggerRules
+from tardis_host.live.source import LiveSource, awaited
+from tardis_host.outputs.live.publisher import OutputSettings
+from tardis_host.outputs.live.triggers import TRIGGER_PORT, TriggerRules
 from tardis_host.pipeline.batch.processes import usable_cores
 from tardis_host.pipeline.survey_choice import TrialChoice, check_band, survey_for
-from tardis_host.pipeline.watch.night import Night, WatchChoice
+from tardis_host.pipeline.watch.live_search import LiveSearch, WatchSettings
 from tardis_host.pipeline.watch.sources import open_sources
 from tardis_host.recordings import Reading
 from tardis_host.support.addresses import parse_address
@@ -134,7 +134,7 @@ def run(args: argparse.Namespace) -> int:
         if mask:
             channels = _masked(mask, sources, survey.band, reading)
             choice = replace(choice, options=replace(choice.options, mask=channels))
-        night = Night(sources, plan, choice)
+        night = LiveSearch(sources, plan, choice)
         night.run()
     ring, counts, sent = night.ring, night.desk.counts, night.desk.triggers.outcomes
     log.info(
@@ -148,7 +148,7 @@ def run(args: argparse.Namespace) -> int:
     return int(night.feeders.failed > 0)
 
 
-def _choice(args: argparse.Namespace) -> WatchChoice:
+def _choice(args: argparse.Namespace) -> WatchSettings:
     devices = args.device or [None]
     if (args.device or args.resend) and args.engine != "board":
         raise TardisError("--device and --resend are for a board: add --engine board")
@@ -156,7 +156,7 @@ def _choice(args: argparse.Namespace) -> WatchChoice:
         raise TardisError("a --device is given twice: name each board once")
     if args.voevent_role and not args.voevent:
         raise TardisError("--voevent-role is for VOEvents: add --voevent SITE")
-    desk = DeskChoice(
+    desk = OutputSettings(
         args.output,
         _rules(args),
         args.voevent and read_site(args.voevent),
@@ -166,7 +166,7 @@ def _choice(args: argparse.Namespace) -> WatchChoice:
     )
     engines = [Engine(args.engine, device, args.threads or usable_cores()) for device in devices]
     timing = args.ring, args.patience, args.duration, args.real_time
-    return WatchChoice(
+    return WatchSettings(
         desk, engines, chosen_options(args), chosen_known(args), *timing, args.resend
     )
 
@@ -188,7 +188,7 @@ def _rules(args: argparse.Namespace) -> TriggerRules:
     )
 
 
-def _masked(mask: Mask, sources: list[Source], band: Band, reading: Reading) -> tuple[int, ...]:
+def _masked(mask: Mask, sources: list[LiveSource], band: Band, reading: Reading) -> tuple[int, ...]:
     """One mask serves every beam."""
     stored = next((source.stored for source in sources if source.stored), None)
     if stored is None and mask.order == "file":

@@ -50,7 +50,7 @@ class Judge:
         max_look_s: float,
     ) -> None:
         self._plan, self._ring, self._sifters, self._blank = plan, ring, sifters, blank
-        self._looks = [options.second_look(plan) for _ in sifters]
+        self._looks = [options.refiner(plan) for _ in sifters]
         self._min_snr, self._max_look_s = options.snr, max_look_s
         self._seen: list[_Seen] = []
         self._told: list[_Seen] = []

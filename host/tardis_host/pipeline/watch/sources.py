@@ -11,7 +11,7 @@ import numpy as np
 
 from tardis_host.conditioning.scaling import FloatScaling
 from tardis_host.live.ring import Ring
-from tardis_host.live.source import Arrival, Source
+from tardis_host.live.source import Arrival, LiveSource
 from tardis_host.live.spead import SpeadListener
 from tardis_host.live.streams import DadaListener, Piped, Replayed, refuse_averaging
 from tardis_host.recordings import Reading, Recording
@@ -31,12 +31,12 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def open_sources(names: Sequence[str], band: Band, reading: Reading) -> Iterator[list[Source]]:
+def open_sources(names: Sequence[str], band: Band, reading: Reading) -> Iterator[list[LiveSource]]:
     """In order. A file gives one for each beam, and the files of one observation are joined."""
     if names.count("-") > 1:
         raise TardisError("standard input can be given only once")
     files: dict[int, Recording] = {}
-    sources: dict[int, Source] = {}
+    sources: dict[int, LiveSource] = {}
     with ExitStack() as stack:
         for name in names:
             place, scheme = len(files) + len(sources), name.rpartition("://")[0].lower()
@@ -57,7 +57,7 @@ def open_sources(names: Sequence[str], band: Band, reading: Reading) -> Iterator
         yield [sources[place] for place in sorted(sources)]
 
 
-def _listener(scheme: str, name: str, band: Band, is_alone: bool) -> Source:
+def _listener(scheme: str, name: str, band: Band, is_alone: bool) -> LiveSource:
     if scheme == "spead":
         return SpeadListener(name, band)
     if scheme == "dada":
@@ -67,10 +67,10 @@ def _listener(scheme: str, name: str, band: Band, is_alone: bool) -> Source:
     )
 
 
-class Feeders:
+class SourceThreads:
     """A thread for each source. Files go at the sky's pace if they are `paced`."""
 
-    def __init__(self, sources: Sequence[Source], ring: Ring, paced: bool) -> None:
+    def __init__(self, sources: Sequence[LiveSource], ring: Ring, paced: bool) -> None:
         self._sources, self._ring, self._paced = sources, ring, paced
         self._is_live, self._began = threading.Event(), math.nan
         self.failed = 0
@@ -86,7 +86,7 @@ class Feeders:
             beams = range(first, first := first + len(source.beams))
             threading.Thread(target=self._feed, args=(source, beams), daemon=True).start()
 
-    def _feed(self, source: Source, beams: range) -> None:
+    def _feed(self, source: LiveSource, beams: range) -> None:
         ring, scalings = self._ring, [_Scaling() for _ in beams]
         put = self._put_in_time if self._paced and isinstance(source, Replayed) else ring.put
         try:

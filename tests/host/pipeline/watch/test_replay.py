@@ -15,10 +15,10 @@ from support.commands import candidates, run, wait_until
 from support.nights import SURVEY, UNIX, found, last_metrics, receiver, sky, triggers
 from support.recording_files import BAND, MJD, UTC_START, dada, whole, write_fil
 from support.skies import CRAFT, noise, to_bytes, with_burst
-from tardis_host.candidates.second_look.claims import Claims
-from tardis_host.outputs.night import growing_list, keeping
-from tardis_host.outputs.night.growing_list import GrowingList
-from tardis_host.pipeline.watch import night
+from tardis_host.candidates.refinement.claims import Claims
+from tardis_host.outputs.live import archive, growing_list
+from tardis_host.outputs.live.growing_list import GrowingList
+from tardis_host.pipeline.watch import live_search
 from tardis_host.recordings import open_recording
 
 SITE = """
@@ -104,7 +104,7 @@ def test_a_burst_gives_one_verdict_a_trigger_a_voevent_and_its_spectra(tmp_path,
 
 @pytest.mark.parametrize(("snr", "flags"), [(2000, []), (1000, ["--no-refine"])])
 def test_a_very_bright_burst_is_not_first_told_at_too_low_a_dm(tmp_path, monkeypatch, snr, flags):
-    monkeypatch.setattr(night, "_MAX_BLOCKS", 1)  # as when it keeps up with the sky
+    monkeypatch.setattr(live_search, "_MAX_BLOCKS", 1)  # as when it keeps up with the sky
     band = "low_mhz = 700\nhigh_mhz = 1004\nchannels = 304\nsample_s = 0.001"
     (survey := tmp_path / "a.toml").write_text(
         f"[band]\n{band}\n[trials]\ndm_min = 1000\ndm_max = 2100"
@@ -119,9 +119,9 @@ def test_a_boxcar_that_the_smear_explains_is_not_kept_waiting(tmp_path, monkeypa
         told.append((row.candidate.boxcar, self.ring.taken))
         return verdict(self, row)
 
-    told, verdict = [], night.Night._verdict
-    monkeypatch.setattr(night, "_MAX_BLOCKS", 1)
-    monkeypatch.setattr(night.Night, "_verdict", timed)
+    told, verdict = [], live_search.LiveSearch._verdict
+    monkeypatch.setattr(live_search, "_MAX_BLOCKS", 1)
+    monkeypatch.setattr(live_search.LiveSearch, "_verdict", timed)
     band = "low_mhz = 700\nhigh_mhz = 1004\nchannels = 304\nsample_s = 0.001"
     (survey := tmp_path / "a.toml").write_text(f"[band]\n{band}\n[trials]\ndms = [2200, 2900]")
     values = sky(0, (2200, 1.0, 40, 0.03), spectra=13_000, band=CRAFT)
@@ -235,7 +235,7 @@ def test_a_full_disk_stops_the_saving_and_not_the_triggers(tmp_path, capsys, mon
     monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(total=1, free=0))
     monkeypatch.setattr("os.fsync", full)
     monkeypatch.setattr(GrowingList, "append", full)
-    monkeypatch.setattr(keeping, "ProcessPoolExecutor", None)
+    monkeypatch.setattr(archive, "ProcessPoolExecutor", None)
     with receiver() as (address, messages):
         words = "--survey", SURVEY, "--snr=9", "--hold-off=1", "--trigger", address
         assert run("watch", *paths, *words, "-o", tmp_path / "out") == 0
@@ -289,8 +289,10 @@ def test_bad_input_names_its_cause(tmp_path, monkeypatch, capsys, words, cause):
 @pytest.mark.parametrize("engines", [1, 2])
 def test_the_masked_share_is_told_by_beam(tmp_path, monkeypatch, engines):
     """Engines that share the beams keep their masks to themselves, as boards do."""
-    shared = night.shared_chain
-    monkeypatch.setattr(night, "shared_chain", lambda one, *rest: shared(one * engines, *rest))
+    shared = live_search.shared_chain
+    monkeypatch.setattr(
+        live_search, "shared_chain", lambda one, *rest: shared(one * engines, *rest)
+    )
     dead = np.where(np.arange(32) < 8, 7, sky(1))
     watched(tmp_path, *beams(tmp_path, sky(0), dead))
     shares = [last_metrics(tmp_path / "out")[f"masked_ratio {beam}"] for beam in (0, 1)]
@@ -299,7 +301,7 @@ def test_the_masked_share_is_told_by_beam(tmp_path, monkeypatch, engines):
 
 def test_with_no_time_for_second_looks_the_chains_verdicts_are_told(tmp_path, monkeypatch):
     paths = beams(tmp_path, sky(0, (300, 1, 20), (300, 1.5, 8.0), spectra=2000))
-    monkeypatch.setattr(night, "_LOOK_SHARE", 0)
+    monkeypatch.setattr(live_search, "_LOOK_SHARE", 0)
     (row,) = watched(tmp_path, *paths, "--real-time")
     assert (found([row]), row["dm_error"]) == ([(0, 1)], "")
     assert last_metrics(tmp_path / "out")["unfitted_total"] >= 2

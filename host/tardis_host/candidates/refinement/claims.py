@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tardis_host.candidates.second_look.cutout import Cutout
-from tardis_host.candidates.second_look.fitting import Fit
-from tardis_host.candidates.second_look.shape import Shape
+from tardis_host.candidates.refinement.cutout import Cutout
+from tardis_host.candidates.refinement.fitting import Fit
+from tardis_host.candidates.refinement.shape import Shape
 from tardis_model.arrays import Bools, Floats
 
 _MAX_CLAIMS = 4096

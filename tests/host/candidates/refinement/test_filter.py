@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from support.skies import COARSE, noise, to_bytes
-from tardis_host.candidates.second_look.cutout import Cutout, gather
-from tardis_host.candidates.second_look.levelling import levelled
-from tardis_host.candidates.second_look.shape import Shape
+from tardis_host.candidates.refinement.cutout import Cutout, gather
+from tardis_host.candidates.refinement.levelling import levelled
+from tardis_host.candidates.refinement.shape import Shape
 from tardis_host.conditioning.feed import Feed
 from tardis_host.recordings import ArrayRecording
 from tardis_model.conditioning.conditioner import Conditioning
@@ -26,7 +26,7 @@ def patch_of(feed, shape, step=0):
 
 @pytest.mark.parametrize("step", [1, 7])
 def test_a_cutout_holds_the_means_of_the_recorded_spectra(monkeypatch, step):
-    monkeypatch.setattr("tardis_host.candidates.second_look.cutout._CHUNK_SAMPLES", 100 * 64)
+    monkeypatch.setattr("tardis_host.candidates.refinement.cutout._CHUNK_SAMPLES", 100 * 64)
     samples = to_bytes(noise(COARSE, 900))
     samples[300:310], samples[490:520] = 0, samples[489]
     cutouts = [Cutout(Shape(COARSE, time, 90, 2, range(64)), 64, step) for time in (5, 290, 700)]

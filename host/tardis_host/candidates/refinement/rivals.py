@@ -3,7 +3,7 @@
 import numpy as np
 
 from tardis_host.candidates.candidate import Candidate
-from tardis_host.candidates.second_look.shape import Shape, law_of
+from tardis_host.candidates.refinement.shape import Shape, law_of
 from tardis_host.candidates.sifting import sift
 from tardis_model.planning.plan import Plan
 

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 
 from tardis_host.candidates.candidate import Candidate
-from tardis_host.candidates.second_look.shape import law_of
+from tardis_host.candidates.refinement.shape import law_of
 from tardis_host.outputs.beams import Beam
 from tardis_host.outputs.candidate_list import Fields
 from tardis_host.support.utc import utc_text
@@ -16,7 +16,7 @@ _TEXT = ("file", "flag", "source", "known_source")
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Announcement:
     candidate: Candidate
     beam: Beam  # the strongest
     fields: Fields  # as in candidates.csv

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from tardis_host.candidates.second_look.fitting import ONE_MORE, Fit
-from tardis_host.candidates.second_look.patch import Patch
-from tardis_host.candidates.second_look.shape import Shape
+from tardis_host.candidates.refinement.fitting import ONE_MORE, Fit
+from tardis_host.candidates.refinement.patch import Patch
+from tardis_host.candidates.refinement.shape import Shape
 from tardis_model.arrays import Bools, Floats
 
 _VALLEY = 0.4  # of the lower peak: below this two peaks are two bursts

@@ -19,19 +19,19 @@ from tardis_host.engines.choice import Engine
 from tardis_host.engines.shared import shared_chain
 from tardis_host.inputs.known_sources import KnownSources
 from tardis_host.live.ring import Ring
-from tardis_host.live.source import Source
+from tardis_host.live.source import LiveSource
 from tardis_host.live.streams import Replayed
 from tardis_host.outputs.beams import Beam
 from tardis_host.outputs.candidate_list import listed
-from tardis_host.outputs.night.desk import Desk, DeskChoice
-from tardis_host.outputs.night.metrics import Measure
-from tardis_host.outputs.night.verdict import Verdict
+from tardis_host.outputs.live.announcement import Announcement
+from tardis_host.outputs.live.metrics import Measure
+from tardis_host.outputs.live.publisher import OutputSettings, Publisher
 from tardis_host.pipeline.options import SearchOptions
 from tardis_host.pipeline.search import search_recording
 from tardis_host.pipeline.stream import search_stream
 from tardis_host.pipeline.watch.judge import Judge
 from tardis_host.pipeline.watch.masking import MaskGauge
-from tardis_host.pipeline.watch.sources import Feeders
+from tardis_host.pipeline.watch.sources import SourceThreads
 from tardis_host.recordings import ArrayRecording, Recording
 from tardis_host.recordings.base import Description
 from tardis_host.recordings.simulated import Burst, simulate
@@ -55,8 +55,8 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class WatchChoice:
-    desk: DeskChoice
+class WatchSettings:
+    desk: OutputSettings
     engines: Sequence[Engine] = (Engine(),)
     options: SearchOptions = field(default_factory=SearchOptions)
     known: KnownSources = field(default_factory=KnownSources)
@@ -67,8 +67,8 @@ class WatchChoice:
     resend: bool = False  # as it does for files, a board's link sends again what it loses
 
 
-class Night:
-    def __init__(self, sources: Sequence[Source], plan: Plan, choice: WatchChoice) -> None:
+class LiveSearch:
+    def __init__(self, sources: Sequence[LiveSource], plan: Plan, choice: WatchSettings) -> None:
         self._sources, self._plan, self._choice = sources, plan, choice
         self._band = band = replace(plan.survey.band, beams=1)
         self._settings = choice.options.conditioning(band, plan.survey)
@@ -76,10 +76,10 @@ class Night:
         block = EPOCH_SPECTRA * max(1, round(_BLOCK_S / band.sample_s / EPOCH_SPECTRA))
         self._blocks = (block, _MAX_BLOCKS) if self._is_live else (block * _MAX_BLOCKS, 1)
         self.ring = self._new_ring(block * _MAX_BLOCKS)
-        self.feeders = Feeders(sources, self.ring, paced=self._is_live)
-        self.desk = Desk(choice.desk, patient=not self._is_live)
+        self.feeders = SourceThreads(sources, self.ring, paced=self._is_live)
+        self.desk = Publisher(choice.desk, patient=not self._is_live)
         self._blank = self._blank_result()
-        self._unsaved = deque[Verdict]()
+        self._unsaved = deque[Announcement]()
         self._judge: Judge | None = None
         self._gauge: MaskGauge | None = None
         self._counts = Counter[str]()  # of the stretches that have ended
@@ -132,16 +132,16 @@ class Night:
         if choice.ring_s and (spare := (round(choice.ring_s / band.sample_s) - sweep) // 2) < least:
             min_s = math.ceil((sweep + 2 * least + 2) * band.sample_s)
             raise TardisError(f"--ring must hold the longest sweep and more: give {min_s} or more")
-        manners = [
-            source.manner
+        policies = [
+            source.policy
             if choice.patience_s is None or isinstance(source, Replayed)
-            else replace(source.manner, patience_s=choice.patience_s)
+            else replace(source.policy, patience_s=choice.patience_s)
             for source in self._sources
             for _ in source.beams
         ]
         bits, capacity = max(beam.bits for beam in self.beams), sweep + 2 * spare
         try:
-            ring = Ring(band, manners, bits, capacity, spare)
+            ring = Ring(band, policies, bits, capacity, spare)
         except (MemoryError, ValueError):
             raise TardisError("the ring does not fit in memory: give a shorter --ring") from None
         if choice.duration_s:
@@ -209,14 +209,14 @@ class Night:
             if end > ring.taken and summed < math.inf:
                 break
             verdict, first = self._unsaved.popleft(), max(first, ring.span.start)
-            if self.desk.keeper.accepts(one := verdict.candidate):
+            if self.desk.archive.accepts(one := verdict.candidate):
                 spectra = ring.read(verdict.beam.number, first, min(end, ring.taken))
                 pictured = replace(verdict, candidate=judge.pictured(verdict.beam.number, one))
-                self.desk.keeper.save(pictured, first, spectra)
+                self.desk.archive.save(pictured, first, spectra)
         if time.monotonic() - self._warned > _WARN_S:
             self._warn_of_gaps()
 
-    def _around(self, verdict: Verdict) -> tuple[int, int]:
+    def _around(self, verdict: Announcement) -> tuple[int, int]:
         """The spectra to save."""
         one, sample_s = verdict.candidate, self._band.sample_s
         margin_s = _MARGIN_S + 4 * one.width_s
@@ -234,14 +234,14 @@ class Night:
                 "just lost up to %.3g s in beam %s", lost.max() * self._band.sample_s, names
             )
 
-    def _verdict(self, row: Row) -> Verdict:
+    def _verdict(self, row: Row) -> Announcement:
         ring, one, recording = self.ring, row.candidate, self.beams[row.beam]
         start_mjd = mjd_of(ring.origin) if ring.is_dated else None
         result = replace(self._blank, name=recording.name, source_name=recording.source_name)
         beam = Beam(row.beam, replace(result, start_mjd=start_mjd), Description.of(recording))
         (fields,) = listed([row], {row.beam: beam}, self._choice.known)
         last = (one.time_s + self._band.sweep_s(one.dm)) / self._band.sample_s
-        return Verdict(one, beam, fields, ring.origin, ring.arrival(int(last)))
+        return Announcement(one, beam, fields, ring.origin, ring.arrival(int(last)))
 
     def _blank_result(self) -> SearchResult:
         """What the lists, the plots and the matching of beams need to know of the search."""

@@ -14,7 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tardis_host.candidates.candidate import Candidate
-from tardis_host.outputs.night.verdict import Verdict
+from tardis_host.outputs.live.announcement import Announcement
 from tardis_host.recordings.sigproc.writer import write_filterbank
 from tardis_host.support.atomic import free_bytes, whole_directory
 from tardis_host.support.background import Background
@@ -29,7 +29,7 @@ _PLOT_BYTES = 1 << 18
 _SPARE_BYTES = 1 << 26  # of the disk, left for the lists
 
 
-class Keeper:
+class Archive:
     """To make room, flagged candidates go first, and then the oldest, of earlier runs too."""
 
     def __init__(self, directory: Path, max_bytes: float, patient: bool) -> None:
@@ -46,29 +46,29 @@ class Keeper:
         """In a storm, flagged ones leave room for others."""
         return self.work.has_room(share=0.25 if candidate.flag else 1)
 
-    def save(self, verdict: Verdict, first: int, spectra: Raw) -> None:
-        """`first` counts from the verdict's origin."""
-        self.work.add(functools.partial(self._save, verdict, first, spectra))
+    def save(self, burst: Announcement, first: int, spectra: Raw) -> None:
+        """`first` counts from the burst's origin."""
+        self.work.add(functools.partial(self._save, burst, first, spectra))
 
     def finish(self) -> None:
         self.work.finish()
         if self._pool:
             self._pool.shutdown()
 
-    def _save(self, verdict: Verdict, first: int, spectra: Raw) -> None:
-        is_flagged = bool(verdict.candidate.flag)
+    def _save(self, burst: Announcement, first: int, spectra: Raw) -> None:
+        is_flagged = bool(burst.candidate.flag)
         try:
             self._make_room(spectra.nbytes + _PLOT_BYTES, is_flagged)
             context = multiprocessing.get_context("spawn")  # forking is unsafe once threads run
             self._pool = self._pool or ProcessPoolExecutor(1, context, _stand_back)
-            self._pool.submit(_write, self._directory, verdict, first, spectra).result()
+            self._pool.submit(_write, self._directory, burst, first, spectra).result()
         except BrokenExecutor:
             self._pool = None
             raise TardisError("the process that saves them was ended") from None
         finally:
             for suffix in ("fil", "png", "xml"):
                 with suppress(OSError):
-                    size = (path := self._directory / f"{verdict.name}.{suffix}").stat().st_size
+                    size = (path := self._directory / f"{burst.name}.{suffix}").stat().st_size
                     (self._flagged if is_flagged else self._others).append((path, size))
                     self.used_bytes += size
 
@@ -92,14 +92,14 @@ def _stand_back() -> None:
         os.nice(15)
 
 
-def _write(directory: Path, verdict: Verdict, first: int, spectra: Raw) -> None:
+def _write(directory: Path, burst: Announcement, first: int, spectra: Raw) -> None:
     from tardis_host.outputs.candidate_plot import candidate_plot  # slow to load
 
-    beam, band = verdict.beam, verdict.beam.result.band
+    beam, band = burst.beam, burst.beam.result.band
     pointing = beam.recording.pointing
     with whole_directory(directory) as scratch:
         write_filterbank(
-            scratch / f"{verdict.name}.fil",
+            scratch / f"{burst.name}.fil",
             band,
             8 * spectra.itemsize,
             [spectra],
@@ -107,9 +107,9 @@ def _write(directory: Path, verdict: Verdict, first: int, spectra: Raw) -> None:
             telescope_id=pointing.telescope_id,
             src_raj=pointing.ra_hhmmss,
             src_dej=pointing.dec_ddmmss,
-            tstart=mjd_of(verdict.origin + first * band.sample_s),
+            tstart=mjd_of(burst.origin + first * band.sample_s),
             ibeam=beam.number,
         )
-        if verdict.candidate.waterfall:
-            png = candidate_plot(verdict.candidate, beam, verdict.fields)
-            (scratch / f"{verdict.name}.png").write_bytes(png)
+        if burst.candidate.waterfall:
+            png = candidate_plot(burst.candidate, beam, burst.fields)
+            (scratch / f"{burst.name}.png").write_bytes(png)

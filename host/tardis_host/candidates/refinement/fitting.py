@@ -10,9 +10,9 @@ from functools import cache
 
 import numpy as np
 
-from tardis_host.candidates.second_look.patch import Patch
-from tardis_host.candidates.second_look.series import Series
-from tardis_host.candidates.second_look.shape import Shape, law_of
+from tardis_host.candidates.refinement.patch import Patch
+from tardis_host.candidates.refinement.series import Series
+from tardis_host.candidates.refinement.shape import Shape, law_of
 from tardis_model.arrays import Floats
 
 TIME, DM, WIDTH, TAIL, SMEAR = range(5)

@@ -9,14 +9,14 @@ import numpy as np
 
 from tardis_host.candidates import flags
 from tardis_host.candidates.candidate import Candidate
-from tardis_host.candidates.second_look.claims import Claims
-from tardis_host.candidates.second_look.cutout import Cutout, Spectra, gather
-from tardis_host.candidates.second_look.fitting import DM, TIME, WIDTH, Fit, fit, glance
-from tardis_host.candidates.second_look.levelling import levelled
-from tardis_host.candidates.second_look.patch import Patch
-from tardis_host.candidates.second_look.profile import Profile
-from tardis_host.candidates.second_look.rivals import rivals
-from tardis_host.candidates.second_look.shape import Shape
+from tardis_host.candidates.refinement.claims import Claims
+from tardis_host.candidates.refinement.cutout import Cutout, Spectra, gather
+from tardis_host.candidates.refinement.fitting import DM, TIME, WIDTH, Fit, fit, glance
+from tardis_host.candidates.refinement.levelling import levelled
+from tardis_host.candidates.refinement.patch import Patch
+from tardis_host.candidates.refinement.profile import Profile
+from tardis_host.candidates.refinement.rivals import rivals
+from tardis_host.candidates.refinement.shape import Shape
 from tardis_host.candidates.waterfall import WATERFALL_BINS, with_waterfall
 from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.planning.plan import Plan
@@ -32,7 +32,7 @@ _BUDGETS = {"glances": (1000, 20), "fits": (300, 5)}
 _MIN_PULSAR_DM = 1.5
 
 
-class SecondLook:
+class Refiner:
     """For one beam, whose spectrum 0 is at `offset_s`. It remembers the bursts that it has fitted.
 
     Without `refine`, candidates are only flagged. `counts` has the `unfitted` ones, for which the

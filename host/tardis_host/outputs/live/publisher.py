@@ -1,4 +1,4 @@
-"""Everything that follows a verdict. None of it can hold up the search of a live source."""
+"""Everything that follows a burst. None of it can hold up the search of a live source."""
 
 import functools
 import json
@@ -16,13 +16,13 @@ from typing import Any
 
 from tardis_host.inputs.site import Site
 from tardis_host.outputs import candidate_list
-from tardis_host.outputs.night import triggers
-from tardis_host.outputs.night.growing_list import GrowingList
-from tardis_host.outputs.night.keeping import Keeper
-from tardis_host.outputs.night.metrics import Measure, Metrics
-from tardis_host.outputs.night.triggers import TriggerRules, Triggers
-from tardis_host.outputs.night.verdict import Verdict
-from tardis_host.outputs.night.voevent import voevent
+from tardis_host.outputs.live import triggers
+from tardis_host.outputs.live.announcement import Announcement
+from tardis_host.outputs.live.archive import Archive
+from tardis_host.outputs.live.growing_list import GrowingList
+from tardis_host.outputs.live.metrics import Measure, Metrics
+from tardis_host.outputs.live.triggers import TriggerRules, Triggers
+from tardis_host.outputs.live.voevent import voevent
 from tardis_host.outputs.pages import page_environment
 from tardis_host.support.addresses import Address
 from tardis_host.support.atomic import whole_directory, whole_file
@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class DeskChoice:
+class OutputSettings:
     directory: Path
     rules: TriggerRules = field(default_factory=TriggerRules)
     site: Site | None = None  # for VOEvents
@@ -46,10 +46,10 @@ class DeskChoice:
     metrics: Address | None = None
 
 
-class Desk:
+class Publisher:
     """If it is `patient`, as for a replay, it waits for the saving instead of leaving any out."""
 
-    def __init__(self, choice: DeskChoice, patient: bool) -> None:
+    def __init__(self, choice: OutputSettings, patient: bool) -> None:
         self._choice, directory = choice, choice.directory
         directory.mkdir(parents=True, exist_ok=True)
         self._candidates = GrowingList(directory / "candidates.csv", candidate_list.COLUMNS)
@@ -63,20 +63,20 @@ class Desk:
             self._listing.add(functools.partial(sent.append, cells))
 
         self.triggers = Triggers(choice.rules, record)
-        self.keeper = Keeper(directory, choice.keep_bytes, patient)
+        self.archive = Archive(directory, choice.keep_bytes, patient)
         self.counts = Counter(unflagged=0, flagged=0)
         self._latest = {kind: deque[dict[str, Any]](maxlen=_ROWS_SHOWN) for kind in self.counts}
-        self._page = page_environment().get_template("night/report.html.jinja")
+        self._page = page_environment().get_template("live/report.html.jinja")
 
-    def announce(self, verdict: Verdict) -> None:
-        choice, kind = self._choice, "flagged" if verdict.candidate.flag else "unflagged"
+    def announce(self, burst: Announcement) -> None:
+        choice, kind = self._choice, "flagged" if burst.candidate.flag else "unflagged"
         is_wanted = bool(choice.rules.receivers or choice.site)
-        line = verdict.json_line(is_trigger := is_wanted and self.triggers.consider(verdict))
+        line = burst.json_line(is_trigger := is_wanted and self.triggers.consider(burst))
         self.counts[kind] += 1
         self._latest[kind].append(json.loads(line))
-        self._listing.add(functools.partial(self._list, verdict, line))
+        self._listing.add(functools.partial(self._list, burst, line))
         if is_trigger and choice.site:
-            self._listing.add(functools.partial(self._write_voevent, verdict, choice.site))
+            self._listing.add(functools.partial(self._write_voevent, burst, choice.site))
 
     @contextmanager
     def reporting(
@@ -106,16 +106,16 @@ class Desk:
                 yield
             finally:
                 ended.set()
-                for work in (self.triggers, self._listing, self._printing, self.keeper):
+                for work in (self.triggers, self._listing, self._printing, self.archive):
                     work.finish()
                 timer.join()
                 refresh(has_ended=True)
                 self._paging.finish()
 
-    def _list(self, verdict: Verdict, line: str) -> None:
+    def _list(self, burst: Announcement, line: str) -> None:
         """On disk first, so that a kill loses none that was printed."""
         try:
-            self._candidates.append(candidate_list.cells(verdict.fields))
+            self._candidates.append(candidate_list.cells(burst.fields))
         finally:
             self._printing.add(functools.partial(self._print, line))
 
@@ -127,19 +127,19 @@ class Desk:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             self._printing.fail(explain(error))
 
-    def _write_voevent(self, verdict: Verdict, site: Site) -> None:
-        with whole_file(self._choice.directory / f"{verdict.name}.xml") as scratch:
-            scratch.write_bytes(voevent(verdict, site, self._choice.role))
+    def _write_voevent(self, burst: Announcement, site: Site) -> None:
+        with whole_file(self._choice.directory / f"{burst.name}.xml") as scratch:
+            scratch.write_bytes(voevent(burst, site, self._choice.role))
 
     def _measures(self) -> list[Measure]:
         works = {"lists": self._listing, "printing": self._printing, "report": self._paging}
-        failed = {name: one.failed for name, one in (works | {"saving": self.keeper.work}).items()}
+        failed = {name: one.failed for name, one in (works | {"saving": self.archive.work}).items()}
         latency_s = self.triggers.latency_s
         return [
             Measure("candidates_total", "Candidates", self.counts, "kind"),
             Measure("triggers_total", "Triggers", self.triggers.outcomes, "outcome"),
             Measure("trigger_latency_seconds", "Seconds from sweep to the last trigger", latency_s),
-            Measure("kept_bytes", "Bytes of plots and spectra on disk", self.keeper.used_bytes),
+            Measure("kept_bytes", "Bytes of plots and spectra on disk", self.archive.used_bytes),
             Measure("failed_outputs_total", "Outputs that failed", failed, "output"),
         ]
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from tardis_host.candidates.second_look.cutout import Cells, Cutout
-from tardis_host.candidates.second_look.series import Series
-from tardis_host.candidates.second_look.shape import Shape, law_of
+from tardis_host.candidates.refinement.cutout import Cells, Cutout
+from tardis_host.candidates.refinement.series import Series
+from tardis_host.candidates.refinement.shape import Shape, law_of
 from tardis_model.arrays import Floats
 
 _MAX_BANDS = 512  # more channels are summed in groups

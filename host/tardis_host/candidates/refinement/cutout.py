@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from tardis_host.candidates.second_look.shape import Shape
+from tardis_host.candidates.refinement.shape import Shape
 from tardis_model.arrays import Bools, Floats, Ints, Raw
 
 Cells = NDArray[np.floating[Any]]  # (bin, channel), in single precision

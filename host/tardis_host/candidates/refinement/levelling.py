@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tardis_host.candidates.second_look.cutout import Cells, Cutout
-from tardis_host.candidates.second_look.patch import Patch, grouped
-from tardis_host.candidates.second_look.series import Series
-from tardis_host.candidates.second_look.shape import Shape
+from tardis_host.candidates.refinement.cutout import Cells, Cutout
+from tardis_host.candidates.refinement.patch import Patch, grouped
+from tardis_host.candidates.refinement.series import Series
+from tardis_host.candidates.refinement.shape import Shape
 from tardis_model.arrays import Bools, Floats
 from tardis_model.conditioning.conditioner import DROPOUT, NORMAL_SIGMA
 

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from tardis_host.outputs.night.verdict import Verdict
+from tardis_host.outputs.live.announcement import Announcement
 from tardis_host.support.addresses import Address
 from tardis_host.support.background import Background
 from tardis_host.support.messages import explain
@@ -43,53 +43,51 @@ class Triggers:
         self.outcomes = Counter(dict.fromkeys(("sent", "failed", "held_off"), 0))
         self.latency_s = math.nan  # of the last that was sent
 
-    def consider(self, verdict: Verdict) -> bool:
+    def consider(self, burst: Announcement) -> bool:
         """Whether it is a trigger. If so, it is on its way."""
-        one, rules = verdict.candidate, self._rules
+        one, rules = burst.candidate, self._rules
         is_in_cuts = rules.dms[0] <= one.dm <= rules.dms[1] and one.width_s <= rules.max_width_s
         if one.flag or one.snr < rules.min_snr or not is_in_cuts:
             return False
-        if abs((swept := verdict.unix + verdict.sweep_s) - self._last) < rules.hold_off_s:
+        if abs((swept := burst.unix + burst.sweep_s) - self._last) < rules.hold_off_s:
             self.outcomes["held_off"] += 1
             return False
         self._last = swept
         for sender, receiver in zip(self._senders, rules.receivers, strict=True):
-            if not sender.add(functools.partial(self._send, verdict, receiver)):
-                self._note(verdict, receiver, "failed: too many were waiting")
+            if not sender.add(functools.partial(self._send, burst, receiver)):
+                self._note(burst, receiver, "failed: too many were waiting")
         return True
 
     def finish(self) -> None:
         for sender in self._senders:
             sender.finish()
 
-    def _send(self, verdict: Verdict, receiver: Address) -> None:
-        one, (began, start, end) = verdict.candidate, self._times(verdict)
+    def _send(self, burst: Announcement, receiver: Address) -> None:
+        one, (began, start, end) = burst.candidate, self._times(burst)
         window = " ".join(utc_text(edge, f"{DADA_FORM} %f") for edge in (start, end))
-        facts = f"{one.dm:.3f} {one.snr:.2f} {1e3 * one.width_s:.3f} {verdict.beam.number}"
+        facts = f"{one.dm:.3f} {one.snr:.2f} {1e3 * one.width_s:.3f} {burst.beam.number}"
         message = f"N_EVENTS 1\n{utc_text(began, DADA_FORM)}\n{window} {facts}\n"
         try:
             with socket.create_connection(receiver[:2], _TIMEOUT_S) as connection:
                 connection.sendall(message.encode())
         except OSError as error:
-            self._note(verdict, receiver, f"failed: {explain(error)}")
+            self._note(burst, receiver, f"failed: {explain(error)}")
             raise
-        self._note(verdict, receiver, "sent")
+        self._note(burst, receiver, "sent")
 
-    def _times(self, verdict: Verdict) -> tuple[float, float, float]:
+    def _times(self, burst: Announcement) -> tuple[float, float, float]:
         """The observation's start, and the window's two ends."""
         rules = self._rules
-        began = math.floor(
-            (rules.utc_start or verdict.beam.recording.began or verdict.origin) + 1e-5
-        )
-        margin_s = rules.margin_s + _WIDTHS * verdict.candidate.width_s
-        end = verdict.unix + verdict.sweep_s + verdict.tail_s + margin_s
-        return began, max(verdict.unix - margin_s, began), end
+        began = math.floor((rules.utc_start or burst.beam.recording.began or burst.origin) + 1e-5)
+        margin_s = rules.margin_s + _WIDTHS * burst.candidate.width_s
+        end = burst.unix + burst.sweep_s + burst.tail_s + margin_s
+        return began, max(burst.unix - margin_s, began), end
 
-    def _note(self, verdict: Verdict, receiver: Address, outcome: str) -> None:
-        latency_s = time.monotonic() - verdict.swept
+    def _note(self, burst: Announcement, receiver: Address, outcome: str) -> None:
+        latency_s = time.monotonic() - burst.swept
         self.outcomes[outcome.partition(":")[0]] += 1
         if outcome == "sent":
             self.latency_s = latency_s
-        times = (*self._times(verdict)[1:], verdict.unix + verdict.sweep_s, time.time())
-        facts = (verdict.name, *(verdict.fields[key] for key in COLUMNS[1:5]))
+        times = (*self._times(burst)[1:], burst.unix + burst.sweep_s, time.time())
+        facts = (burst.name, *(burst.fields[key] for key in COLUMNS[1:5]))
         self._record((*facts, receiver, outcome, f"{latency_s:.3f}", *map(utc_text, times)))

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from tardis_host.inputs.site import Site
 from tardis_host.outputs.candidate_list import dm_error
-from tardis_host.outputs.night.verdict import Verdict
+from tardis_host.outputs.live.announcement import Announcement
 from tardis_host.support.angles import to_galactic
 from tardis_host.support.utc import utc_text
 
@@ -17,20 +17,20 @@ _SURE_SNR = 20.0  # importance is S/N over this, up to 1
 _Parameter = tuple[str, float | str, str, str]  # name, value, unit, UCD
 
 
-def voevent(verdict: Verdict, site: Site, role: str) -> bytes:
-    one, band = verdict.candidate, verdict.beam.result.band
-    position = verdict.beam.recording.pointing.position_deg
+def voevent(burst: Announcement, site: Site, role: str) -> bytes:
+    one, band = burst.candidate, burst.beam.result.band
+    position = burst.beam.recording.pointing.position_deg
     if position is None and site.ra_deg is not None and site.dec_deg is not None:
         position = site.ra_deg, site.dec_deg
-    ivorn = f"{site.ivorn}#{verdict.name.replace('candidate-', 'FRB')}"
+    ivorn = f"{site.ivorn}#{burst.name.replace('candidate-', 'FRB')}"
     event = Element("voe:VOEvent", {"xmlns:voe": _NAMESPACE}, version="2.0", role=role, ivorn=ivorn)
 
     who = _add(event, "Who", AuthorIVORN=site.ivorn, Date=utc_text(time.time())[:19])
     _add(who, "Author", contactEmail=site.contact_email, contactName=site.contact_name)
 
     what = _add(event, "What")
-    _group(what, "observatory parameters", _of_observatory(verdict, site))
-    _group(what, "event parameters", _of_event(verdict, site, position))
+    _group(what, "observatory parameters", _of_observatory(burst, site))
+    _group(what, "event parameters", _of_event(burst, site, position))
 
     where_when = _add(event, "WhereWhen")
     location = _add(where_when, "ObsDataLocation")
@@ -38,7 +38,7 @@ def voevent(verdict: Verdict, site: Site, role: str) -> bytes:
     observation = _add(location, "ObservationLocation")
     SubElement(observation, "AstroCoordSystem", id=_FRAME)
     coordinates = SubElement(observation, "AstroCoords", coord_system_id=_FRAME)
-    _add(SubElement(coordinates, "Time", unit="s"), "TimeInstant", ISOTime=utc_text(verdict.unix))
+    _add(SubElement(coordinates, "Time", unit="s"), "TimeInstant", ISOTime=utc_text(burst.unix))
     if position:
         place = _add(coordinates, "Position2D", Name1="RA", Name2="Dec")
         place.set("unit", "deg")
@@ -48,14 +48,14 @@ def voevent(verdict: Verdict, site: Site, role: str) -> bytes:
     SubElement(where_when, "Description").text = note
 
     reason = f"Not yet seen by a person. Importance is S/N over {_SURE_SNR:g}, up to 1."
-    why = _add(event, "Why", Name=utc_text(verdict.unix, "FRB%y%m%d"), Description=reason)
+    why = _add(event, "Why", Name=utc_text(burst.unix, "FRB%y%m%d"), Description=reason)
     why.set("importance", f"{min(one.snr / _SURE_SNR, 1):.2f}")
     indent(event)
     return bytes(tostring(event, "utf-8", xml_declaration=True))
 
 
-def _of_observatory(verdict: Verdict, site: Site) -> list[_Parameter]:
-    band, major = verdict.beam.result.band, site.beam_semi_major_arcmin
+def _of_observatory(burst: Announcement, site: Site) -> list[_Parameter]:
+    band, major = burst.beam.result.band, site.beam_semi_major_arcmin
     minor, ellipse = site.beam_semi_minor_arcmin or major, "instr.beam;pos.errorEllipse;"
     return [
         ("beam_semi-major_axis", float(major), "MM", f"{ellipse}phys.angSize.smajAxis"),
@@ -66,18 +66,18 @@ def _of_observatory(verdict: Verdict, site: Site) -> list[_Parameter]:
         ("nchan", band.channels, "", "meta.number;em.freq;em.bin"),
         ("centre_frequency", (band.high_mhz + band.low_mhz) / 2, "MHz", "em.freq;instr"),
         ("npol", int(site.npol), "", ""),
-        ("bits_per_sample", verdict.beam.recording.bits, "", ""),
+        ("bits_per_sample", burst.beam.recording.bits, "", ""),
         ("gain", float(site.gain_k_jy), "K/Jy", ""),
         ("tsys", float(site.tsys_k), "K", "phot.antennaTemp"),
         ("backend", site.backend, "", ""),
-        ("beam", verdict.beam.number, "", ""),
+        ("beam", burst.beam.number, "", ""),
     ]
 
 
 def _of_event(
-    verdict: Verdict, site: Site, position: tuple[float, float] | None
+    burst: Announcement, site: Site, position: tuple[float, float] | None
 ) -> list[_Parameter]:
-    one, band = verdict.candidate, verdict.beam.result.band
+    one, band = burst.candidate, burst.beam.result.band
     samples = site.npol * 1e6 * (band.high_mhz - band.low_mhz) * one.width_s
     flux_jy = one.snr * site.tsys_k / site.gain_k_jy / math.sqrt(samples)  # the radiometer equation
     parameters: list[_Parameter] = [
