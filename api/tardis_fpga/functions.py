@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from tardis_host.candidates.candidate import Candidate
 from tardis_host.engines.choice import Engine, EngineName, SummingEngineName
+from tardis_host.pipeline.beams import search_chunks
 from tardis_host.pipeline.dedisperse import Dedispersion
 from tardis_host.pipeline.options import SearchOptions
 from tardis_host.pipeline.search import search_recording
-from tardis_host.pipeline.stream import search_endless
 from tardis_host.pipeline.survey_choice import DmChoice, TrialChoice, check_band, survey_for
 from tardis_host.recordings import ArrayRecording, Recording, open_recording, simulated
 from tardis_host.recordings.simulated import Burst
@@ -131,10 +131,7 @@ def search_beams(
     the chain has learnt the band. The other arguments are those of `search`.
     """
     plan = make_plan(plan) if isinstance(plan, Survey) else plan
-    band, options = plan.survey.band, options or SearchOptions()
-    settings = options.conditioning(band, plan.survey)
-    with Engine(engine, device).chain(plan, settings, band.beams) as chain:
-        yield from search_endless(chunks, chain, plan, options, band.beams)
+    yield from search_chunks(chunks, plan, Engine(engine, device), options or SearchOptions())
 
 
 def _recording(source: Source, plan: Plan | Survey | None) -> Recording:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tardis_model.arrays import Ints, Raw
 from tardis_model.conditioning.conditioner import Conditioner, Conditioning
+from tardis_model.conditioning.mask_counts import MaskCounts
 from tardis_model.dedispersion.dedisperser import Dedisperser, Spectra
 from tardis_model.dedispersion.direct import DirectDedisperser
 from tardis_model.detection.calibration import calibrate
@@ -28,8 +29,13 @@ class Chain(Protocol):
         """Search one observation of (time, beam, channel) samples of up to 16 bits, from reset.
 
         Gives, in no set order, every event that reaches `threshold` and comes before its trial's
-        `end_columns`. The input is taken to be followed by dropped spectra.
+        `end_columns`. The input is taken to be followed by dropped spectra. An empty chunk is a
+        flush: it says that no more has come for now, so the chain sums as much as it can.
         """
+        ...
+
+    def mask_counts(self) -> MaskCounts:
+        """What the conditioners have left out of the chunks that `run` has taken so far."""
         ...
 
     def stats(self) -> dict[str, int]:
@@ -65,6 +71,7 @@ class ModelChain:
         self._core = core or DirectDedisperser(runs, beams, settings.scale)
         self._calibration = calibrate(runs, settings)
         self._spectra = self.summed = 0
+        self._conditioners: list[Conditioner] = []
 
     def run(self, chunks: Iterable[Raw], threshold: int, drain: bool = False) -> Iterator[Events]:
         tiers, table, self.summed = self._runs.tiers, self._calibration, 0
@@ -83,11 +90,15 @@ class ModelChain:
             self.summed = int(spectra.min())
             yield before_end(np.concatenate(found), self._runs, self._spectra, drain)
 
+    def mask_counts(self) -> MaskCounts:
+        return MaskCounts.of(self._conditioners, self._spectra)
+
     def stats(self) -> dict[str, int]:
         return {"dropped_events": 0}
 
     def _conditioned(self, chunks: Iterable[Raw], drain: bool) -> Iterator[Spectra]:
         conditioners = [Conditioner(self._settings) for _ in range(self._beams)]
+        self._conditioners = conditioners
 
         def condition(raw: Raw) -> Spectra:
             return np.stack([one.process(raw[:, beam]) for beam, one in enumerate(conditioners)], 1)

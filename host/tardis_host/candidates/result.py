@@ -15,19 +15,25 @@ _LOSSES = {
 
 
 @dataclass(frozen=True)
-class SearchResult:
-    """`candidates` are strongest first."""
+class SearchedBeam:
+    """What lists and plots need to know of a beam and its search."""
 
     name: str
-    path: str  # absolute; empty for an array or a pipe
     source_name: str
     start_mjd: float | None  # of the first spectrum searched
     offset_s: float  # from the start of the file to that spectrum
     band: Band
+    dm_range: tuple[float, float]  # as asked for: the last trial may lie a little beyond
+
+
+@dataclass(frozen=True)
+class SearchResult(SearchedBeam):
+    """`candidates` are strongest first."""
+
+    path: str  # absolute; empty for an array or a pipe
     spectra: int
     engine: str
     snr: float
-    dm_range: tuple[float, float]  # as asked for: the last trial may lie a little beyond
     trials: int
     plots: int
     candidates: tuple[Candidate, ...]

@@ -19,7 +19,7 @@ class Sifter:
 
     A prompt one gives a burst once its strongest event so far has stood for a moment. It cannot
     know what higher DMs will find later, so a bright burst may come more than once. It forgets old
-    events, but first hands them all to any `hindsight` sifter.
+    events.
     """
 
     def __init__(
@@ -29,19 +29,16 @@ class Sifter:
         offset_s: float = 0.0,
         *,
         prompt: bool = False,
-        hindsight: "Sifter | None" = None,
         max_events: int | None = None,
     ) -> None:
         self._plan, self._lead_in, self._offset_s, self._prompt = plan, lead_in, offset_s, prompt
-        self._hindsight, self._max_events = hindsight, max_events
+        self._max_events = max_events
         self._held, self._judged = [np.zeros(0, EVENT)], 0
         self._count = self.dropped = self.sifted = 0  # of events
         self._memory = 2 * int(plan.runs.delays.max()) + _HALO_COLUMNS * plan.runs.tiers[-1].step
 
     def add(self, events: Events, summed: int) -> list[Candidate]:
         """The bursts now due, when the chain has `summed` so many spectra."""
-        if self._hindsight:
-            self._hindsight.add(events, summed)
         if len(events):
             self._held.append(events)
             self._count += len(events)

@@ -11,6 +11,7 @@ from tardis_host.conditioning.scaling import FloatScaling
 from tardis_host.live.arriving import arriving
 from tardis_host.live.spool import Spool, spooled
 from tardis_host.recordings import Recording, Samples
+from tardis_host.recordings.blocks import RawSpectra
 from tardis_model.arrays import Floats, Raw
 from tardis_model.conditioning.conditioner import SETTLING_SPECTRA, Conditioning
 
@@ -18,7 +19,7 @@ _MAX_HEAD_BYTES = 1 << 28
 _BANDPASS_STRETCHES, _BANDPASS_SPECTRA = 8, 256
 
 
-class Feed:
+class Feed(RawSpectra):
     """Can be played any number of times, and always gives the same samples.
 
     Sweeps that have `begun` up to so many spectra before it can be searched.
@@ -50,7 +51,7 @@ class Feed:
         """Those that can be read again: fewer only if a live stream outgrew its disk."""
         return range(self._spool.kept if self._spool else self.spectra)
 
-    def read(self, first: int, end: int) -> Raw:
+    def read(self, beam: int, first: int, end: int) -> Raw:
         return self._integers((self._spool or self._recording).read(first, end - first))
 
     def chunks(self) -> Iterator[Raw]:

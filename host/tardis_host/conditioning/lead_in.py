@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from tardis_host.conditioning.scaling import SIGMA_PER_MAD
 from tardis_host.recordings.base import chunk_spectra
 from tardis_model.arrays import Raw
-from tardis_model.conditioning.conditioner import Conditioning
+from tardis_model.conditioning.conditioner import SETTLING_SPECTRA, Conditioning
 
 # The lead-in stops short of the first spectra, or the baseline would already hold a part of them.
 HELD_BACK = 256
+HEAD_SPECTRA = SETTLING_SPECTRA + HELD_BACK  # enough to make a lead-in from
 _TREND_SPECTRA = 1024
 _SURE_TREND, _SURE_BURST = 5, 3  # σ
 _STRETCH_SPECTRA = 128

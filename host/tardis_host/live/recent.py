@@ -1,46 +1,29 @@
-"""The last spectra of a stream of beams, kept for a second look."""
+"""The latest spectra of a stream of beams, kept in memory."""
 
 from collections import deque
-from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
+from tardis_host.recordings.blocks import RawSpectra
 from tardis_model.arrays import Raw
 
 
-class Recent:
-    def __init__(self) -> None:
-        self._chunks, self.span = deque[tuple[int, Raw]](), range(0)
+class RecentSpectra(RawSpectra):
+    def __init__(self, beams: int) -> None:
+        self.beams, self._chunks, self._span = beams, deque[tuple[int, Raw]](), range(0)
+
+    @property
+    def span(self) -> range:
+        return self._span
 
     def add(self, chunk: Raw, needed_from: int) -> None:
-        """Keep a copy of (time, beam, channel) spectra, and forget those that are not needed."""
+        """Keep a copy of (time, beam, channel) spectra, and forget those before `needed_from`."""
         if len(chunk):
-            self._chunks.append((self.span.stop, chunk.copy()))
+            self._chunks.append((self._span.stop, chunk.copy()))
             while len(self._chunks) > 1 and self._chunks[1][0] <= needed_from:
                 self._chunks.popleft()
-            self.span = range(self._chunks[0][0], self.span.stop + len(chunk))
+            self._span = range(self._chunks[0][0], self._span.stop + len(chunk))
 
     def read(self, beam: int, first: int, end: int) -> Raw:
         held = ((at, chunk) for at, chunk in self._chunks if first - len(chunk) < at < end)
         return np.concatenate([one[max(first - at, 0) : end - at, beam] for at, one in held])
-
-
-class Beams(Protocol):
-    @property
-    def span(self) -> range: ...
-
-    def read(self, beam: int, first: int, end: int) -> Raw: ...
-
-
-@dataclass(frozen=True)
-class OneBeam:
-    beams: Beams
-    number: int
-
-    @property
-    def span(self) -> range:
-        return self.beams.span
-
-    def read(self, first: int, end: int) -> Raw:
-        return self.beams.read(self.number, first, end)

@@ -7,12 +7,15 @@ block by block, and what has not come by then is a gap.
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tardis_host.recordings import Recording
+from tardis_host.recordings.blocks import Block, RawSpectra
 from tardis_model.arrays import Ints, Raw
 from tardis_model.survey.band import Band
 
@@ -29,7 +32,7 @@ class DeliveryPolicy:
     channels: int = 0  # at a time; 0 is all
 
 
-class Ring:
+class Ring(RawSpectra):
     """Holds `capacity` spectra, of which `ahead` are room for those not yet `taken`.
 
     Spectrum 0 is at `origin`, in Unix seconds. `missing` is in spectra, and the other counts are of
@@ -46,7 +49,9 @@ class Ring:
         # Filled now, so that a lack of memory shows at the start.
         shape, dtype = (self.beams, capacity, band.channels), np.uint8 if bits <= 8 else np.uint16
         self._samples: Raw = np.full(shape, 0, dtype)
-        self.nothing = self._samples[:, :0].swapaxes(0, 1)  # an empty chunk
+        self.bits = bits
+        # For each beam, the spectrum at which each observation that is still ahead starts.
+        self._headers = [deque[tuple[float, Recording]]() for _ in policies]
         self._present = np.zeros((self.beams, ahead, band.channels // self._part), np.bool_)
         self._arrived = np.full(capacity, np.nan)
         self._reach, self._next = np.zeros((2, self.beams), np.int64)
@@ -82,6 +87,11 @@ class Ring:
             since_s = 0.0 if start is None else start - self.origin
             return first + round(since_s / self.band.sample_s)
 
+    def begin_observation(self, beam: int, start: float, header: Recording) -> None:
+        """The beam's spectra from `start` on belong to this header."""
+        with self._lock:
+            self._headers[beam].append((start, header))
+
     def put(self, beam: int, start: int, spectra: Raw, first_channel: int = 0) -> bool:
         """False once no more are wanted. An ordered beam waits here for room."""
         channels = slice(first_channel, first_channel + spectra.shape[1])
@@ -98,8 +108,8 @@ class Ring:
         """Want no more. What has come can still be taken. Safe in a signal's handler."""
         self._is_stopped = True
 
-    def take(self, block: int, max_blocks: int = 1) -> Raw | None:
-        """The next spectra as (time, beam, channel); empty if none are ready for a moment.
+    def take(self, block: int, max_blocks: int = 1) -> list[Block] | None:
+        """The next block of each beam, or an empty list if none is ready for a moment.
 
         None at the end, or where the sources have left the ring: see `follow`.
         """
@@ -112,12 +122,12 @@ class Ring:
                 is_over = self._is_stopped or self._has_ended.all() or self._target() is not None
                 if end == self.taken and is_over:
                     end = max(end, min(int(self._reach.max()), end + block))
-                if (end := int(min(end, self._last))) > self.taken:
+                if (end := int(min(end, self._last, self._next_observation()))) > self.taken:
                     return self._release(end)
                 if is_over or end == self._last:
                     return None
             if time.monotonic() > give_up:
-                return self.nothing
+                return []
             time.sleep(_POLL_S)
 
     def follow(self) -> bool:
@@ -215,13 +225,23 @@ class Ring:
         waited_s = time.monotonic() - times[np.isfinite(times).argmax()]
         return bool(waited_s > self._patience_s[awaited].max())
 
-    def _release(self, end: int) -> Raw:
-        places = np.arange(self.taken, end)
+    def _next_observation(self) -> float:
+        """Drop the headers of observations that have ended. A block may not cross into another."""
+        for headers in self._headers:
+            while len(headers) > 1 and headers[1][0] <= self.taken:
+                headers.popleft()
+        return min(
+            (headers[1][0] for headers in self._headers if len(headers) > 1), default=math.inf
+        )
+
+    def _release(self, end: int) -> list[Block]:
+        first, places = self.taken, np.arange(self.taken, end)
         slots, present = places % self.capacity, self._present[:, places % self._ahead]
         is_lacking = np.asarray(~present.all(axis=2))
         for beam in np.flatnonzero(is_lacking.any(axis=1)).tolist():
             self._fill(beam, slots, present[beam])
-        self.missing += (~present).mean(axis=2).sum(axis=1)
+        missing = (~present).mean(axis=2)
+        self.missing += missing.sum(axis=1)
         self.gaps += (np.diff(np.c_[self._in_gap, is_lacking].astype(np.int8)) > 0).sum(axis=1)
         self._in_gap = is_lacking[:, -1]
         self._is_stalled = ~present[:, -1].any(axis=1) & (self._reach <= self.taken)
@@ -231,7 +251,12 @@ class Ring:
         self._arrived[(places + self._ahead) % self.capacity] = np.nan
         self.taken = end
         self._lock.notify_all()
-        return self._samples.take(slots, axis=1).swapaxes(0, 1)
+        return [
+            Block(
+                beam, first, self._samples[beam].take(slots, axis=0), missing[beam], headers[0][1]
+            )
+            for beam, headers in enumerate(self._headers)
+        ]
 
     def _fill(self, beam: int, slots: Ints, present: NDArray[np.bool_]) -> None:
         """A lost spectrum is zero. Where only a part is lost, that would be a dip: it is level."""

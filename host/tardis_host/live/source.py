@@ -37,8 +37,8 @@ class LiveSource(ABC):
         """Stop listening. It is called from another thread than the one that reads."""
 
 
-def awaited(name: str, band: Band, bits: int = 16) -> Recording:
-    """A beam that is taken to be as the survey says."""
+def expected_header(name: str, band: Band, bits: int = 16) -> Recording:
+    """The header of a beam that has sent none, and is taken to be as the survey says."""
     beam = Description()
     beam.name, beam.band, beam.bits = name, replace(band, beams=1), bits
     return beam

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tardis_host.live.ring import DeliveryPolicy
-from tardis_host.live.source import Arrival, Arrivals, LiveSource, awaited
+from tardis_host.live.source import Arrival, Arrivals, LiveSource, expected_header
 from tardis_host.support.addresses import LOOPBACK, Address, parse_address
 from tardis_model.errors import TardisError
 from tardis_model.survey.band import Band
@@ -38,7 +38,7 @@ class SpeadListener(LiveSource):
         self._stream, port = _listening(address)
         self._name = f"spead://{address._replace(port=port)}"
         log.info("listening on %s", self._name)
-        self.beams = [awaited(f"{self._name} beam {n}", band, 8) for n in self._numbers]
+        self.beams = [expected_header(f"{self._name} beam {n}", band, 8) for n in self._numbers]
         self.stored, self.policy = self.beams[0], DeliveryPolicy(PATIENCE_S, False, self._channels)
         if self._is_rising:
             self.stored.file_order = np.arange(band.channels)[::-1]

@@ -13,7 +13,7 @@ from contextlib import suppress
 import numpy as np
 
 from tardis_host.live.ring import DeliveryPolicy
-from tardis_host.live.source import Arrival, Arrivals, LiveSource, awaited
+from tardis_host.live.source import Arrival, Arrivals, LiveSource, expected_header
 from tardis_host.recordings import Reading, Recording
 from tardis_host.recordings.base import mend
 from tardis_host.recordings.channels import is_same_band
@@ -52,7 +52,7 @@ class _Stream(LiveSource):
 
     def __init__(self, name: str, band: Band, is_alone: bool) -> None:
         self._name, self._band, self._is_choosing = name, band, is_alone
-        self.beams = [awaited(name, band)]
+        self.beams = [expected_header(name, band)]
         self._arrivals = self._read()
         while self._is_choosing and self.stored is None:
             next(self._arrivals)

@@ -6,26 +6,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from tardis_host.candidates.candidate import Candidate
-from tardis_host.candidates.result import SearchResult
+from tardis_host.candidates.result import SearchedBeam, SearchResult
 from tardis_host.recordings import Recording, Samples
 from tardis_host.recordings.base import DAY_S
 
 
 @dataclass(frozen=True)
-class Beam:
-    number: int
-    result: SearchResult
-    recording: Recording  # before any averaging
+class BeamHeader:
+    """A beam whose search may still be going on."""
 
-    @property
-    def stem(self) -> str:
-        return f"beam-{self.number:02d}"
+    number: int
+    result: SearchedBeam
+    recording: Recording  # before any averaging
 
     @property
     def start_mjd(self) -> float | None:
         """The MJD at the start of the file, from which all times are measured."""
         result = self.result
         return result.start_mjd and result.start_mjd - result.offset_s / DAY_S
+
+
+@dataclass(frozen=True)
+class Beam(BeamHeader):
+    result: SearchResult
+
+    @property
+    def stem(self) -> str:
+        return f"beam-{self.number:02d}"
 
     @property
     def spectra(self) -> int:

@@ -6,7 +6,7 @@ from pathlib import Path
 from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.coincidence import Row
 from tardis_host.inputs.known_sources import KnownSources
-from tardis_host.outputs.beams import Beam
+from tardis_host.outputs.beams import BeamHeader
 from tardis_host.outputs.csv_files import escape_formula, write_csv
 from tardis_host.recordings.base import DAY_S
 from tardis_model.survey.band import Band
@@ -26,7 +26,9 @@ _DM_ERROR_WIDTHS = 2  # noise can tilt a sweep by about this many of the burst's
 Fields = dict[str, str]
 
 
-def listed(rows: Sequence[Row], beams: Mapping[int, Beam], known: KnownSources) -> list[Fields]:
+def listed(
+    rows: Sequence[Row], beams: Mapping[int, BeamHeader], known: KnownSources
+) -> list[Fields]:
     positions = {number: beam.recording.pointing.position_deg for number, beam in beams.items()}
     nearby = {position: known.near(position) for position in set(positions.values())}
     lines = []

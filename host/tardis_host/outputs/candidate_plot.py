@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.waterfall import Waterfall
-from tardis_host.outputs.beams import Beam
+from tardis_host.outputs.beams import BeamHeader
 from tardis_host.outputs.candidate_list import Fields
 from tardis_host.outputs.plots import BLUE, DM_LABEL, GREY, ORANGE, png
 from tardis_host.outputs.quoted import quoted, quoted_position
@@ -27,12 +27,12 @@ _TOP, _MIDDLE, _BOTTOM = (0.655, 0.145), (0.335, 0.305), (0.065, 0.255)
 Facts = dict[str, str]
 
 
-def candidate_plot(candidate: Candidate, beam: Beam, fields: Fields) -> bytes:
+def candidate_plot(candidate: Candidate, beam: BeamHeader, fields: Fields) -> bytes:
     """The plot as a PNG. `fields` is the candidate's row of candidates.csv."""
     return png(candidate_figure(candidate, beam, fields))
 
 
-def candidate_figure(candidate: Candidate, beam: Beam, fields: Fields) -> Figure:
+def candidate_figure(candidate: Candidate, beam: BeamHeader, fields: Fields) -> Figure:
     figure, waterfall = Figure(figsize=(8.4, 8.4)), Waterfall(candidate, beam.result.band)
     _write_heading(figure, candidate, beam, fields)
 
@@ -58,7 +58,7 @@ def candidate_figure(candidate: Candidate, beam: Beam, fields: Fields) -> Figure
     return figure
 
 
-def _write_heading(figure: Figure, one: Candidate, beam: Beam, fields: Fields) -> None:
+def _write_heading(figure: Figure, one: Candidate, beam: BeamHeader, fields: Fields) -> None:
     values = quoted(one, beam)
     title = f"S/N {one.snr:.1f}     DM {values.dm} pc cm⁻³     width {values.width_ms} ms"
     figure.text(0.02, 0.985, title, size=15, weight="bold", va="top")
@@ -76,7 +76,7 @@ def _write_heading(figure: Figure, one: Candidate, beam: Beam, fields: Fields) -
     figure.text(_NARROW[0], sum(_TOP), "\n".join(remarks), **style)
 
 
-def _observation(beam: Beam, fields: Fields) -> Facts:
+def _observation(beam: BeamHeader, fields: Fields) -> Facts:
     seen_in = len(fields["beams"].split())
     among = f", the strongest of {seen_in} that saw it" if seen_in > 1 else ""
     facts = {
@@ -90,7 +90,7 @@ def _observation(beam: Beam, fields: Fields) -> Facts:
     return facts
 
 
-def _burst(one: Candidate, beam: Beam) -> Facts:
+def _burst(one: Candidate, beam: BeamHeader) -> Facts:
     values, band = quoted(one, beam), beam.result.band
     time_s = with_error(one.time_s, one.time_error_s) if one.time_error_s else values.time_s
     facts = {"Time": f"{time_s} s, at {band.high_mhz:g} MHz", "MJD": values.mjd or "not known"}
@@ -126,7 +126,7 @@ def _draw_profile(axes: Axes, waterfall: Waterfall) -> None:
 
 
 def _draw_waterfall(
-    axes: Axes, side: Axes, waterfall: Waterfall, one: Candidate, beam: Beam
+    axes: Axes, side: Axes, waterfall: Waterfall, one: Candidate, beam: BeamHeader
 ) -> None:
     edges_ms, edges_mhz, pixels = waterfall.picture()
     brightest = float(np.quantile(np.nan_to_num(pixels), 0.997))
@@ -143,7 +143,9 @@ def _draw_waterfall(
     side.xaxis.set_label_position("top")
 
 
-def _draw_dms(axes: Axes, side: Axes, waterfall: Waterfall, one: Candidate, beam: Beam) -> None:
+def _draw_dms(
+    axes: Axes, side: Axes, waterfall: Waterfall, one: Candidate, beam: BeamHeader
+) -> None:
     dms, plane, peaks = waterfall.dm_plane(beam.result.dm_range[1])
     axes.pcolormesh(waterfall.times_ms, dms, plane, vmin=-1)
     axes.plot(0, one.dm, "o", ms=16, mfc="none", mec=ORANGE, mew=1.5)

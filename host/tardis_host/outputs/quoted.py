@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from tardis_host.candidates.candidate import Candidate
-from tardis_host.outputs.beams import Beam
+from tardis_host.outputs.beams import BeamHeader
 from tardis_host.recordings.base import DAY_S
 from tardis_host.support.angles import to_sexagesimal
 from tardis_host.support.digits import counted, decimals_for, significant, with_error
@@ -19,7 +19,7 @@ class Quoted(NamedTuple):
     width_ms: str
 
 
-def quoted(one: Candidate, beam: Beam) -> Quoted:
+def quoted(one: Candidate, beam: BeamHeader) -> Quoted:
     # Without a fit, the width sets the uncertainty of the time and of the DM.
     time_error_s = one.time_error_s or one.width_s / 2
     time_s, mjd = f"{one.time_s:z.{decimals_for(time_error_s)}f}", ""
@@ -39,7 +39,7 @@ def quoted_band(band: Band) -> str:
     )
 
 
-def quoted_position(beam: Beam) -> str:
+def quoted_position(beam: BeamHeader) -> str:
     """The J2000 position in sexagesimal, or an empty string if the header has none."""
     if not (position := beam.recording.pointing.position_deg):
         return ""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 from tardis_host.candidates.refinement.refiner import Refiner
+from tardis_host.recordings.blocks import BeamSpectra
 from tardis_model.conditioning.conditioner import MAX_CLIP_SPECTRA, Conditioning, slowness_for
 from tardis_model.detection.events import DEFAULT_SNR, MIN_FIRST_SNR
 from tardis_model.errors import TardisError
@@ -56,9 +57,9 @@ class SearchOptions:
         wanted = min(_FIRST_SHARE * self.snr, _FIRST_SNRS[1])
         return min(max(wanted, of_noise, _FIRST_SNRS[0]), self.snr)
 
-    def refiner(self, plan: Plan, offset_s: float = 0.0) -> Refiner:
+    def refiner(self, plan: Plan, spectra: BeamSpectra, offset_s: float = 0.0) -> Refiner:
         settings = self.conditioning(plan.survey.band, plan.survey)
-        return Refiner(plan, settings, self.snr, self.refine, offset_s)
+        return Refiner(plan, settings, spectra, self.snr, self.refine, offset_s)
 
     def conditioning(self, band: Band, survey: Survey | None = None) -> Conditioning:
         """A `survey` adds what its widest bursts and its engine need."""

@@ -4,14 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from tardis_host.candidates.candidate import Candidate, Image
+from tardis_host.candidates.refinement.pictures import with_waterfalls
 from tardis_host.candidates.result import SearchResult
-from tardis_host.candidates.sifter import Sifter
 from tardis_host.conditioning.coverage import Coverage
 from tardis_host.conditioning.feed import open_feed
 from tardis_host.engines.choice import Engine
+from tardis_host.engines.group import open_chains
 from tardis_host.pipeline.options import SearchOptions
-from tardis_host.pipeline.stream import search_stream
+from tardis_host.pipeline.stream import Decisions, Search
 from tardis_host.recordings.base import Recording
+from tardis_host.recordings.blocks import BeamSpectra, Block
 from tardis_host.support.progress import with_progress
 from tardis_model.errors import TardisError
 from tardis_model.planning.plan import Plan
@@ -43,36 +45,33 @@ def search_recording(
     live = live if recording.length is None else None
     settings = options.conditioning(band, plan.survey)
     begun = int(plan.runs.delays.max()) // 2 * options.refine
+    decisions, offset_s = Decisions(prompt=live is not None), recording.offset_s
     with (
-        engine.chain(plan, settings, resend=not live or live.resend) as chain,
+        open_chains([engine], plan, settings, resend=not live or live.resend) as chains,
         open_feed(recording, settings, bool(live), begun) as feed,
     ):
         if not feed.spectra:
             raise TardisError(f"{recording.name} holds no spectra")
-
-        lead_in, offset_s, chunks = feed.lead_in.spectra, recording.offset_s, feed.chunks()
+        search, chunks = Search(plan, options, chains, feed, decisions, offset_s), feed.chunks()
         if progress and not live:
             chunks = iter(with_progress(chunks, "searching", feed.spectra))
-        coverage = Coverage(feed, settings, chain)
-        sifter = patient = Sifter(plan, lead_in, offset_s)
-        if live:
-            sifter = Sifter(plan, lead_in, offset_s, prompt=True, hindsight=patient)
-        look, prompt_look = (options.refiner(plan, offset_s) for _ in range(2))
-        beams, found = (chunk[:, None] for chunk in coverage.played(chunks)), list[Candidate]()
-        for _, candidate in search_stream(beams, chain, plan, options, [sifter], lead_in):
-            if not live:
-                found.append(candidate)
-                continue
-            for one in prompt_look.examine([candidate], feed):
-                live.announce(one)
-        candidates = look.pictured(
-            look.examine(found + patient.finish(), feed), feed, options.plots
-        )
+        search.start([feed.lead_in])
+        coverage = Coverage(feed.spectra, chains.mask_counts)
+        for chunk in coverage.split(chunks):
+            if len(chunk):
+                search.push([Block.of(0, search.pushed.stop, chunk, recording)])
+            else:
+                search.flush()
+            if live:
+                for row, _ in search.due():
+                    live.announce(row.candidate)
+        found = [row.candidate for row, _ in search.finish()]
+        spectra = BeamSpectra(feed, 0)
+        candidates = with_waterfalls(found, spectra, plan, settings, options.plots, offset_s)
         bandpass = feed.bandpass()
 
-    counts = chain.stats() | coverage.counts | dict(look.counts) | {"events": patient.sifted}
+    counts = dict(search.counts) | coverage.counts
     counts["unkept_spectra"] = feed.spectra - len(feed.span)
-    counts["dropped_events"] += patient.dropped
     dms = [trial.dm for trial in plan.trials]
     return SearchResult(
         name=recording.name,

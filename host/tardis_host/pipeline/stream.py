@@ -1,78 +1,191 @@
-"""The search: a stream of beams in, candidates out, on any engine."""
+"""The search: blocks of spectra in, bursts out, on any engine.
 
-from collections.abc import Iterable, Iterator, Sequence
+A file, a pipe, `watch` and `search_beams` all drive this one object. They differ in where the
+blocks come from, and in how long a decision on a candidate may wait.
+"""
+
+import bisect
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from tardis_host.candidates.candidate import Candidate
+from tardis_host.candidates.coincidence import Row
 from tardis_host.candidates.events import event_threshold, recorded_events
-from tardis_host.candidates.sifter import Sifter
-from tardis_host.live.recent import OneBeam, Recent
+from tardis_host.candidates.refinement.refiner import Refiner
+from tardis_host.candidates.selection import PromptSelector, Selector, Timeline
+from tardis_host.conditioning.lead_in import HEAD_SPECTRA, LeadIn
+from tardis_host.engines.group import ChainGroup
 from tardis_host.pipeline.options import SearchOptions
+from tardis_host.recordings import Recording
+from tardis_host.recordings.blocks import BeamSpectra, Block, RawSpectra
 from tardis_model.arrays import Raw
-from tardis_model.chain import Chain
-from tardis_model.errors import TardisError
+from tardis_model.conditioning.mask_counts import MaskCounts
+from tardis_model.detection.events import Events
 from tardis_model.planning.plan import Plan
 
-_KEPT_COLUMNS = 2048  # before the longest sweep, to level it by
+_BASELINE_COLUMNS = 2048  # before a sweep, from which a fit takes each channel's level
 
 
-def search_stream(
-    chunks: Iterable[Raw],
-    chain: Chain,
-    plan: Plan,
-    options: SearchOptions,
-    sifters: Sequence[Sifter],
-    lead_in: int = 0,
-) -> Iterator[tuple[int, Candidate]]:
-    """Each (beam, candidate), as soon as that beam's sifter gives it. A file is a stream that ends.
+@dataclass(frozen=True)
+class Decisions:
+    """When and how a search decides on its candidates."""
 
-    A chunk is (time, beam, channel), and may be empty. The first `lead_in` spectra only settle the
-    chain. The candidates are the chain's own, and have yet to get their second look.
+    prompt: bool = False  # `due` gives each burst soon after its sweep ends
+    hindsight: bool = True  # `finish` decides on every burst, including those that `due` gave
+    match_beams: bool = False  # a prompt burst is given once, from its strongest beam
+    max_fit_s: float = math.inf  # the time that one call of `due` may spend on fits
+
+
+class Found(NamedTuple):
+    row: Row
+    header: Recording  # of the observation that holds the burst's own samples
+
+
+class Search:
+    """Searches one unbroken stretch of time: `push` blocks, ask what is `due`, and `finish`.
+
+    `spectra` must hold the blocks' samples from `needed_from` on. Spectrum 0 is at `offset_s`.
     """
-    beams, channels, spectra = len(sifters), plan.runs.channels, -lead_in
 
-    def played() -> Iterator[Raw]:
-        nonlocal spectra
-        for chunk in chunks:
-            _check(chunk, beams, channels)
-            spectra += len(chunk)
-            yield chunk
+    def __init__(
+        self,
+        plan: Plan,
+        options: SearchOptions,
+        chains: ChainGroup,
+        spectra: RawSpectra,
+        decisions: Decisions,
+        offset_s: float = 0.0,
+    ) -> None:
+        self._plan, self._options, self._chains, self._spectra = plan, options, chains, spectra
+        self._decisions, self._offset_s = decisions, offset_s
+        self._min_snr = options.first_snr(plan)
+        self._held: list[Sequence[Block]] = []  # until there are enough to make a lead-in
+        self._headers: list[list[tuple[int, Recording]]] = [[] for _ in range(chains.beams)]
+        self._prompt: PromptSelector | None = None
+        self._selectors: list[Selector] = []
+        self._lead_in = self._chain_summed = 0
+        self._chain_counts: dict[str, int] = {}
+        self.pushed = range(0)
+        self.missing = np.zeros(chains.beams)  # spectra of each beam that never came
 
-    summed, min_snr = 0, options.first_snr(plan)
-    for events in chain.run(played(), event_threshold(options.snr, min_snr), drain=True):
-        if len(events) or chain.summed > summed:
-            events = recorded_events(events, plan, lead_in, spectra, min_snr, options.refine)
-            summed = chain.summed
-            for beam, sifter in enumerate(sifters):
-                due = sifter.add(events[events["beam"] == beam], summed)
-                yield from ((beam, candidate) for candidate in due)
-    for beam, sifter in enumerate(sifters):
-        yield from ((beam, candidate) for candidate in sifter.finish())
+    @property
+    def searched_to(self) -> int:
+        """The spectrum up to which every trial has been summed."""
+        summed = self.pushed.start + self._chain_summed - self._lead_in
+        return min(max(summed, self.pushed.start), self.pushed.stop)
 
+    @property
+    def needed_from(self) -> int:
+        """The first spectrum that a candidate which has yet to be given may need."""
+        runs = self._plan.runs
+        before = int(runs.delays.max()) + _BASELINE_COLUMNS * runs.tiers[-1].step
+        return self.searched_to - before - _BASELINE_COLUMNS
 
-def search_endless(
-    chunks: Iterable[Raw], chain: Chain, plan: Plan, options: SearchOptions, beams: int
-) -> Iterator[tuple[int, Candidate]]:
-    """Each as soon as it has had its second look, for which the last spectra are kept."""
-    sifters, recent = [Sifter(plan, prompt=True) for _ in range(beams)], Recent()
-    looks = [options.refiner(plan) for _ in range(beams)]
-    memory = int(plan.runs.delays.max()) + _KEPT_COLUMNS * plan.runs.tiers[-1].step
+    @property
+    def counts(self) -> Counter[str]:
+        """Of events and candidates so far. The chain's own counts are added by `finish`."""
+        counts = self._selectors[-1].counts if self._selectors else Counter()
+        counts.update(self._chain_counts)
+        return counts
 
-    def kept() -> Iterator[Raw]:
-        for chunk in chunks:
-            _check(chunk, beams, plan.runs.channels)
-            recent.add(chunk, chain.summed - memory)
-            yield chunk
+    def mask_counts(self) -> MaskCounts | None:
+        """What the chain has left out since it started, lead-in included."""
+        return self._chains.mask_counts() if self._selectors else None
 
-    for beam, candidate in search_stream(kept(), chain, plan, options, sifters):
-        yield from ((beam, one) for one in looks[beam].examine([candidate], OneBeam(recent, beam)))
+    def start(self, lead_ins: Sequence[LeadIn], first: int = 0) -> None:
+        """Settle the chain with each beam's lead-in, or with none. `first` is the next spectrum.
 
+        If this is not called, the first blocks are held until lead-ins can be made from them.
+        """
+        self._lead_in = lead_ins[0].spectra if lead_ins else 0
+        self.pushed = range(first, first)
+        plan, decisions = self._plan, self._decisions
+        shared = plan, Timeline(self._lead_in - first, self._offset_s), self._spectra, self._refiner
+        if decisions.prompt:
+            limits = self._options.snr, decisions.match_beams, decisions.max_fit_s
+            self._prompt = PromptSelector(*shared, *limits)
+            self._selectors.append(self._prompt)
+        if decisions.hindsight:
+            self._selectors.append(Selector(*shared))
+        self._chains.start(event_threshold(self._options.snr, self._min_snr))
+        for part in zip(*(one.chunks() for one in lead_ins), strict=True):
+            self._take(self._chains.push(_stacked(part)))
 
-def _check(chunk: Raw, beams: int, channels: int) -> None:
-    shape, dtype = getattr(chunk, "shape", ()), getattr(chunk, "dtype", type(chunk).__name__)
-    if shape[1:] != (beams, channels) or dtype not in (np.uint8, np.uint16):
-        raise TardisError(
-            f"spectra must be uint8 or uint16 with shape (time, {beams} beams, {channels} "
-            f"channels), got {dtype} with shape {shape}"
+    def push(self, blocks: Sequence[Block]) -> None:
+        """Search the next spectra. There is one block for each beam, all of the same time."""
+        if not self._selectors:
+            self._held.append(blocks)
+            if sum(len(held[0].samples) for held in self._held) >= HEAD_SPECTRA:
+                self._start_from_held()
+            return
+        if (first := blocks[0].first) != self.pushed.stop:
+            raise ValueError(f"the next block must start at {self.pushed.stop}, not at {first}")
+        for block, headers in zip(blocks, self._headers, strict=True):
+            self.missing[block.beam] += block.missing.sum()
+            if not headers or headers[-1][1] is not block.header:
+                headers.append((first, block.header))
+        self.pushed = range(self.pushed.start, first + len(blocks[0].samples))
+        if len(blocks[0].samples):
+            self._take(self._chains.push(_stacked([block.samples for block in blocks])))
+
+    def flush(self) -> None:
+        """Have the chain sum what it holds, instead of waiting for a full block of its own."""
+        if self._selectors:
+            shape = 0, self._chains.beams, self._plan.runs.channels
+            self._take(self._chains.push(np.zeros(shape, np.uint8)))
+
+    def due(self) -> list[Found]:
+        """The bursts on which a prompt search has now decided."""
+        return self._found(self._prompt.due(self.searched_to) if self._prompt else [])
+
+    def finish(self) -> list[Found]:
+        """End the input. With hindsight this gives every burst, and otherwise those that remain."""
+        if self._held:
+            self._start_from_held()
+        if not self._selectors:
+            return []
+        self._take(self._chains.finish())
+        self._chain_counts = self._chains.stats()
+        return self._found(self._selectors[-1].finish())
+
+    def _refiner(self, spectra: BeamSpectra) -> Refiner:
+        return self._options.refiner(self._plan, spectra, self._offset_s)
+
+    def _start_from_held(self) -> None:
+        held, self._held = self._held, []
+        settings = self._options.conditioning(self._plan.survey.band, self._plan.survey)
+        lead_ins = []
+        for blocks in zip(*held, strict=True):
+            head = np.concatenate([block.samples for block in blocks])[:HEAD_SPECTRA]
+            lead_ins.append(LeadIn(head[head.any(axis=1)], settings, blocks[0].header.bits >= 8))
+        self.start(lead_ins, held[0][0].first)
+        for beams in held:
+            self.push(beams)
+
+    def _take(self, events: Events) -> None:
+        if not len(events) and self._chains.summed == self._chain_summed:
+            return
+        self._chain_summed, pushed = self._chains.summed, len(self.pushed)
+        events = recorded_events(
+            events, self._plan, self._lead_in, pushed, self._min_snr, self._options.refine
         )
+        for selector in self._selectors:
+            selector.add(events, self._chain_summed)
+
+    def _found(self, rows: Sequence[Row]) -> list[Found]:
+        band, found = self._plan.survey.band, []
+        for row in rows:
+            one, headers = row.candidate, self._headers[row.beam]
+            middle = (one.time_s - self._offset_s + band.sweep_s(one.dm) / 2) / band.sample_s
+            place = bisect.bisect_right(headers, middle, key=lambda pair: pair[0])
+            found.append(Found(row, headers[max(place - 1, 0)][1]))
+        return found
+
+
+def _stacked(beams: Sequence[Raw]) -> Raw:
+    """As (time, beam, channel), with each beam's samples still adjacent in memory."""
+    return (beams[0][None] if len(beams) == 1 else np.stack(beams)).swapaxes(0, 1)

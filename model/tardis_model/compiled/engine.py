@@ -15,6 +15,7 @@ from tardis_model.compiled.history import History
 from tardis_model.compiled.sharing import PASS_COLUMNS, Tile
 from tardis_model.compiled.sums import Scratch, Tiles
 from tardis_model.conditioning.conditioner import Conditioning
+from tardis_model.conditioning.mask_counts import MaskCounts
 from tardis_model.conditioning.scale import BYTES
 from tardis_model.dedispersion.dedisperser import Spectra, Sums, regroup, sum_dtype
 from tardis_model.detection.calibration import calibrate
@@ -72,20 +73,20 @@ class CompiledChain:
         self._tiles, self._calibration = _prepared(runs, settings, threads)
         self._block = int(np.clip(_BLOCK_SAMPLES // beams // runs.channels, *_BLOCK_SPECTRA))
         self._local = threading.local()
-        self.summed = 0
-        self.conditioners: list[CompiledConditioner] = []  # of the last run, by beam
+        self._spectra = self.summed = 0
+        self._conditioners: list[CompiledConditioner] = []
 
     def run(self, chunks: Iterable[Raw], threshold: int, drain: bool = False) -> Iterator[Events]:
         runs, scale, self.summed = self._runs, self._settings.scale, 0
         conditioners = [CompiledConditioner(self._settings) for _ in range(self._beams)]
-        self.conditioners = conditioners
+        self._conditioners = conditioners
         histories = [self._tiles.history(self._block, scale) for _ in range(self._beams)]
         searches = [
             _TileSearch(self._tiles, tier, tile, beam, history, self._calibration, threshold)
             for tier, tile in self._tiles.all
             for beam, history in enumerate(histories)
         ]
-        spectra = held = 0
+        self._spectra = held = 0
 
         def pieces(count: int) -> Iterator[slice]:
             start = 0
@@ -95,7 +96,7 @@ class CompiledChain:
 
         def search() -> Events:
             found = (pool.map if self._threads > 1 else map)(self._search, searches)
-            events = before_end(np.concatenate(list(found)), runs, spectra, drain)
+            events = before_end(np.concatenate(list(found)), runs, self._spectra, drain)
             for history in histories:
                 history.let_go()
             self.summed = int((history.first * [tier.step for tier in runs.tiers]).min())
@@ -106,14 +107,15 @@ class CompiledChain:
                 for piece in pieces(len(chunk)):
                     for beam, history in enumerate(histories):
                         history.add(conditioners[beam].process_padded(chunk[piece, beam]))
-                    spectra, held = spectra + len(chunk[piece]), held + len(chunk[piece])
+                    self._spectra += len(chunk[piece])
+                    held += len(chunk[piece])
                     if not (held := held % self._block):
                         yield search()
                 if held and not len(chunk):
                     held = 0
                     yield search()
 
-            ends = end_columns(runs, spectra, drain) + FLUSH_COLUMNS
+            ends = end_columns(runs, self._spectra, drain) + FLUSH_COLUMNS
             for one in searches:
                 one.end = int(ends[one.trials].max())
             for piece in pieces(flush_spectra(runs, drain)):
@@ -123,6 +125,9 @@ class CompiledChain:
                 if not (held := (held + shape[0]) % self._block):
                     yield search()
             yield search()
+
+    def mask_counts(self) -> MaskCounts:
+        return MaskCounts.of(self._conditioners, self._spectra)
 
     def stats(self) -> dict[str, int]:
         return {"dropped_events": 0}

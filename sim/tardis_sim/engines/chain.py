@@ -7,7 +7,9 @@ import numpy as np
 from tardis_hw.axi_tops.registers import SEARCH_REGISTERS, SearchStatus
 from tardis_model.arrays import Raw
 from tardis_model.chain import before_end, flush_spectra
+from tardis_model.compiled.mask_estimate import MaskEstimate
 from tardis_model.conditioning.conditioner import Conditioning
+from tardis_model.conditioning.mask_counts import MaskCounts
 from tardis_model.detection.events import Events, unpack_events
 from tardis_model.errors import TardisError
 from tardis_model.hardware.sizing.fit import behind_conditioner, choose_tables
@@ -42,16 +44,16 @@ class RtlChain:
         self._top = ChainTop(runs, tables, settings, ports=ports or PortOptions())
         self._surroundings = surroundings or Surroundings()
         self._stats: dict[str, int] = {}
-        self.summed = 0
+        self._settings, self.summed = settings, 0
         self._top.simulator()  # so that a missing compiler shows before any work is done
 
     def run(self, chunks: Iterable[Raw], threshold: int, drain: bool = False) -> Iterator[Events]:
         shape, runs = self._top.tables.shape, self._top.runs
-        framer = Framer(shape)
+        framer, self._mask = Framer(shape), MaskEstimate(self._settings, shape.beams)
         self.summed = packets = 0
         with self._top.running(self._surroundings) as chain:
             chain.write_register(SEARCH_REGISTERS["threshold"], threshold)
-            for rounds in framer.frames(chunks, flush_spectra(runs, drain)):
+            for rounds in framer.frames(self._mask.observed(chunks), flush_spectra(runs, drain)):
                 chain.feed(rounds.astype(np.uint16))
                 packets = self._settle(chain, packets, framer.jobs_due * shape.trials)
                 self.summed = finished_columns(shape, packets // shape.trials)
@@ -64,6 +66,9 @@ class RtlChain:
                 "memory_bytes_read": chain.bytes_read,
                 "memory_bytes_written": chain.bytes_written,
             }
+
+    def mask_counts(self) -> MaskCounts:
+        return self._mask.counts()
 
     def stats(self) -> dict[str, int]:
         return self._stats

@@ -9,8 +9,10 @@ import pytest
 from support.recording_files import BAND, noise
 from tardis_host.live import ring as module
 from tardis_host.live.ring import DeliveryPolicy, Ring
+from tardis_host.live.source import expected_header
 
 SKY = noise(2 * 4000).reshape(2, 4000, 32).astype(np.uint8) // 8 + 100
+HEADER = expected_header("a beam", BAND)
 HEAPS = DeliveryPolicy(1.0, False, 16)
 
 
@@ -27,6 +29,8 @@ def clock(monkeypatch):
 def ring_of(policy):
     ring = Ring(BAND, [policy] * 2, 8, capacity=1000, ahead=400)
     ring.place(0.0)
+    for beam in (0, 1):
+        ring.begin_observation(beam, 0, HEADER)
     return ring
 
 
@@ -40,8 +44,8 @@ def put(ring, first, end, beams=(0, 1), halves=(0, 16), at=None):
 
 def taken(ring, calls=15):
     """In up to 1.5 s."""
-    chunks = [chunk for _ in range(calls) if (chunk := ring.take(100, 4)) is not None]
-    return np.concatenate(chunks).swapaxes(0, 1)
+    takes = [blocks for _ in range(calls) if (blocks := ring.take(100, 4))]
+    return np.concatenate([SKY[:, :0], *([one.samples for one in each] for each in takes)], axis=1)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -123,6 +127,6 @@ def test_an_ordered_source_waits_for_room_and_loses_nothing():
 
     for beam in (0, 1):
         threading.Thread(target=feed, args=[beam], daemon=True).start()
-    while (chunk := ring.take(100)) is not None:
-        got.append(chunk)
-    assert np.array_equal(np.concatenate(got).swapaxes(0, 1), SKY[:, :3950]) and not ring.follow()
+    while (blocks := ring.take(100)) is not None:
+        got += [[one.samples for one in blocks]] if blocks else []
+    assert np.array_equal(np.concatenate(got, axis=1), SKY[:, :3950]) and not ring.follow()

@@ -3,28 +3,18 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tardis_host.candidates.refinement.shape import Shape
-from tardis_model.arrays import Bools, Floats, Ints, Raw
+from tardis_host.recordings.blocks import BeamSpectra
+from tardis_model.arrays import Bools, Floats, Ints
 
 Cells = NDArray[np.floating[Any]]  # (bin, channel), in single precision
 
 _CHUNK_SAMPLES = 1 << 21
-
-
-class Spectra(Protocol):
-    """One beam's raw samples, counted from its time 0."""
-
-    @property
-    def span(self) -> range:
-        """Those that can be read."""
-        ...
-
-    def read(self, first: int, end: int) -> Raw: ...
 
 
 class Cutout:
@@ -75,7 +65,7 @@ def _step_for(shape: Shape, bins: int) -> int:
     return max(round(2.2 * shape.length / math.sqrt(bins)), 1)
 
 
-def gather(cutouts: Sequence[Cutout], spectra: Spectra) -> None:
+def gather(cutouts: Sequence[Cutout], spectra: BeamSpectra) -> None:
     """Fill them all in one pass."""
     from tardis_model.compiled.matching import add_spectra, find_recorded  # slow to load
 

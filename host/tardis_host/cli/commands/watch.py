@@ -25,12 +25,13 @@ from tardis_host.cli.search_arguments import (
 from tardis_host.engines.choice import ENGINES, Engine
 from tardis_host.inputs.masks import Mask
 from tardis_host.inputs.site import read_site
-from tardis_host.live.source import LiveSource, awaited
+from tardis_host.live.source import LiveSource, expected_header
 from tardis_host.outputs.live.publisher import OutputSettings
 from tardis_host.outputs.live.triggers import TRIGGER_PORT, TriggerRules
 from tardis_host.pipeline.batch.processes import usable_cores
 from tardis_host.pipeline.survey_choice import TrialChoice, check_band, survey_for
-from tardis_host.pipeline.watch.live_search import LiveSearch, WatchSettings
+from tardis_host.pipeline.watch.live_search import LiveSearch
+from tardis_host.pipeline.watch.settings import WatchSettings
 from tardis_host.pipeline.watch.sources import open_sources
 from tardis_host.recordings import Reading
 from tardis_host.support.addresses import parse_address
@@ -134,18 +135,18 @@ def run(args: argparse.Namespace) -> int:
         if mask:
             channels = _masked(mask, sources, survey.band, reading)
             choice = replace(choice, options=replace(choice.options, mask=channels))
-        night = LiveSearch(sources, plan, choice)
-        night.run()
-    ring, counts, sent = night.ring, night.desk.counts, night.desk.triggers.outcomes
+        search = LiveSearch(sources, plan, choice)
+        search.run()
+    ring, counts, sent = search.ring, search.publisher.counts, search.publisher.triggers.outcomes
     log.info(
         "searched %.6g s of %d beams, and lost %.4g s of single beams in %d gaps; %d candidates, "
         "of which %d are flagged; %d triggers sent and %d failed. See %s",
-        *(night.searched * ring.band.sample_s, ring.beams),
+        *(search.status.searched * ring.band.sample_s, ring.beams),
         *(ring.missing.sum() * ring.band.sample_s, ring.gaps.sum()),
         *(counts.total(), counts["flagged"], sent["sent"], sent["failed"]),
         args.output / "report.html",
     )
-    return int(night.feeders.failed > 0)
+    return int(search.threads.failed > 0)
 
 
 def _choice(args: argparse.Namespace) -> WatchSettings:
@@ -193,5 +194,5 @@ def _masked(mask: Mask, sources: list[LiveSource], band: Band, reading: Reading)
     stored = next((source.stored for source in sources if source.stored), None)
     if stored is None and mask.order == "file":
         raise TardisError("no header has come to tell the order of channels: give --mask-order")
-    channels = mask.channels(stored or awaited("the survey", reading.stored_band(band)))
+    channels = mask.channels(stored or expected_header("the survey", reading.stored_band(band)))
     return tuple(sorted({n // reading.average_channels for n in channels} - {band.channels}))

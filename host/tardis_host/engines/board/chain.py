@@ -11,6 +11,7 @@ from tardis_host.engines.board.streaming import Transfer, Words
 from tardis_model.arrays import Raw
 from tardis_model.chain import ModelChain, before_end, flush_spectra
 from tardis_model.conditioning.conditioner import Conditioning
+from tardis_model.conditioning.mask_counts import MaskCounts
 from tardis_model.dedispersion.dedisperser import Spectra, Sums
 from tardis_model.detection.events import Events, unpack_events
 from tardis_model.hardware.tables.framing import BeamColumns, job_sums, jobs
@@ -42,20 +43,28 @@ class BoardChain:
         self.summed = 0
 
     def run(self, chunks: Iterable[Raw], threshold: int, drain: bool = False) -> Iterator[Events]:
+        from tardis_model.compiled.mask_estimate import MaskEstimate  # slow to load
+
         board = self._board
         board.start_run(self._shape.beams)
         use_image(board, self._image)
         transfer, self.summed = Transfer(board, self._shape, self._live), 0
         if board.detects:
-            yield from self._events(transfer, chunks, threshold, drain)
+            mask = MaskEstimate(self._settings, self._shape.beams)
+            self._mask_counts = mask.counts
+            yield from self._events(transfer, mask.observed(chunks), threshold, drain)
         else:
             core = _BoardDedisperser(transfer, self._runs, self._shape)
             twins = ModelChain(self._runs, self._settings, self._shape.beams, core)
+            self._mask_counts = twins.mask_counts
             for events in twins.run(chunks, threshold, drain):
                 self.summed = twins.summed
                 yield events
         dropped = board.read("dropped_events") if board.detects else 0
         self._stats = transfer.counts() | {"dropped_events": dropped}
+
+    def mask_counts(self) -> MaskCounts:
+        return self._mask_counts()
 
     def stats(self) -> dict[str, int]:
         return self._stats

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.refinement.shape import law_of
-from tardis_host.outputs.beams import Beam
+from tardis_host.outputs.beams import BeamHeader
 from tardis_host.outputs.candidate_list import Fields
 from tardis_host.support.utc import utc_text
 
@@ -18,7 +18,7 @@ _TEXT = ("file", "flag", "source", "known_source")
 @dataclass(frozen=True)
 class Announcement:
     candidate: Candidate
-    beam: Beam  # the strongest
+    beam: BeamHeader  # the strongest
     fields: Fields  # as in candidates.csv
     origin: float  # the Unix time from which `time_s` counts
     swept: float  # when the end of its sweep came in, by `time.monotonic`

@@ -73,7 +73,7 @@ class SourceThreads:
     def __init__(self, sources: Sequence[LiveSource], ring: Ring, paced: bool) -> None:
         self._sources, self._ring, self._paced = sources, ring, paced
         self._is_live, self._began = threading.Event(), math.nan
-        self.failed = 0
+        self.failed, self._has_warned = 0, False
 
     def start(self) -> None:
         files = [one.beams[0] for one in self._sources if isinstance(one, Replayed)]
@@ -84,17 +84,24 @@ class SourceThreads:
         first = 0
         for source in self._sources:
             beams = range(first, first := first + len(source.beams))
+            for beam, header in zip(beams, source.beams, strict=True):
+                self._ring.begin_observation(beam, -math.inf, header)
             threading.Thread(target=self._feed, args=(source, beams), daemon=True).start()
 
     def _feed(self, source: LiveSource, beams: range) -> None:
         ring, scalings = self._ring, [_Scaling() for _ in beams]
         put = self._put_in_time if self._paced and isinstance(source, Replayed) else ring.put
+        headers = list(source.beams)
         try:
             for arrival in filter(None, source.arrivals()):
                 if not isinstance(source, Replayed):
                     self._is_live.set()
                 for one in scalings[arrival.beam].integers(arrival):
                     start = ring.place(one.start, one.first)
+                    if (header := source.beams[one.beam]) is not headers[one.beam]:
+                        ring.begin_observation(beams[one.beam], start, header)
+                        headers[one.beam] = header
+                    self._warn_if_undated()
                     if not put(beams[one.beam], start, one.samples, one.first_channel):
                         return
         except Exception as error:
@@ -102,6 +109,11 @@ class SourceThreads:
             log.error("%s", explain(error) if isinstance(error, EXPECTED_ERRORS) else repr(error))
         finally:
             ring.end(beams)
+
+    def _warn_if_undated(self) -> None:
+        if not self._ring.is_dated and not self._has_warned:
+            self._has_warned = True
+            log.warning("the source has no date: its start is taken from this computer's clock")
 
     def _put_in_time(self, beam: int, start: int, spectra: Raw, first_channel: int) -> bool:
         ring, sample_s = self._ring, self._ring.band.sample_s

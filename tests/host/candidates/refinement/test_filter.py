@@ -9,6 +9,7 @@ from tardis_host.candidates.refinement.levelling import levelled
 from tardis_host.candidates.refinement.shape import Shape
 from tardis_host.conditioning.feed import Feed
 from tardis_host.recordings import ArrayRecording
+from tardis_host.recordings.blocks import BeamSpectra
 from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.planning.cells import pulse_cells
 from tardis_model.survey.band import Band
@@ -16,7 +17,7 @@ from tardis_model.survey.pulse import Pulse
 
 
 def feed_of(samples, band):
-    return Feed(ArrayRecording(samples, band), Conditioning(band.channels))
+    return BeamSpectra(Feed(ArrayRecording(samples, band), Conditioning(band.channels)), 0)
 
 
 def patch_of(feed, shape, step=0):

@@ -19,7 +19,7 @@ from support.commands import candidates, interruptible, run, wait_until
 from support.nights import SURVEY, UNIX, found, last_metrics, metrics, receiver, sky
 from support.recording_files import FREDDA, MJD, dada, write_fil
 from tardis_host.engines.choice import Engine
-from tardis_host.engines.shared import shared_chain
+from tardis_host.engines.group import open_chains
 from tardis_host.pipeline.options import SearchOptions
 from tardis_model.detection.events import SNR_UNIT
 from tardis_model.planning.plan import make_plan
@@ -167,8 +167,10 @@ def test_engines_that_share_the_beams_give_the_events_of_one():
     )
 
     def events(engines):
-        with shared_chain([Engine()] * engines, plan, settings, 5, True) as chain:
-            return sorted(np.concatenate(list(chain.run(np.split(raw, 4), 3 * SNR_UNIT))).tolist())
+        with open_chains([Engine()] * engines, plan, settings, 5) as chains:
+            chains.start(3 * SNR_UNIT)
+            found = [*map(chains.push, np.split(raw, 4)), chains.finish()]
+        return sorted(np.concatenate(found).tolist())
 
     assert events(1) == events(3) and {event[0] for event in events(1)} == set(range(5))
 

@@ -115,13 +115,13 @@ def test_a_very_bright_burst_is_not_first_told_at_too_low_a_dm(tmp_path, monkeyp
 
 
 def test_a_boxcar_that_the_smear_explains_is_not_kept_waiting(tmp_path, monkeypatch):
-    def timed(self, row):
-        told.append((row.candidate.boxcar, self.ring.taken))
-        return verdict(self, row)
+    def timed(self, found):
+        told.append((found.row.candidate.boxcar, self.ring.taken))
+        return announcement(self, found)
 
-    told, verdict = [], live_search.LiveSearch._verdict
+    told, announcement = [], live_search.LiveSearch._announcement
     monkeypatch.setattr(live_search, "_MAX_BLOCKS", 1)
-    monkeypatch.setattr(live_search.LiveSearch, "_verdict", timed)
+    monkeypatch.setattr(live_search.LiveSearch, "_announcement", timed)
     band = "low_mhz = 700\nhigh_mhz = 1004\nchannels = 304\nsample_s = 0.001"
     (survey := tmp_path / "a.toml").write_text(f"[band]\n{band}\n[trials]\ndms = [2200, 2900]")
     values = sky(0, (2200, 1.0, 40, 0.03), spectra=13_000, band=CRAFT)
@@ -288,11 +288,8 @@ def test_bad_input_names_its_cause(tmp_path, monkeypatch, capsys, words, cause):
 
 @pytest.mark.parametrize("engines", [1, 2])
 def test_the_masked_share_is_told_by_beam(tmp_path, monkeypatch, engines):
-    """Engines that share the beams keep their masks to themselves, as boards do."""
-    shared = live_search.shared_chain
-    monkeypatch.setattr(
-        live_search, "shared_chain", lambda one, *rest: shared(one * engines, *rest)
-    )
+    shared = live_search.open_chains
+    monkeypatch.setattr(live_search, "open_chains", lambda one, *rest: shared(one * engines, *rest))
     dead = np.where(np.arange(32) < 8, 7, sky(1))
     watched(tmp_path, *beams(tmp_path, sky(0), dead))
     shares = [last_metrics(tmp_path / "out")[f"masked_ratio {beam}"] for beam in (0, 1)]
@@ -301,7 +298,7 @@ def test_the_masked_share_is_told_by_beam(tmp_path, monkeypatch, engines):
 
 def test_with_no_time_for_second_looks_the_chains_verdicts_are_told(tmp_path, monkeypatch):
     paths = beams(tmp_path, sky(0, (300, 1, 20), (300, 1.5, 8.0), spectra=2000))
-    monkeypatch.setattr(live_search, "_LOOK_SHARE", 0)
+    monkeypatch.setattr(live_search, "_FIT_FRACTION", 0)
     (row,) = watched(tmp_path, *paths, "--real-time")
     assert (found([row]), row["dm_error"]) == ([(0, 1)], "")
     assert last_metrics(tmp_path / "out")["unfitted_total"] >= 2

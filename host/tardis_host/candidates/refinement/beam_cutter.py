@@ -1,0 +1,62 @@
+"""Finding a candidate's samples in a beam's raw spectra."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tardis_host.candidates.candidate import Candidate
+from tardis_host.candidates.refinement.cutout import Cutout, gather
+from tardis_host.candidates.refinement.shape import Shape
+from tardis_host.recordings.blocks import BeamSpectra
+from tardis_model.conditioning.conditioner import Conditioning
+from tardis_model.planning.plan import Plan
+
+_BATCH_CELLS = 1 << 26  # cut out in one pass over the spectra
+
+
+class BeamCutter:
+    """For one beam, whose spectrum 0 is at `offset_s`."""
+
+    def __init__(
+        self, plan: Plan, settings: Conditioning, spectra: BeamSpectra, offset_s: float
+    ) -> None:
+        self._plan, self._band, self.spectra, self.offset_s = (
+            plan,
+            plan.survey.band,
+            spectra,
+            offset_s,
+        )
+        self.is_allowed = ~np.isin(np.arange(self._band.channels), settings.mask)
+
+    def holds(self, one: Candidate) -> bool:
+        """Whether any of its sweep can be read."""
+        top = (one.time_s - self.offset_s) / self._band.sample_s
+        bottom = top + self._band.sweep_s(one.dm) / self._band.sample_s
+        return top < self.spectra.span.stop and bottom > self.spectra.span.start
+
+    def shape(self, one: Candidate) -> Shape:
+        """The pulse that was fitted to it, or else the one that its trial and boxcar match."""
+        band, trial = self._band, self._plan.trials[one.trial]
+        time, width = (one.time_s - self.offset_s) / band.sample_s, one.width_s / band.sample_s
+        if one.smear is None:
+            channels = trial.channels or range(band.channels)
+            return Shape(band, time, one.dm, 0.7 * width, channels, 0.0, trial.smear)
+        edges = (
+            (band.high_mhz - (mhz or 0)) / band.channel_mhz for mhz in (one.high_mhz, one.low_mhz)
+        )
+        tail = (one.scattering_s or 0) / band.sample_s
+        return Shape(band, time, one.dm, width, range(*map(round, edges)), tail, one.smear)
+
+    def cut(
+        self, candidates: Sequence[Candidate], bins: int, bins_a_burst: int = 0
+    ) -> Iterator[tuple[Candidate, Cutout]]:
+        """Each with its cutout. Unless `bins_a_burst` is given, the bins suit a fit."""
+        size = max(_BATCH_CELLS // bins // self._band.channels, 1)
+        for first in range(0, len(candidates), size):
+            batch, cutouts = candidates[first : first + size], deque[Cutout]()
+            for shape in map(self.shape, batch):
+                step = max(round(shape.length / bins_a_burst), 1) if bins_a_burst else 0
+                cutouts.append(Cutout(shape, bins, step))
+            gather(cutouts, self.spectra)
+            yield from ((one, cutouts.popleft()) for one in batch)

@@ -1,0 +1,19 @@
+"""A bound on the work of refinement, so that a storm of candidates cannot stall a search."""
+
+from tardis_host.candidates.candidate import Candidate
+
+
+class Budget:
+    """Allows `reserve` pieces of work at once, and `rate` more for each second of data."""
+
+    def __init__(self, reserve: float, rate: float) -> None:
+        self._reserve, self._rate, self._left = reserve, rate, reserve
+
+    def earn(self, seconds: float) -> None:
+        self._left = min(self._left, self._reserve) + self._rate * seconds
+
+    def spend(self, wanted: list[Candidate]) -> tuple[list[Candidate], list[Candidate]]:
+        """The first candidates, for which there is budget, and the rest."""
+        count = min(len(wanted), int(self._left))
+        self._left -= count
+        return wanted[:count], wanted[count:]

@@ -1,0 +1,30 @@
+"""Waterfalls for the plots of the best candidates."""
+
+from collections.abc import Sequence
+
+from tardis_host.candidates.candidate import Candidate
+from tardis_host.candidates.refinement.beam_cutter import BeamCutter
+from tardis_host.candidates.refinement.levelling import levelled
+from tardis_host.candidates.waterfall import WATERFALL_BINS, with_waterfall
+from tardis_host.recordings.blocks import BeamSpectra
+from tardis_model.conditioning.conditioner import Conditioning
+from tardis_model.planning.plan import Plan
+
+_BINS_A_BURST = 3
+
+
+def with_waterfalls(
+    candidates: Sequence[Candidate],
+    spectra: BeamSpectra,
+    plan: Plan,
+    settings: Conditioning,
+    count: int = 1,
+    offset_s: float = 0.0,
+) -> list[Candidate]:
+    """Add a waterfall to the best `count` of the candidates whose spectra can still be read."""
+    cutter, pictured = BeamCutter(plan, settings, spectra, offset_s), {}
+    best = sorted(filter(cutter.holds, candidates), key=Candidate.rank)[:count]
+    for one, cutout in cutter.cut(best, WATERFALL_BINS, _BINS_A_BURST):
+        patch = levelled(cutout, cutter.shape(one), one.snr, cutter.is_allowed)
+        pictured[one] = with_waterfall(one, patch)
+    return [pictured.get(one, one) for one in candidates]

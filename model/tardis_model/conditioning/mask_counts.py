@@ -1,0 +1,51 @@
+"""What the conditioners of a chain left out of the search."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from tardis_model.arrays import Floats, Ints
+
+
+class CountingConditioner(Protocol):
+    active_spectra: Ints
+    dropped_spectra: int
+    clipped_spectra: int
+    upset_spectra: int
+
+
+class MaskCounts(NamedTuple):
+    """Counts of spectra, for each beam."""
+
+    spectra: Ints  # that the other counts cover
+    active: Ints  # (beam, channel): in which the channel was searched
+    dropped: Ints  # that never came, or were padding
+    clipped: Ints  # that were clipped as broadband impulses
+    upset: Ints  # between a sudden change of level and the statistics that follow it
+
+    @staticmethod
+    def of(conditioners: Sequence[CountingConditioner], spectra: int) -> "MaskCounts":
+        """From one conditioner for each beam, after each has been given so many `spectra`."""
+        rows = [
+            (spectra, c.active_spectra, c.dropped_spectra, c.clipped_spectra, c.upset_spectra)
+            for c in conditioners
+        ]
+        return MaskCounts(*(np.array(column, np.int64) for column in zip(*rows, strict=True)))
+
+    @staticmethod
+    def zeros(beams: int, channels: int) -> "MaskCounts":
+        spectra, dropped, clipped, upset = np.zeros((4, beams), np.int64)
+        return MaskCounts(spectra, np.zeros((beams, channels), np.int64), dropped, clipped, upset)
+
+    @staticmethod
+    def joined(parts: Sequence["MaskCounts"]) -> "MaskCounts":
+        return MaskCounts(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def since(self, earlier: "MaskCounts") -> "MaskCounts":
+        return MaskCounts(*(now - then for now, then in zip(self, earlier, strict=True)))
+
+    @property
+    def searched_fraction(self) -> Floats:
+        """(beam, channel). It is NaN for a beam of which no spectra were counted."""
+        return np.asarray(self.active / np.where(self.spectra, self.spectra, np.nan)[:, None])
