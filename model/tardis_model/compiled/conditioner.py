@@ -11,7 +11,16 @@ from numpy.typing import NDArray
 
 from tardis_model.arrays import Ints, Raw
 from tardis_model.compiled.jit import kernel, part
-from tardis_model.compiled.vectors import TURN, cast, greater, greatest, lesser, load, store, total
+from tardis_model.compiled.vectors import (
+    VECTOR,
+    cast,
+    greatest,
+    load,
+    maximum,
+    minimum,
+    store,
+    total,
+)
 from tardis_model.conditioning import conditioner as twin
 from tardis_model.conditioning.conditioner import Conditioning
 
@@ -36,7 +45,7 @@ def padded(channels: int) -> int:
 
     Multiples of 512 get extra padding, or the rows would all compete for the same cache sets.
     """
-    return -(-channels // TURN) * TURN + 4 * TURN * (channels % 512 == 0)
+    return -(-channels // VECTOR) * VECTOR + 4 * VECTOR * (channels % 512 == 0)
 
 
 class CompiledConditioner:
@@ -89,11 +98,11 @@ def _condition(
     raw: Any, out: Any, state: Any, mean: Ints, bands: Any, boosts: Ints, active_spectra: Ints
 ) -> None:
     band, width = bands[0], state.shape[1]
-    whole = band.channels - band.channels % TURN
+    whole = band.channels - band.channels % VECTOR
     _set_scales(state, mean, band.gain_step)
     for row in range(len(raw)):
-        for first in range(0, whole, TURN):
-            store(state, _RAW * width + first, load(raw, row * band.channels + first, TURN))
+        for first in range(0, whole, VECTOR):
+            store(state, _RAW * width + first, load(raw, row * band.channels + first, VECTOR))
         for channel in range(whole, band.channels):
             state[_RAW, channel] = raw[row, channel]
         _spectrum(out, row, state, band, boosts[band.active])
@@ -109,17 +118,17 @@ def _condition(
 @part
 def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
     width, common = state.shape[1], band.common >> twin.COMMON_FRACTION
-    nonzero = changed = signal = above = load(state, 0, TURN) * 0
-    for at in range(0, width, TURN):
-        raw = load(state, _RAW * width + at, TURN)
-        scaled = (raw << twin.MEAN_FRACTION + 3) - load(state, _CENTRE * width + at, TURN)
-        scaled = _saturated(scaled >> load(state, _EXPONENT * width + at, TURN), 18)
-        normal = (scaled * load(state, _GAIN * width + at, TURN) >> 12) - common
+    nonzero = changed = signal = above = load(state, 0, VECTOR) * 0
+    for at in range(0, width, VECTOR):
+        raw = load(state, _RAW * width + at, VECTOR)
+        scaled = (raw << twin.MEAN_FRACTION + 3) - load(state, _CENTRE * width + at, VECTOR)
+        scaled = _saturated(scaled >> load(state, _EXPONENT * width + at, VECTOR), 18)
+        normal = (scaled * load(state, _GAIN * width + at, VECTOR) >> 12) - common
         normal = _saturated(normal, twin.NORMAL_BITS)
         store(state, _NORMAL * width + at, normal)
-        usable = (normal >= twin.DROPOUT) & load(state, _ACTIVE * width + at, TURN)
+        usable = (normal >= twin.DROPOUT) & load(state, _ACTIVE * width + at, VECTOR)
         nonzero, signal, above = nonzero | raw, signal + (normal & usable), above - usable
-        changed = changed | raw ^ load(state, _LAST * width + at, TURN)
+        changed = changed | raw ^ load(state, _LAST * width + at, VECTOR)
     is_padding = band.channels >= twin.MIN_COMMON_CHANNELS and not greatest(changed)
     if is_padding or not greatest(nonzero):
         band.dropped, band.run, band.is_swept = band.dropped + 1, 0, 0
@@ -147,21 +156,24 @@ def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
 
     subtracted = mean if band.run else 0
     offset = -mean - (band.slowness > 0) if band.zero_dm else band.restored_level - subtracted
-    for at in range(0, width, TURN):
-        raw, normal = load(state, _RAW * width + at, TURN), load(state, _NORMAL * width + at, TURN)
-        usable = (normal >= floor) & load(state, _ACTIVE * width + at, TURN)
-        dither = load(state, _DITHER * width + at, TURN) ^ order
+    for at in range(0, width, VECTOR):
+        raw, normal = (
+            load(state, _RAW * width + at, VECTOR),
+            load(state, _NORMAL * width + at, VECTOR),
+        )
+        usable = (normal >= floor) & load(state, _ACTIVE * width + at, VECTOR)
+        dither = load(state, _DITHER * width + at, VECTOR) ^ order
         sample = (((normal + offset) & usable) * boost + dither >> shift) + baseline
-        store(out, row * width + at, lesser(greater(sample, 0), most))
+        store(out, row * width + at, minimum(maximum(sample, 0), most))
         if subtracted:
             normal = _saturated(normal - subtracted, twin.NORMAL_BITS)
         coarse = normal >> twin.COARSE_SHIFT
         power = coarse * coarse >> twin.POWER_SHIFT
-        change = raw ^ load(state, _LAST * width + at, TURN)
-        store(state, _TOTAL * width + at, load(state, _TOTAL * width + at, TURN) + raw)
-        store(state, _DRIFT * width + at, load(state, _DRIFT * width + at, TURN) + coarse)
-        store(state, _POWER * width + at, load(state, _POWER * width + at, TURN) + power)
-        store(state, _VARIED * width + at, load(state, _VARIED * width + at, TURN) | change)
+        change = raw ^ load(state, _LAST * width + at, VECTOR)
+        store(state, _TOTAL * width + at, load(state, _TOTAL * width + at, VECTOR) + raw)
+        store(state, _DRIFT * width + at, load(state, _DRIFT * width + at, VECTOR) + coarse)
+        store(state, _POWER * width + at, load(state, _POWER * width + at, VECTOR) + power)
+        store(state, _VARIED * width + at, load(state, _VARIED * width + at, VECTOR) | change)
         store(state, _LAST * width + at, raw)
     band.filled += 1
 
@@ -184,7 +196,7 @@ def _classify(state: Any, band: Any, mean: int) -> None:
 
 @part
 def _saturated(vector: Any, bits: int) -> Any:
-    return lesser(greater(vector, -(1 << bits - 1)), (1 << bits - 1) - 1)
+    return minimum(maximum(vector, -(1 << bits - 1)), (1 << bits - 1) - 1)
 
 
 @part

@@ -11,14 +11,14 @@ import numpy as np
 from tardis_model.arrays import Ints
 from tardis_model.compiled.jit import kernel, part
 from tardis_model.compiled.vectors import (
+    absolute,
     cast,
-    greater,
+    cumulative,
     greatest,
     last,
-    lesser,
     load,
-    running,
-    size,
+    maximum,
+    minimum,
     store,
     total,
 )
@@ -112,17 +112,17 @@ def _add_samples(
         prefix[n] = short[n] = trial.prefix[n]
     largest[0], most = trial.largest, (1 << twin.SAMPLE_BITS - 1) - 1
     zero = load(prefix, 0, 8) * 0
-    places, before = running(zero + 1) - 1, zero + prefix[EPOCH_COLUMNS - 1]
+    places, before = cumulative(zero + 1) - 1, zero + prefix[EPOCH_COLUMNS - 1]
     for epoch in range(len(largest) - 1):
         first = epoch * EPOCH_COLUMNS
         centre, peak = trial.offset + (trial.mean >> twin.MEAN_FRACTION), zero
         ignored = max(trial.delay - column - first, 0)
         for n in range(0, EPOCH_COLUMNS, 8):
             scaled = load(sums, place + first + n, 8) - centre >> trial.shift
-            samples = cast(lesser(greater(scaled, -most - 1), most), np.int32)
+            samples = cast(minimum(maximum(scaled, -most - 1), most), np.int32)
             if ignored:
                 samples = samples & (places + n >= ignored)
-            rising, peak = running(samples), greater(peak, size(samples))
+            rising, peak = cumulative(samples), maximum(peak, absolute(samples))
             store(prefix, EPOCH_COLUMNS + first + n, rising + before)
             store(short, EPOCH_COLUMNS + first + n, rising + before)
             before = before + last(rising)
@@ -148,9 +148,9 @@ def _is_noise(short: Any, at: int, trial: Any, threshold: int, needed: Ints, siz
             boxcar = load(short, n, 16) - load(short, n - _WIDTHS[lane], 16)
             boxcar = boxcar + (1 << shift >> 1) >> shift << 16 - GAIN_SHIFT
             snr = cast(cast(boxcar, np.int32) * gain >> 16, np.int16)
-            peak = greater(peak, snr)
-            capped = capped + lesser(greater(snr, 0), level >> twin.CAP_SHIFT)
-        excess, sizes[lane] = greater(excess, peak - need), total(cast(capped, np.int32))
+            peak = maximum(peak, snr)
+            capped = capped + minimum(maximum(snr, 0), level >> twin.CAP_SHIFT)
+        excess, sizes[lane] = maximum(excess, peak - need), total(cast(capped, np.int32))
     return bool(greatest(excess) < 0)
 
 

@@ -9,7 +9,16 @@ from numpy.typing import NDArray
 from tardis_model.arrays import Ints
 from tardis_model.compiled.conditioner import padded
 from tardis_model.compiled.jit import kernel, part
-from tardis_model.compiled.vectors import TURN, cast, greater, lesser, load, prefetch, store, turn
+from tardis_model.compiled.vectors import (
+    VECTOR,
+    cast,
+    load,
+    maximum,
+    minimum,
+    prefetch,
+    store,
+    transpose,
+)
 from tardis_model.conditioning.scale import Scale
 from tardis_model.detection.detector import EPOCH_COLUMNS
 
@@ -88,9 +97,9 @@ def _add(
         # A tier of single spectra needs no total, so they go straight to the next.
         is_single = int(steps[0] == 1)
         line = (done - 1) % EPOCH_COLUMNS * width
-        for at in range(0, width, TURN):
-            new, place = load(spectra, row * width + at, TURN), is_single * width + at
-            store(totals, place, load(totals, place, TURN) + cast(new, np.int32) - baseline)
+        for at in range(0, width, VECTOR):
+            new, place = load(spectra, row * width + at, VECTOR), is_single * width + at
+            store(totals, place, load(totals, place, VECTOR) + cast(new, np.int32) - baseline)
             if is_single:
                 store(staged, line + at, new)
         for tier in range(len(steps)):
@@ -99,27 +108,27 @@ def _add(
             columns, shift = done // steps[tier], shifts[tier]
             line = (tier * EPOCH_COLUMNS + (columns - 1) % EPOCH_COLUMNS) * width
             to_even, under_half = min(shift, 1), (1 << shift) - 1 >> 1
-            for at in range(0, width if steps[tier] > 1 else 0, TURN):
-                whole, place = load(totals, tier * width + at, TURN), (tier + 1) * width + at
-                store(totals, place, load(totals, place, TURN) + whole)
+            for at in range(0, width if steps[tier] > 1 else 0, VECTOR):
+                whole, place = load(totals, tier * width + at, VECTOR), (tier + 1) * width + at
+                store(totals, place, load(totals, place, VECTOR) + whole)
                 store(totals, tier * width + at, whole * 0)
                 rounded = whole + (whole >> shift & to_even) + under_half >> shift
-                store(staged, line + at, lesser(greater(rounded + baseline, 0), most))
+                store(staged, line + at, minimum(maximum(rounded + baseline, 0), most))
             if columns % EPOCH_COLUMNS == 0:
-                _turn_epoch(
+                _transpose_epoch(
                     staged[tier], samples, places[tier], columns - EPOCH_COLUMNS - firsts[tier]
                 )
 
 
 @part
-def _turn_epoch(staged: Any, samples: Any, places: Ints, column: int) -> None:
+def _transpose_epoch(staged: Any, samples: Any, places: Ints, column: int) -> None:
     width = staged.shape[1]
-    for at in range(0, width, TURN):
+    for at in range(0, width, VECTOR):
         own = places[at:]
-        for channel in range(at + TURN, min(at + 2 * TURN, width)):
+        for channel in range(at + VECTOR, min(at + 2 * VECTOR, width)):
             prefetch(samples, places[channel] + column)
-        for time in range(0, EPOCH_COLUMNS, TURN):
-            turn(staged, time * width + at, width, samples, own, column + time)
+        for time in range(0, EPOCH_COLUMNS, VECTOR):
+            transpose(staged, time * width + at, width, samples, own, column + time)
 
 
 @kernel

@@ -31,7 +31,7 @@ class _Cache(FunctionCache):
             with suppress(OSError):
                 self.flush()  # type: ignore[no-untyped-call]
         if found is None:
-            _say_once()
+            _log_compiling_once()
         return found
 
     def save_overload(self, *arguments: Any) -> None:
@@ -40,7 +40,7 @@ class _Cache(FunctionCache):
 
 
 @cache
-def _say_once() -> None:
+def _log_compiling_once() -> None:
     log.info("compiling the CPU engine for this machine, which is done only once")
 
 

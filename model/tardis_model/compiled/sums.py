@@ -10,15 +10,15 @@ from tardis_model.compiled.history import History, aligned
 from tardis_model.compiled.jit import kernel, part
 from tardis_model.compiled.sharing import PASS_COLUMNS, STRIDE, Tile, share
 from tardis_model.compiled.vectors import (
+    absolute,
     cast,
+    cumulative,
     greatest,
     interleaved,
     last,
     load,
     paired,
     prefetch,
-    running,
-    size,
     store,
     unsigned_shift,
 )
@@ -28,7 +28,7 @@ from tardis_model.planning.runs import RunTable
 
 ROW = PASS_COLUMNS + 16  # of the sums; not a power of two, for the cache's sake
 _NEIGHBOURS = 32  # trials that take turns over the same columns, while their nodes are at hand
-_TERMS_A_TURN = 32
+_TERMS_PER_BATCH = 32
 
 
 class Tiles:
@@ -124,7 +124,7 @@ def _make_nodes(
                     own = nodes[node, 3], nodes[node + 1, 3]
                     changes = _changes(samples, entering, leaving, own[0], own[1], column)
                     store(series, nodes[node, 0] + n, changes)
-                    peaks[node] = max(peaks[node], greatest(size(changes)))
+                    peaks[node] = max(peaks[node], greatest(absolute(changes)))
     return peaks
 
 
@@ -157,7 +157,7 @@ def _add_nodes(
         first, reach = trial_terms[trial], 0
         for term in range(first, trial_terms[trial + 1]):
             reach += peaks[term]
-            if reach >= 1 << 15 or term - first == _TERMS_A_TURN:
+            if reach >= 1 << 15 or term - first == _TERMS_PER_BATCH:
                 first, reach = term, peaks[term]
             stops[first] = term + 1
 
@@ -179,7 +179,7 @@ def _add_nodes(
         for trial in range(group, end):
             before = load(sums, 0, 8) * 0 + latest[trial]
             for place in range(trial * ROW, trial * ROW + count, 8):
-                rising = running(load(sums, place, 8))
+                rising = cumulative(load(sums, place, 8))
                 store(sums, place, rising + before)
                 before = before + last(rising)
             latest[trial] = sums[trial, count - 1]

@@ -19,7 +19,7 @@ _numba: Any = extending
 _cgutils: Any = cgutils
 _INDEX = ir.IntType(32)
 
-TURN = 16  # the side of the square that `turn` transposes
+VECTOR = 16  # the side of the square that `transpose` transposes
 
 
 class _Vector(types.Type):
@@ -141,8 +141,8 @@ def _define(symbol: Any, operation: Callable[[Any, Any, Any], Any]) -> None:
     _numba.overload(symbol, inline="always")(choose)
 
 
-lesser = _elementwise(lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
-greater = _elementwise(lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b))
+minimum = _elementwise(lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
+maximum = _elementwise(lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b))
 unsigned_shift = _elementwise(ir.IRBuilder.lshr)  # brings in zeros, where >> keeps the sign
 _define(operator.ge, lambda builder, a, b: builder.sext(builder.icmp_signed(">=", a, b), a.type))
 for _symbol, _name in {"and_": "and_", "or_": "or_", "lshift": "shl", "rshift": "ashr"}.items():
@@ -152,7 +152,7 @@ for _name in ("add", "sub", "mul", "xor"):
 
 
 @_intrinsic
-def size(_: Any, vector: Any) -> Any:
+def absolute(_: Any, vector: Any) -> Any:
     """The absolute values."""
 
     def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
@@ -180,7 +180,7 @@ total, greatest = _reduction("add"), _reduction("smax")
 
 
 @_intrinsic
-def running(_: Any, vector: Any) -> Any:
+def cumulative(_: Any, vector: Any) -> Any:
     """The cumulative sums."""
 
     def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
@@ -202,29 +202,31 @@ def last(_: Any, vector: Any) -> Any:
 
 
 @_intrinsic
-def turn(_: Any, source: Any, index: Any, stride: Any, target: Any, places: Any, at: Any) -> Any:
+def transpose(
+    _: Any, source: Any, index: Any, stride: Any, target: Any, places: Any, at: Any
+) -> Any:
     """Transposes a square of bytes: its column c goes to target[places[c] + at :]."""
-    row, word = _Vector(types.uint8, TURN), _Vector(places.dtype, TURN)
+    row, word = _Vector(types.uint8, VECTOR), _Vector(places.dtype, VECTOR)
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> None:
         def pointer(kind: Any, array: Any, start: Any, more: Any, vector: Any = row) -> Any:
             return _pointer(context, builder, kind, array, builder.add(start, more), vector)
 
         array, first, step, out, table, column = values
-        zero, half = first.type(0), TURN // 2
+        zero, half = first.type(0), VECTOR // 2
         rows = [
             builder.load(pointer(source, array, first, builder.mul(step, step.type(n))), align=1)
-            for n in range(TURN)
+            for n in range(VECTOR)
         ]
-        for _ in range(TURN.bit_length() - 1):  # so many perfect shuffles make a transpose
+        for _ in range(VECTOR.bit_length() - 1):  # so many perfect shuffles make a transpose
             rows = [
-                _shuffled(builder, a, b, (side + n // 2 + n % 2 * TURN for n in range(TURN)))
+                _shuffled(builder, a, b, (side + n // 2 + n % 2 * VECTOR for n in range(VECTOR)))
                 for a, b in zip(rows[:half], rows[half:], strict=True)
                 for side in (0, half)
             ]
         starts = builder.load(pointer(places, table, zero, zero, word), align=1)
-        for n, turned in enumerate(rows):
+        for n, transposed in enumerate(rows):
             start = builder.extract_element(starts, _INDEX(n))
-            builder.store(turned, pointer(target, out, start, column), align=1)
+            builder.store(transposed, pointer(target, out, start, column), align=1)
 
     return types.void(source, types.intp, types.intp, target, places, types.intp), build

@@ -15,7 +15,7 @@ from tardis_model.planning.templates import Trial, trial_samples
 from tardis_model.survey.band import Band
 from tardis_model.survey.pulse import Pulse
 
-_TOUCHED_SHARE = 1e-5  # of the strongest cell; less than this is rounding
+_TOUCHED_FRACTION = 1e-5  # of the strongest cell; less than this is rounding
 _BOXCAR_WIDTHS = 512  # every width up to about 100 samples, then steps of 1% or so
 
 
@@ -28,7 +28,7 @@ class DetectorSnrs(NamedTuple):
     series_matched_filter: float
     boxcar: float  # of the best width
     power_of_two_boxcar: float
-    one_sample_a_channel: float  # DART
+    one_sample_per_channel: float  # DART
 
 
 def compare_detectors(band: Band, pulse: Pulse, dm: float) -> DetectorSnrs:
@@ -43,7 +43,7 @@ def compare_detectors(band: Band, pulse: Pulse, dm: float) -> DetectorSnrs:
     snrs = (
         matched_filter_snr(cells),
         _plain_sum(cells.energy[select_samples(cells.energy)]),
-        _plain_sum(cells.energy[cells.energy > _TOUCHED_SHARE * cells.energy.max()]),
+        _plain_sum(cells.energy[cells.energy > _TOUCHED_FRACTION * cells.energy.max()]),
         float(np.linalg.norm(series)),
         best_boxcar(np.union1d(np.geomspace(1, len(series), _BOXCAR_WIDTHS).round(), powers)),
         best_boxcar(powers),

@@ -14,7 +14,7 @@ from tardis_model.survey.band import Band
 from tardis_model.survey.pulse import Pulse
 
 
-class Profile(NamedTuple):
+class ErrorProfile(NamedTuple):
     """A trial's output, relative to its peak for a pulse at the trial's own DM."""
 
     time_s: Floats
@@ -28,13 +28,13 @@ class Profile(NamedTuple):
         return float(third / variance**1.5)
 
 
-def error_profile(band: Band, pulse: Pulse, trial_dm: float, pulse_dm: float) -> Profile:
+def error_profile(band: Band, pulse: Pulse, trial_dm: float, pulse_dm: float) -> ErrorProfile:
     """The dedispersed profile of a pulse at `pulse_dm` in the trial at `trial_dm`."""
     trial = trial_response(band, Trial(trial_dm, pulse), "paper")
     peak = trial.series(pulse_cells(band, pulse, trial_dm))[1].max()
     first, series = trial.series(pulse_cells(band, pulse, pulse_dm))
     samples = first + np.arange(-1, len(series) + 1, dtype=np.float64)
-    return Profile(samples * band.sample_s, np.pad(series, 1) / peak)
+    return ErrorProfile(samples * band.sample_s, np.pad(series, 1) / peak)
 
 
 def error_scale_dm(band: Band, pulse: Pulse, dm: float) -> float:

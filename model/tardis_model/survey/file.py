@@ -21,7 +21,7 @@ from tardis_model.survey.text import read_toml
 
 SURVEY_VERSION = 1
 # The rest of [trials] is the grid's.
-_SURVEYS_OWN = ("selection", "tiers", "max_width_s", "max_step", "share", "coherent", "sub_bands")
+_SURVEY_KEYS = ("selection", "tiers", "max_width_s", "max_step", "share", "coherent", "sub_bands")
 
 
 def _number(value: object) -> float:
@@ -168,7 +168,7 @@ def _survey(document: dict[str, Any]) -> Survey:
     band = Band(**tables["band"])
     pulses = _pulses({"width_s": (band.sample_s,)} | tables["pulse"])
     trials = tables["trials"]
-    own = {key: trials.pop(key) for key in _SURVEYS_OWN if key in trials}
+    own = {key: trials.pop(key) for key in _SURVEY_KEYS if key in trials}
     own |= {"chip": ChipOptions(**tables["chip"]), "ports": PortOptions(**tables["ports"])}
     return Survey(band, TrialGrid(**trials), pulses, EngineOptions(**tables["engine"]), **own)
 

@@ -60,7 +60,7 @@ def test_bad_channels_contribute_nothing_and_the_rest_make_up_the_noise(sky):
     assert out[640:].sum(axis=1).std() == pytest.approx(np.sqrt(CHANNELS), rel=0.04)
 
 
-def test_a_channel_comes_back_when_its_trouble_ends(sky):
+def test_a_channel_is_unmasked_when_its_fault_ends(sky):
     sky[:600, 0] = -100
     out, conditioner = settled(sky)
     assert conditioner.active.all()
@@ -83,7 +83,7 @@ def test_padding_is_skipped_like_dropped_spectra(sky):
 def test_a_broadband_impulse_is_clipped_to_four_sigmas_and_then_taken_out(sky):
     sky[100:120] += 2
     sky[500:510, : CHANNELS // 2] += 10
-    sky[502:512, CHANNELS // 2 :] += 10  # a sweep, though it lights the whole band
+    sky[502:512, CHANNELS // 2 :] += 10  # a sweep, though it has power across the whole band
     out, conditioner = settled(sky, clip_spectra=6)
     band = out.mean(axis=1) * np.sqrt(CHANNELS)
     assert band[100:106] == pytest.approx(4, abs=0.3) and out[100:106].std() < 0.1
@@ -106,7 +106,7 @@ def _stepped(level=0.0, gain=1.0, uneven=0.0):
         *(_stepped(100, 2, 10), _stepped(-50, 0.5, 5), _stepped(uneven=3)),
     ],
 )
-def test_the_band_is_soon_right_again_after_a_change_that_it_shares(sky, change, slowness):
+def test_the_band_recovers_soon_after_a_common_change(sky, change, slowness):
     changed = change(sky, np.arange(len(sky))[:, None])
     out, conditioner = settled(changed, 20_000, 100, 65_535, clip_spectra=6, slowness=slowness)
     after = out[1300:1800]
@@ -152,7 +152,7 @@ def test_a_bright_burst_passes_whole_and_leaves_no_trace(sky):
     assert np.abs(change[1200:].mean()) < 0.01 and change[1200:].std() < 0.1
 
 
-def test_zero_dm_takes_off_what_the_channels_share(sky):
+def test_zero_dm_removes_the_common_mode(sky):
     shared = 0.5 * np.random.default_rng(2).standard_normal((len(sky), 1))
     spreads = [settled(sky + shared, zero_dm=on)[0].mean(axis=1).std() for on in (False, True)]
     assert spreads[0] > 0.4 and spreads[1] < 0.02

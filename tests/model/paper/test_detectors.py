@@ -29,7 +29,7 @@ def test_the_order_of_the_detectors(ratio):
     assert snr.dynamic_matched_filter > max(snr.selection, snr.series_matched_filter)
     assert snr.selection > max(snr.boxcar, snr.every_touched_sample)
     assert snr.series_matched_filter > snr.boxcar >= snr.power_of_two_boxcar
-    assert snr.power_of_two_boxcar > snr.one_sample_a_channel
+    assert snr.power_of_two_boxcar > snr.one_sample_per_channel
     # The paper's curves cross: the time-series filter wins only at finer resolution.
     assert (snr.selection > snr.series_matched_filter) == (ratio == 16)
 

@@ -37,7 +37,7 @@ def test_pulses_against_exhaustive_search(pulse, dm):
     assert_best_and_smallest(pulse_cells(Band(700, 715, 3, 1e-3), pulse, dm).energy)
 
 
-def test_a_faint_tail_repays_the_first_loss():
+def test_selection_continues_past_a_local_maximum_into_a_faint_tail():
     # The paper's rule stops at one cell, with S/N 1; all twelve give 1.24.
     energy = np.array([1.0] + [0.3] * 11)
     assert select_samples(energy).all()

@@ -25,7 +25,7 @@ def share_found(survey, width_s=2e-4, pulses=30):
     return recover(bank, Pulse(width_s), dms, phases).completeness
 
 
-def test_tiers_keep_the_dms_and_give_each_the_longest_step_that_its_pulse_affords():
+def test_tiers_keep_the_dms_and_downsample_each_as_far_as_its_pulse_allows():
     trials = [one for one in survey_trials(TIERED) if not is_wide(TIERED, one)]
     assert [one.dm for one in trials] == [one.dm for one in survey_trials(PLAIN)]
     steps = np.array([one.step for one in trials])
