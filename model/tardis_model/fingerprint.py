@@ -1,4 +1,4 @@
-"""Telling one copy of the program from another, for whatever is kept between runs."""
+"""The cache directory, and digests of the source code that key what is kept in it."""
 
 import hashlib
 import os
@@ -21,7 +21,7 @@ def package_directory(name: str) -> Path:
 
 @cache
 def source_digest(*packages: str) -> str:
-    """Changes with any of these packages' code, even when the version number does not."""
+    """A digest of these packages' source, which changes even when the version number does not."""
     digest = hashlib.sha256()
     for package in packages:
         for path in sorted(package_directory(package).rglob("*.py")):

@@ -1,4 +1,4 @@
-"""Several users of one store."""
+"""Arbitration between several users of one store (a memory port; see `store`)."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,11 +16,13 @@ _BURSTS_IN_FLIGHT = 64
 
 
 class WholeBursts(wiring.Component):
-    """Pass `user`'s writes on to `store` in short bursts, each begun only when it is all in hand.
+    """Buffer writes into short bursts, and start each only once all its words have arrived.
 
-    A user that pauses within a burst would otherwise hold a shared write channel, perhaps against
-    the very writes that it is waiting for. Reads go straight through. Both ports are stores of
-    `words` words of `word_bits`.
+    A user that pauses within a burst would otherwise block a shared write channel, and could
+    deadlock with the writes that it is waiting for. Reads pass straight through.
+
+    `user` faces the user and `store` the memory. Both are a `store_signature` of `words` words of
+    `word_bits`.
     """
 
     def __init__(self, words: int, word_bits: int) -> None:
@@ -67,10 +69,11 @@ class WholeBursts(wiring.Component):
 
 
 class SharedStore(wiring.Component):
-    """`users` gives each port's name, words and bits in a word. They take turns, a burst each.
+    """A round-robin arbiter that gives each user of one `store` a burst in turn.
 
-    They lie in `store` as `lay_out` puts them, a narrow word in the low bits of a wide one. No user
-    may wait for another within a write burst: see `WholeBursts`.
+    `users` maps each port's name to its words and its bits per word. Their regions are placed by
+    `lay_out`, with a narrow word in the low bits of a wide one. No user may wait for another within
+    a write burst; see `WholeBursts`.
     """
 
     def __init__(self, users: Mapping[str, tuple[int, int]]) -> None:
@@ -96,7 +99,7 @@ class SharedStore(wiring.Component):
         return m
 
     def _take_turns(self, m: Module, name: str, offers: Sequence[Any], ends_burst: Any) -> Any:
-        """Join `offers` into the store's stream `name`. Gives a stream of the bursts' owners."""
+        """Arbitrate `offers` onto the store's stream `name`. Return a stream of the owners."""
         joined, turn, in_burst = getattr(self.store, name), Signal(range(len(offers))), Signal()
         note = data.StructLayout({"user": turn.shape(), "last_word": bits_for(AXI_MAX_BURST)})
         m.submodules[f"{name}s"] = notes = Queue(note, _BURSTS_IN_FLIGHT)

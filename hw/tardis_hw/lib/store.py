@@ -1,4 +1,4 @@
-"""A memory that is read and written in bursts, with block RAM or an AXI4 port behind it."""
+"""A store: a memory port that is read and written in bursts, backed by block RAM or AXI4."""
 
 from collections.abc import Mapping
 
@@ -11,16 +11,17 @@ from tardis_hw.lib.parts import READ_LATENCY, add_memory, delayed, read_memory
 from tardis_model.hardware.tables.shape import AXI_MAX_BURST, AXI_PAGE_BYTES, bits_for
 
 PAGE_BITS = bits_for(AXI_PAGE_BYTES)
-_UNANSWERED_BITS = 16  # no slave holds more bursts than this counts
+_UNANSWERED_BITS = 16  # enough to count any slave's outstanding bursts
 
 
 def store_signature(words: int, word_bits: int) -> wiring.Signature:
-    """A store of `words` words, as its user sees it.
+    """A store of `words` words, from its user's side. No burst may cross a 4096-byte page.
 
-    `read` asks for `last_word + 1` words from `address` on. They come back on `data` in order,
-    after any latency, and cannot be stalled: ask only for what there is room for. `write` carries
-    each word with its own address; `last_word` counts only on a burst's `first` word. `written`
-    pulses once a burst, when later reads are sure to see it. No burst may cross a 4096-byte page.
+    - `read`: requests `last_word + 1` words, starting at `address`.
+    - `data`: those words, in order, after any latency. They cannot be stalled, so request only what
+      there is room for.
+    - `write`: each word with its own address. `last_word` is read only on a burst's `first` word.
+    - `written`: pulses once per burst, when later reads are sure to see it.
     """
     request = {"address": bits_for(words), "last_word": bits_for(AXI_MAX_BURST)}
     word = request | {"first": 1, "last": 1, "data": word_bits}
@@ -35,9 +36,9 @@ def store_signature(words: int, word_bits: int) -> wiring.Signature:
 
 
 class BlockRamStore(wiring.Component):
-    """On-chip `store` of `words` words of `word_bits`.
+    """A `store` of `words` words of `word_bits`, in block RAM.
 
-    One read burst at a time, its first word 3 cycles after it is taken.
+    It serves one read burst at a time, whose first word comes 3 cycles after the request is taken.
     """
 
     def __init__(self, words: int, word_bits: int) -> None:
@@ -74,7 +75,7 @@ class BlockRamStore(wiring.Component):
 
 
 def lay_out(stores: Mapping[str, int]) -> tuple[dict[str, int], int]:
-    """Each store's first word, and the words in all. None needs an adder on its addresses."""
+    """Each store's base, and the total words. Bases are aligned so that addresses need no adder."""
     bases, end = {}, 0
     for name, words in stores.items():
         bases[name] = end + -end % (1 << bits_for(words))
@@ -83,14 +84,20 @@ def lay_out(stores: Mapping[str, int]) -> tuple[dict[str, int], int]:
 
 
 class AxiStore(wiring.Component):
-    """A `store` of `words` words behind the master `axi`. Adds 2 cycles to a read, 1 to a write.
+    """A store of `words` words behind an AXI4 master. It adds 2 cycles to a read and 1 to a write.
 
-    It lies from `base_page` × 4096 up, within `address_bits`. A word is `values` of `value_bits`
-    each. Each value takes a byte on the bus, and each word a beat of `beat_bytes`. `bus_error`
-    pulses after any response other than OKAY.
+    A word is `values` values of `value_bits` each. On the bus each value takes a byte, and each
+    word a beat of `beat_bytes`.
 
-    Raise `stop` until it is `idle`, and its user can be reset with the bus running on. It takes no
-    more requests, ends an open write burst with beats that write nothing, and awaits every reply.
+    Ports:
+
+    - `store`: the user's side; see `store_signature`.
+    - `axi`: the master, with addresses of `address_bits`.
+    - `base_page`: the base address divided by 4096.
+    - `bus_error`: pulses after any response other than OKAY.
+    - `stop`, `idle`: raise `stop` and wait for `idle` before resetting the user. It then takes no
+      more requests, ends an open write burst with beats that write nothing, and waits for every
+      response.
     """
 
     def __init__(
@@ -145,7 +152,7 @@ class AxiStore(wiring.Component):
         m.d.sync += self.store.data.valid.eq(axi.rvalid)
 
     def _write(self, m: Module) -> Value:
-        """The result says that it has stopped."""
+        """Build the write channels. Return whether they have stopped."""
         axi, write = self.axi, self.store.write
         closed, words_left = Signal(), Signal(range(AXI_MAX_BURST))
         offered, fills = write.valid & ~closed, closed & words_left.any()

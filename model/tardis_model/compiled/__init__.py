@@ -1,1 +1,1 @@
-"""The CPU engine: the three stages again, compiled by Numba and equal to their twins."""
+"""The CPU engine: the three stages compiled by Numba, equal to their NumPy reference models."""

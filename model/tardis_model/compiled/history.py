@@ -1,4 +1,4 @@
-"""One beam's recent samples, channel by channel, in every tier."""
+"""The CPU engine's delay buffer: one beam's recent samples, by tier and channel."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -26,10 +26,11 @@ OVERRUN = 256  # samples past a channel's last that a kernel may read, and then 
 
 
 class History:
-    """Holds each tier's new columns, in whole epochs, and before them `kept` of each channel.
+    """Downsamples and transposes spectra, and keeps `kept[tier, channel]` older samples of each.
 
-    Column `first[tier] + n` of a channel is `samples[places[tier, channel] + n]`. Up to `block`
-    spectra may be added before the new columns are let go.
+    Sample `first[tier] + n` of a channel is `samples[places[tier, channel] + n]`. New samples
+    appear in whole epochs of the detector. Up to `block` spectra may be added between calls of
+    `let_go`.
     """
 
     def __init__(self, steps: Sequence[int], kept: Ints, block: int, scale: Scale) -> None:
@@ -37,7 +38,8 @@ class History:
         self._steps, self._baseline, self._most = np.array(steps), scale.baseline, scale.most
         self._shifts = np.array([scale.tier_shift(step) for step in steps])
         self._kept = np.pad(kept, ((0, 0), (0, width - kept.shape[1])))
-        # Each channel's new columns start on a cache line, and an odd count of lines apart.
+        # Each channel's new samples start on a cache line. Channels are an odd number of lines
+        # apart, so that they do not compete for the same cache sets.
         before = -(-self._kept // EPOCH_COLUMNS)
         lines = (before + (block // self._steps // EPOCH_COLUMNS + 1)[:, None]) | 1
         self.places = (np.cumsum(lines).reshape(tiers, width) - lines + before) * EPOCH_COLUMNS
@@ -48,11 +50,11 @@ class History:
 
     @property
     def end(self) -> Ints:
-        """Each tier's first column that is not there yet."""
+        """For each tier, the index of the first sample that is not yet available."""
         return np.asarray(self.spectra // self._steps // EPOCH_COLUMNS * EPOCH_COLUMNS)
 
     def add(self, spectra: NDArray[np.uint8]) -> None:
-        """(time, channel), with `padded` channels."""
+        """Append (time, channel) spectra, whose rows are `padded`."""
         tiers = self._steps, self._shifts, self._totals, self._staged
         _add(
             spectra,
@@ -67,6 +69,7 @@ class History:
         self.spectra += len(spectra)
 
     def let_go(self) -> None:
+        """Mark the new samples as used, and slide the buffer to keep only what is still needed."""
         _slide(self.samples, self.places, self._kept, self.end - self.first)
         self.first = self.end
 
@@ -94,7 +97,7 @@ def _add(
     width = spectra.shape[1]
     for row in range(len(spectra)):
         done += 1
-        # A tier of single spectra needs no total, so they go straight to the next.
+        # A tier with step 1 needs no total, so its samples are added straight to the next tier's.
         is_single = int(steps[0] == 1)
         line = (done - 1) % EPOCH_COLUMNS * width
         for at in range(0, width, VECTOR):

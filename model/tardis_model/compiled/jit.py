@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 
 class _Cache(FunctionCache):
-    """A full or damaged cache costs time, and nothing else."""
+    """Numba's cache, but one that is full or damaged only causes a recompilation."""
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
@@ -45,13 +45,13 @@ def _log_compiling_once() -> None:
 
 
 def kernel(function: _Function) -> _Function:
-    """It runs without the interpreter's lock, and does not check its indices."""
+    """Compile and cache a function. It releases the GIL and does not check array bounds."""
     compiled: Any = part(function)
     config: Any = numba.config
     theirs, ours = config.CACHE_DIR, cache_directory() / f"cpu-{source_digest(*_SOURCES)[:16]}"
     config.CACHE_DIR = str(ours)
     try:
-        with suppress(OSError, RuntimeError):  # nowhere to write: compile in every run
+        with suppress(OSError, RuntimeError):  # with nowhere to write, compile every time
             ours.mkdir(parents=True, exist_ok=True)
             compiled._cache = _Cache(function)  # type: ignore[no-untyped-call]
     finally:
@@ -60,5 +60,8 @@ def kernel(function: _Function) -> _Function:
 
 
 def part(function: _Function) -> _Function:
-    """A function that only kernels call. Floats may round either way: no twin depends on them."""
+    """Compile a function that only kernels call.
+
+    Fast floating-point is allowed, because no bit-exact stage depends on it.
+    """
     return cast(_Function, numba.njit(function, nogil=True, error_model="numpy", fastmath=_FAST))

@@ -1,9 +1,10 @@
-"""Runs as a list of additions, in which neighbouring trials share what they have in common.
+"""Turn runs into a list of additions, in which neighbouring trials share partial sums.
 
-From one column to the next, a run's sum changes by the sample that enters less the one that leaves.
-Over a sub-band, neighbouring trials have the same runs but for a shift in time. So their changes
-are added once, into a *node*, and a trial adds up its nodes. Only identical patterns are shared:
-every sum stays exact, for any table.
+From one output sample to the next, a run's sum changes by the sample that enters less the one that
+leaves. Over a sub-band, neighbouring trials often have the same runs apart from a shift in time.
+The changes of such a pattern of runs are added once, into a partial sum called a node. Each trial
+then adds up its nodes, each at its own lag; one such use is a term. Only identical patterns are
+shared, so every sum stays exact for any table.
 """
 
 from collections.abc import Iterator
@@ -19,34 +20,35 @@ from tardis_model.planning.runs import RunTable
 
 _Rows = NDArray[np.int32]
 
-PASS_COLUMNS = 4096  # summed at a time
-STRIDE = 128  # columns that are added up at a time: half of AVX2's registers
+PASS_COLUMNS = 4096  # output samples that are summed in one pass
+STRIDE = 128  # samples per vector addition: half of AVX2's registers
 _LINE = 32  # values of a node in a cache line
-_MAX_SLOTS = 128  # runs of a node: so many changes of 8-bit samples fit in 16 bits
-_MAX_NODES, _MAX_TRIALS = 2048, 512  # of a tile, so that its nodes stay in the last cache
+_MAX_SLOTS = 128  # runs in a node; this many changes of 8-bit samples fit in 16 bits
+_MAX_NODES, _MAX_TRIALS = 2048, 512  # per tile, so that its nodes stay in the last-level cache
 _MAX_SHIFT = 1024  # uses of a pattern that are further apart share too little
 _SUB_BAND_BITS = range(2, 8)
-_NODE_COST = 4  # of storing one and reading it back, in additions
+_NODE_COST = 4  # the cost of storing a node and reading it back, in additions
 _SAMPLED_TRIALS = 128
 
 
 class Tile(NamedTuple):
-    """Neighbouring trials. A node's series has a place in the scratch.
+    """A group of neighbouring trials, and the nodes that they share.
 
-    It starts `most` columns before the pass and is `extra` longer, to serve every lag that it has.
+    Each node's time series lies at `place` in the scratch buffer. To serve every lag at which it is
+    used, it starts `most` samples before the pass and is `extra` samples longer.
     """
 
     trials: slice
-    sub_bands: _Rows  # each one's first node, and one more
-    nodes: _Rows  # (place, most, extra, first slot), and one row more
+    sub_bands: _Rows  # each sub-band's first node, and then the count of nodes
+    nodes: _Rows  # (place, most, extra, first slot), and then a row of end offsets
     slots: _Rows  # each node's runs: (channel, lag beyond the node's, length)
-    trial_terms: _Rows  # each trial's first term, and one more
-    terms: _Rows  # the places of each trial's nodes
+    trial_terms: _Rows  # each trial's first term, and then the count of terms
+    terms: _Rows  # where each term starts in the scratch buffer
     term_nodes: _Rows
 
 
 def share(runs: RunTable, max_trials: int) -> Iterator[Tile]:
-    """The tiles of one tier, with the width of sub-band that takes the fewest additions."""
+    """The tiles of one tier, using the sub-band width that needs the fewest additions."""
 
     def patterns(first: int, trials: int, bits: int) -> Any:
         firsts, channel, start, length = runs.stored
@@ -76,12 +78,12 @@ def share(runs: RunTable, max_trials: int) -> Iterator[Tile]:
 def _laid_out(
     first: int, bits: int, nodes: Ints, slots: Ints, trial_terms: Ints, terms: Ints
 ) -> Tile:
-    """From `_patterns`, with its nodes put in the order of their sub-bands."""
+    """Build a `Tile` from the result of `_patterns`, with its nodes sorted by sub-band."""
     sub_band = slots[nodes[:, 0], 0] >> bits
     order = np.argsort(sub_band, kind="stable")
     slot_first, count, least, most = nodes[order].T
     most += -most % STRIDE  # so that nodes read the same samples at the same time
-    # Places are an odd count of cache lines apart, or series would crowd the same sets.
+    # Series lie an odd number of cache lines apart, so that they do not compete for cache sets.
     lines = (PASS_COLUMNS + most - least + STRIDE) // STRIDE * STRIDE // _LINE | 1
     place, node = _firsts(lines) * _LINE, np.argsort(order)[terms[:, 0]]
     columns = place, np.append(most, 0), np.append(most - least, 0), _firsts(count)

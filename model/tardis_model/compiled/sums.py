@@ -1,4 +1,4 @@
-"""Playing a tile's additions over the history."""
+"""Compute a tile's sums from the history, by the additions that `sharing` lists."""
 
 from typing import Any
 
@@ -26,8 +26,8 @@ from tardis_model.conditioning.scale import Scale
 from tardis_model.dedispersion.dedisperser import Sums, sum_dtype
 from tardis_model.planning.runs import RunTable
 
-ROW = PASS_COLUMNS + 16  # of the sums; not a power of two, for the cache's sake
-_NEIGHBOURS = 32  # trials that take turns over the same columns, while their nodes are at hand
+ROW = PASS_COLUMNS + 16  # the sums' row length; a power of two would cause cache conflicts
+_NEIGHBOURS = 32  # trials that are summed together while their nodes are in cache
 _TERMS_PER_BATCH = 32
 
 
@@ -52,7 +52,7 @@ class Tiles:
         return Scratch([tile for _, tile in self.all], self._dtype)
 
     def sums_before(self, tier: int, tile: Tile, history: History, column: int) -> Sums:
-        """Each trial's sum in the column before, to start from."""
+        """Each trial's sum just before `column`, from which its differences are integrated."""
         runs = self.runs.tiers[tier].runs
         own = runs.in_steps(tile.trials.start, tile.trials.stop)
         firsts, *columns = own.stored
@@ -62,7 +62,7 @@ class Tiles:
 
 
 class Scratch:
-    """One thread's room to work in."""
+    """One thread's working buffers."""
 
     def __init__(self, tiles: list[Tile], dtype: type[np.signedinteger]) -> None:
         self._nodes = aligned(max(int(tile.nodes[-1, 0]) for tile in tiles), np.int16)
@@ -72,7 +72,7 @@ class Scratch:
     def add_up(
         self, tier: int, tile: Tile, history: History, column: int, count: int, latest: Sums
     ) -> Sums:
-        """The tile's sums, in the first `count` of ROW columns. They carry on from `latest`."""
+        """The tile's sums, in the first `count` of ROW columns. They continue from `latest`."""
         places, at = history.places[tier], column - history.first[tier]
         made = tile.sub_bands, tile.nodes, tile.slots
         peaks = _make_nodes(history.samples, places + at, count, *made, self._nodes)
@@ -98,7 +98,7 @@ def _add_runs(
 def _make_nodes(
     samples: Any, places: Ints, count: int, sub_bands: Any, nodes: Any, slots: Any, series: Any
 ) -> NDArray[np.int32]:
-    """Gives the greatest size that each node reaches."""
+    """Compute every node's time series. Return each node's largest absolute value."""
     peaks = np.zeros(len(nodes), np.int32)
     entering, leaving = np.empty(len(slots), np.int64), np.empty(len(slots), np.int64)
     for slot in range(len(slots)):
@@ -130,7 +130,7 @@ def _make_nodes(
 
 @part
 def _changes(samples: Any, entering: Ints, leaving: Ints, first: int, end: int, column: int) -> Any:
-    """Samples are added in pairs as they lie, which is quicker than widening them."""
+    """One node's changes. Bytes are added as 16-bit pairs, which is quicker than widening them."""
     both = odd = paired(load(samples, 0, STRIDE)) * 0
     for slot in range(first, end):
         new = paired(load(samples, entering[np.uint64(slot)] + column, STRIDE))

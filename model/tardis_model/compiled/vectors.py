@@ -1,8 +1,8 @@
-"""Integer vectors of any length, for kernels. LLVM cuts them to fit whichever processor it has.
+"""Integer SIMD vectors of any length, for kernels. LLVM splits them to fit the processor.
 
 Numba widens every scalar to 64 bits and keeps no sum in registers across a loop of slices, so its
-own vectorising is several times slower. These keep their type, and wrap around. In an operation a
-scalar stands for a vector of its value, and a comparison gives -1 or 0.
+own vectorisation is several times slower. These vectors keep their type, and wrap on overflow. A
+scalar operand is broadcast, and a comparison gives -1 or 0.
 """
 
 import operator
@@ -19,7 +19,7 @@ _numba: Any = extending
 _cgutils: Any = cgutils
 _INDEX = ir.IntType(32)
 
-VECTOR = 16  # the side of the square that `transpose` transposes
+VECTOR = 16  # the usual vector length, and the side of the square that `transpose` takes
 
 
 class _Vector(types.Type):
@@ -61,7 +61,7 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, vect
 
 @_intrinsic
 def load(_: Any, array: Any, index: Any, count: Any) -> Any:
-    """`count` values, which must be a constant, from a contiguous array taken as flat."""
+    """Load `count` values from a contiguous array at a flat `index`. `count` must be a constant."""
     if not isinstance(count, types.IntegerLiteral):
         return None
     vector = _Vector(array.dtype, count.literal_value)
@@ -195,7 +195,7 @@ def cumulative(_: Any, vector: Any) -> Any:
 
 @_intrinsic
 def last(_: Any, vector: Any) -> Any:
-    """The last value, in every place."""
+    """The last value, broadcast to every element."""
     return vector(vector), lambda _, builder, __, values: _shuffled(
         builder, values[0], values[0], [vector.count - 1] * vector.count
     )
@@ -218,7 +218,7 @@ def transpose(
             builder.load(pointer(source, array, first, builder.mul(step, step.type(n))), align=1)
             for n in range(VECTOR)
         ]
-        for _ in range(VECTOR.bit_length() - 1):  # so many perfect shuffles make a transpose
+        for _ in range(VECTOR.bit_length() - 1):  # log2(VECTOR) perfect shuffles make a transpose
             rows = [
                 _shuffled(builder, a, b, (side + n // 2 + n % 2 * VECTOR for n in range(VECTOR)))
                 for a, b in zip(rows[:half], rows[half:], strict=True)

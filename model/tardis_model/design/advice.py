@@ -1,4 +1,4 @@
-"""A few lines on whether a survey's resolution suits its pulses. Closed forms only, so quick."""
+"""Advice on whether a survey's resolution suits its pulses, from closed-form estimates."""
 
 from tardis_model.design import resolution
 from tardis_model.survey.band import Band
@@ -11,7 +11,7 @@ _GRADES = {"fine": "finer than it needs", "nominal": "about right", "coarse": "t
 
 
 def resolution_advice(survey: Survey) -> list[str]:
-    """Sentences for a person, about the survey's narrowest pulse. They need no plan."""
+    """Sentences of advice about the survey's narrowest pulse. No plan is needed."""
     band = survey.band
     pulse = survey.narrowest_pulse
     dm_min, dm_max = survey.grid.dm_range

@@ -22,10 +22,10 @@ DEFAULT_REACH = 2
 
 
 class TrialBank:
-    """Trials as filters, each made when first needed, so a huge survey needs no whole plan.
+    """A survey's trials as filters, each made when first needed, so that no whole plan is built.
 
-    A pulse is tried in the `reach` DMs on each side of its own, in every tier that
-    comes so close.
+    A pulse is tried in the `reach` nearest DMs on each side of its own, in every tier whose DMs
+    extend that far.
     """
 
     def __init__(
@@ -83,7 +83,7 @@ class Recovery(NamedTuple):
 
     @property
     def completeness(self) -> Floats:
-        """The share of the dynamic-spectrum matched filter's S/N."""
+        """The fraction of the dynamic-spectrum matched filter's S/N."""
         return self.snr / self.matched_filter_snr
 
 

@@ -1,4 +1,4 @@
-"""From the model's unit-energy pulses to S/N in physical units."""
+"""Convert between the planner's unit-energy pulses and S/N in physical units."""
 
 import math
 
@@ -35,5 +35,5 @@ def ideal_snr(
 
 
 def relative_snr(band: Band, pulse: Pulse, unit_snr: float) -> float:
-    """An S/N for unit energy and unit noise a sample, as a share of SNR_0."""
+    """Convert an S/N for unit energy and unit noise per sample to a fraction of SNR_0."""
     return unit_snr * math.sqrt(band.channels * pulse.width_s / band.sample_s)

@@ -1,7 +1,7 @@
-"""A pulse's cells found by following many small packets of its energy, one by one.
+"""A pulse's cells by quasi-Monte Carlo: many small packets of its energy are traced one by one.
 
-This shares no arithmetic with the planner, on purpose: injected bursts made here test the templates
-instead of mirroring them.
+This deliberately shares no arithmetic with the planner, so that bursts injected from here are an
+independent test of the planner's selections.
 """
 
 import math

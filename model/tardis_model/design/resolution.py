@@ -26,22 +26,22 @@ class Regime(NamedTuple):
 
 
 def diagonal_dm(band: Band) -> float:
-    """DM_diag: the mean smear across a channel is one sample."""
+    """DM_diag: the DM at which the mean intra-channel smearing is one sample."""
     return band.smearing_dm(band.sample_s)
 
 
 def width_dm(band: Band, pulse: Pulse, dm: float = 0.0) -> float:
-    """DM_τ: the mean smear across a channel is the width of the pulse as broadened at `dm`."""
+    """DM_τ: the DM whose mean intra-channel smearing equals the pulse's broadened width at `dm`."""
     return band.smearing_dm(pulse.broadened_width_s(band, dm))
 
 
 def nominal_channel_mhz(band: Band, pulse: Pulse, dm: float) -> float:
-    """Δν_0: the channel width whose mean smear is the broadened pulse's width."""
+    """Δν_0: the channel width whose mean smearing is the broadened pulse's width."""
     return band.channel_mhz * width_dm(band, pulse, dm) / dm if dm else math.inf
 
 
 def scattered_snr(band: Band, pulse: Pulse, dm: float = 0.0) -> float:
-    """SNR'_0: the most that scattering leaves."""
+    """SNR'_0: the highest S/N that is possible after scattering."""
     return math.sqrt(pulse.width_s / pulse.broadened_width_s(band, dm))
 
 
@@ -74,7 +74,7 @@ def smooth_snr(band: Band, pulse: Pulse, dm: float) -> float:
 
 
 def equal_resolution_snr(m: float) -> float:
-    """S/N over SNR'_0 when the sample and the mean smear are both `m` broadened widths."""
+    """S/N over SNR'_0 when the sample and the mean smearing are both `m` broadened widths."""
     return 1 / math.sqrt(1 + 2 * m)
 
 
@@ -86,7 +86,7 @@ def regime(band: Band, pulse: Pulse, dm: float) -> Regime:
     extent = widths * pulse.broadened_width_s(band, dm) / band.sample_s
     time = _grade(1 / extent)
     samples = band.channels * {"fine": extent, "nominal": 2.0, "coarse": 1.0}[time]
-    # The squared loss: what smear leaves, halved at nominal time resolution.
+    # The squared loss of S/N: that from smearing, doubled at nominal time resolution.
     loss = {"fine": widths, "nominal": 2 * widths, "coarse": widths / extent}[time]
     return Regime(time, frequency, samples, scattered_snr(band, pulse, dm) / math.sqrt(loss))
 

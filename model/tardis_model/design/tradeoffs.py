@@ -32,7 +32,7 @@ CHANGES = (
 
 
 class Load(NamedTuple):
-    """The load on an engine for all the survey's beams, with one run a channel in each trial."""
+    """The load on an engine for all the survey's beams, assuming one run per channel and trial."""
 
     trials: int
     runs_per_s: float
@@ -60,7 +60,9 @@ def assess(survey: Survey, pulses: int, seed: int = 0) -> Assessment:
 
 
 def chip_cost(survey: Survey, chip: Chip) -> tuple[Cost, bool]:
-    """What `plan` would predict, and whether it would say that it fits. This makes the plan."""
+    """The cost that `plan` would predict, and whether the survey fits. This builds the whole
+    plan.
+    """
     tables, chip = fit_core(make_plan(survey), chip)
     cost = predict_cost(tables, survey.band.sample_s, chip)
     return cost, not shortfalls(tables, cost, chip)
@@ -76,7 +78,9 @@ def assessment_work(survey: Survey) -> float:
 
 
 def changed(survey: Survey, change: str) -> Survey:
-    """The survey with one of CHANGES. The pulses stay, and so does ε or the count of trials."""
+    """The survey with one of CHANGES. Its pulses, and its ε or count of trials, are otherwise
+    kept.
+    """
     band, grid = survey.band, survey.grid
     match change:
         case "half the sample time":

@@ -79,7 +79,7 @@ def _sample_variances(scale: Scale, step: int) -> tuple[float, float]:
         return (scale.sigma**2 + 2 * _ROUNDING) * step / divisor + (step > 1) * _ROUNDING, 0.0
     variance = (scale.sigma**2 + _ROUNDING) * step / divisor
     variance += _ROUNDING * (1 + 2 / divisor) * (divisor > 1)
-    reach = scale.baseline / math.sqrt(variance)  # Gaussian noise is clipped at so many σ
+    reach = scale.baseline / math.sqrt(variance)  # Gaussian noise is clipped at this many σ
     beyond, density = math.erfc(reach / math.sqrt(2)), math.exp(-(reach**2) / 2)
     kept = 1 + (reach**2 - 1) * beyond - reach * density * math.sqrt(2 / math.pi)
     # The dither of successive spectra cancels, so a run keeps only about one spectrum's.

@@ -15,7 +15,7 @@ from tardis_model.planning.templates import Trial, trial_samples
 from tardis_model.survey.band import Band
 from tardis_model.survey.pulse import Pulse
 
-_TOUCHED_FRACTION = 1e-5  # of the strongest cell; less than this is rounding
+_TOUCHED_FRACTION = 1e-5  # of the strongest cell's energy; anything less is rounding error
 _BOXCAR_WIDTHS = 512  # every width up to about 100 samples, then steps of 1% or so
 
 

@@ -1,4 +1,4 @@
-"""Each number that the paper states, beside the one this model computes."""
+"""Each number that the paper states, beside the one that this package computes."""
 
 import math
 from collections.abc import Iterator

@@ -1,7 +1,7 @@
-"""Taylor's tree dedisperser as a run table, to set beside sample selection.
+"""Taylor's tree dedisperser as a run table, for comparison with sample selection.
 
-The tree takes one sample a channel along near-straight lines, whose slopes run from 0 to one sample
-a channel. DART, the other earlier dedisperser, is a survey with selection = "single".
+The tree takes one sample per channel along nearly straight lines, whose slopes range from 0 to one
+sample per channel. DART, the other earlier dedisperser, is a survey with selection = "single".
 """
 
 import math

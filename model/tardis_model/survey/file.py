@@ -20,7 +20,7 @@ from tardis_model.survey.survey import Survey
 from tardis_model.survey.text import read_toml
 
 SURVEY_VERSION = 1
-# The rest of [trials] is the grid's.
+# The keys of [trials] that belong to `Survey`. The others belong to `TrialGrid`.
 _SURVEY_KEYS = ("selection", "tiers", "max_width_s", "max_step", "share", "coherent", "sub_bands")
 
 

@@ -53,7 +53,9 @@ class TrialGrid:
             return
         given = [name for name, value in vars(self).items() if value is not None]
         if others := [name for name in given if name != "dms"]:
-            raise TardisError(f"[trials] dms stands alone: remove {', '.join(others)}")
+            raise TardisError(
+                f"[trials] dms replaces the other keys of the grid: remove {', '.join(others)}"
+            )
         settle_tuple(self, "dms", "[trials]")
         check_range("[trials] the number of dms", len(self.dms), 1, MAX_TRIALS)
         for dm in self.dms:
@@ -93,7 +95,8 @@ class TrialGrid:
             settle_whole(self, "count", "[trials]", 1, MAX_TRIALS)
             if (self.count == 1) != (dm_min == dm_max):
                 raise TardisError(
-                    "[trials] count is 1 exactly when dm_min equals dm_max: change one"
+                    "[trials] count must be 1 if dm_min equals dm_max, and more if not: "
+                    "change count or the DM range"
                 )
 
 

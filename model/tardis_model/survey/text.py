@@ -1,4 +1,4 @@
-"""Reading files that people type."""
+"""Read hand-edited text files, whatever their encoding."""
 
 import codecs
 import re
@@ -31,7 +31,7 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """Decode text however it was saved, with plain spaces, quotes, minus signs and line ends."""
     try:
         with path.open("rb") as stream:
-            too_long = path.stat().st_size > max_bytes  # a pipe has no size, and is read to see
+            too_long = path.stat().st_size > max_bytes  # a pipe has no size, so it must be read
             raw = b"" if too_long else stream.read(max_bytes + 1)
     except OSError as error:
         raise TardisError(f"cannot read {path}: {error.strerror}") from None

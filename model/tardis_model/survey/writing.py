@@ -9,7 +9,7 @@ from tardis_model.survey.survey import Survey
 
 
 def survey_text(survey: Survey) -> str:
-    """It reads back as the same survey, if that came from a file. Defaults are left out."""
+    """The survey as TOML, without its defaults. One that came from a file reads back the same."""
     tables = {
         "band": _given(survey.band),
         "trials": _given(survey.grid),
@@ -47,6 +47,6 @@ def _pulse_table(survey: Survey) -> dict[str, Any]:
 
 
 def _line(key: str, value: object) -> str:
-    # JSON and TOML spell numbers, words, truths and their lists alike.
+    # JSON and TOML write numbers, strings, booleans and lists of them in the same way.
     line = f"{key} = {json.dumps(value)}"
     return textwrap.fill(line, 100, subsequent_indent="    ", break_on_hyphens=False)

@@ -30,7 +30,7 @@ def conditioned(raw, bits, mask=()):
 
 @pytest.mark.parametrize("depth", DEPTHS)
 def test_a_faint_burst_keeps_97_percent_of_its_snr_in_every_tier(depth):
-    """That share is the correlation of the two depths' samples."""
+    """That fraction is the correlation of the two depths' samples."""
     raw = recorded(depth, 2 * SETTLED)
     fine, coarse = (conditioned(raw, bits)[0][SETTLED:] for bits in (8, 4))
     assert coarse.mean() == pytest.approx(NIBBLES.baseline, abs=0.01)

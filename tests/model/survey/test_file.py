@@ -80,7 +80,7 @@ def test_as_windows_saves_it(load, encoding):
         (BAND, "needs dm_max"),
         (PLAIN + "dm_min = 200", "dm_min <= dm_max"),
         (PLAIN + "epsilon = 1\ncount = 5", "not both"),
-        (PLAIN + "count = 1", "count is 1 exactly when"),
+        (PLAIN + "count = 1", "count must be 1 if dm_min equals dm_max"),
         (PLAIN + "dms = [1]", "remove dm_max"),
         (BAND + "[trials]\ndms = []", "one or more numbers"),
         (BAND + "[trials]\ndms = [1, -1]", "each of dms must be 0 to"),
