@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from tardis_sim.benches.runner import run_bench
+from support.cocotb_benches.runner import run_bench
 from tardis_sim.kit.vectors import write_vectors
 
 _IN_THE_KIT = ("exact", "stalls", "tables")
@@ -16,5 +16,5 @@ def run_top(test, top, spectra, directory, case=None, simulator="verilator"):
         pytest.skip("needs Icarus Verilog")
     top.write_images(directory)
     write_vectors(directory, top, spectra)
-    bench = f"tardis_sim.benches.{'bench' if test in _IN_THE_KIT else 'core'}"
+    bench = "tardis_sim.benches.bench" if test in _IN_THE_KIT else "support.cocotb_benches.core"
     run_bench(top.description, top.top_module, top.verilog, bench, test, directory, case, simulator)

@@ -41,17 +41,20 @@ class _Opcode(IntEnum):
 
 @dataclass(frozen=True)
 class Surroundings:
-    """The memory and the pace of the input. By default neither ever makes the top wait long."""
+    """The simulated memory and the input rate.
+
+    The default is an ideal memory, and input that is always available.
+    """
 
     latency: int = 20  # of the ideal memory, in cycles from request to first word or response
     clock_mhz: float | None = None  # the top's clock; setting it selects `ddr3`
     ddr3: Ddr3 = field(default_factory=Ddr3)
-    round_words: int = 0  # with `round_cycles`: input is released this much at a time
+    round_words: int = 0  # if not 0, this many input words arrive every `round_cycles` cycles
     round_cycles: float = 0.0
 
 
 def build_harness(description: str, top: str, verilog: Callable[[], str]) -> Path:
-    """The simulator of module `top`. `description` must tell apart all that `verilog` can give."""
+    """Build the simulator of module `top`. `description` is the key for `cached_verilog`."""
     text = cached_verilog(f"{top} {description}", verilog)
     header = re.search(rf"^module {top}\(.*?\);", text, re.MULTILINE | re.DOTALL)
     assert header is not None
@@ -62,7 +65,7 @@ def build_harness(description: str, top: str, verilog: Callable[[], str]) -> Pat
 
 
 class Harness(PipedSimulator):
-    """One run of a simulator from reset. Its output is never stalled.
+    """One simulation, starting from reset. Its output is never stalled.
 
     `directory` holds the table images. `patience` is how many cycles without progress count as a
     hang. Cycle 0 is the first after reset.
@@ -98,7 +101,7 @@ class Harness(PipedSimulator):
         self._command(_Opcode.WRITE_REGISTER, address, value)
 
     def take_outputs(self, unit: int = 1) -> NDArray[np.void]:
-        """The `OUTPUT` words not yet taken, as far as they make whole units of `unit` words."""
+        """Remove and return the `OUTPUT` words so far, rounded down to a multiple of `unit`."""
         size = len(self._outputs) - len(self._outputs) % (unit * OUTPUT.itemsize)
         outputs = self._outputs[:size]
         del self._outputs[:size]

@@ -21,7 +21,7 @@ class PipedSimulator:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
-            process_group=0,  # keeps Ctrl-C from ending it under us
+            process_group=0,  # so that Ctrl-C reaches only this process, which then stops it
         )
 
     def __enter__(self) -> Self:

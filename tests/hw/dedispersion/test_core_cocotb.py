@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from support.benches import run_top
+from support.cocotb_benches.runner import BenchFailedError
 from support.engine_cases import noise, random_runs, random_tiers, tier_noise
 from tardis_model.hardware.tables.packing import pack
 from tardis_model.hardware.tables.shape import Sizes
-from tardis_sim.benches.runner import BenchFailedError
 from tardis_sim.export.tops import CoreTop
 
 # Neither the channels nor the trials divide evenly, and a block is not a power of two.

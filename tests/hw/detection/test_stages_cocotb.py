@@ -8,6 +8,8 @@ from functools import partial
 import numpy as np
 import pytest
 
+from support.cocotb_benches.runner import run_bench
+from support.cocotb_benches.stage import OUTCOME_FILE, Case, Stored
 from support.conditioner_branches import BRANCHES, Watched
 from support.detection_cases import (
     eventful_spectra,
@@ -29,8 +31,6 @@ from tardis_model.hardware.tables.framing import jobs
 from tardis_model.hardware.tables.packing import pack
 from tardis_model.hardware.tables.search_images import write_search_images
 from tardis_model.hardware.tables.shape import Sizes, bits_for
-from tardis_sim.benches.runner import run_bench
-from tardis_sim.benches.stage import OUTCOME_FILE, Case, Stored
 from tardis_sim.export.verilog import to_verilog
 
 CHANNELS, FRAME = 9, 24
@@ -47,7 +47,7 @@ def play(name, stage, case, directory, settings=SETTINGS):
         return to_verilog(Stored(stage(), list(case.settings)), name)
 
     write_search_images(directory, settings, CALIBRATION, SHAPE)
-    bench = "tardis_sim.benches.stage"
+    bench = "support.cocotb_benches.stage"
     run_bench(repr(SHAPE), name, verilog, bench, "stream_through", directory, case)
     return pickle.loads((directory / OUTCOME_FILE).read_bytes())
 

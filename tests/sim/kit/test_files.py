@@ -14,7 +14,7 @@ from support.commands import run
 from tardis_hw.axi_tops.registers import ADDRESSES
 from tardis_model.hardware.tables.images import read_images
 from tardis_sim.export.portable import ports_of
-from tardis_sim.verilator.build import verilator_environment
+from tardis_sim.verilator.tools import verilator_environment
 
 needs_icarus = pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
 

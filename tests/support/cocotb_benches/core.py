@@ -6,11 +6,11 @@ from typing import Any
 import cocotb
 from cocotb.utils import get_sim_time
 
+from support.cocotb_benches.runner import load_case
 from tardis_hw.axi_tops.registers import Control, Interrupt, Status
 from tardis_hw.dedispersion.core import ACTIVITIES
 from tardis_model.hardware.tables.packing import Tables
 from tardis_sim.benches.bench import PERIOD_NS, Bench
-from tardis_sim.benches.runner import load_case
 
 _HIGH_BASE = 0x5_4321_F000  # not aligned to any memory's size
 

@@ -15,9 +15,9 @@ from cocotb.clock import Clock
 from cocotb.triggers import FallingEdge, RisingEdge, Timer, with_timeout
 from cocotb.utils import get_sim_time
 
+from support.cocotb_benches.runner import load_case
 from tardis_hw.lib.records import WORD_BITS
 from tardis_hw.lib.store import BlockRamStore
-from tardis_sim.benches.runner import load_case
 
 PERIOD_NS = 10
 OUTCOME_FILE = "outcome.pickle"
