@@ -13,8 +13,7 @@ from manual import library
 from support import CHECKOUT
 from support.commands import run
 from support.recording_files import noise, piped, write_fil
-from tardis_host.recordings import base
-from tardis_model.dedispersion import direct as golden
+from support.short_blocks import use_short_blocks
 
 DOCS = CHECKOUT / "docs"
 
@@ -68,13 +67,13 @@ def test_planning_and_searching_load_no_heavy_library():
 
 
 def test_a_path_a_pipe_and_an_array_dedisperse_alike(tmp_path, survey, monkeypatch):
-    monkeypatch.setattr(base, "CHUNK_VALUES", 4096)
-    monkeypatch.setattr(golden, "_BLOCK_SPECTRA", (256, 256))
     expected = tardis_fpga.dedisperse(noise(1500), survey)
+    blocks = use_short_blocks(monkeypatch)
     path = write_fil(tmp_path / "a.fil", noise(1500))
     with piped(path) as pipe:
         for source in (path, str(pipe)):
             assert np.array_equal(tardis_fpga.dedisperse(source, survey), expected)
+    assert len(blocks) == 2 and min(blocks) > 5
 
 
 def test_misuse_is_named(survey):

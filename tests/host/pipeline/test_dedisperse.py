@@ -6,8 +6,7 @@ import pytest
 
 from support.commands import run, start
 from support.recording_files import MJD, noise, write_fil, write_psrfits
-from tardis_host.recordings import base
-from tardis_model.dedispersion import direct as golden
+from support.short_blocks import BLOCK_SPECTRA, use_short_blocks
 from tardis_model.planning.plan import make_plan
 from tardis_model.survey.file import load_survey
 
@@ -26,12 +25,14 @@ def plan(survey):
 
 @pytest.fixture
 def dedisperse(tmp_path, survey, monkeypatch):
-    monkeypatch.setattr(base, "CHUNK_VALUES", 4096)
-    monkeypatch.setattr(golden, "_BLOCK_SPECTRA", (256, 256))
+    blocks = use_short_blocks(monkeypatch)
 
     def dedispersed(*words):
         assert run("dedisperse", *words, "--survey", survey, "-o", tmp_path / "out.npy") == 0
-        return np.load(tmp_path / "out.npy")
+        sums = np.load(tmp_path / "out.npy")
+        if "rtl" not in words:
+            assert blocks[-1] >= sums.shape[1] / BLOCK_SPECTRA
+        return sums
 
     return dedispersed
 
