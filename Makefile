@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 TARDIS := $(BIN)/tardis-fpga
 
-.PHONY: demo test test-slow lint bitstreams route bench references tutorials pictures site
+.PHONY: demo test test-hardware test-slow lint bitstreams route bench references tutorials pictures site
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -17,6 +17,9 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+test-hardware: $(READY)
+	$(BIN)/pytest -n auto --maxprocesses 4 -m 'hardware and not slow'
 
 test-slow: $(READY)
 	$(BIN)/pytest -m slow

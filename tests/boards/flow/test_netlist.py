@@ -23,6 +23,8 @@ from tardis_sim.export.tops import CoreTop
 from tardis_sim.verilator import build as verilator
 from tardis_sim.verilator.harness import build_harness
 
+pytestmark = pytest.mark.hardware
+
 
 @pytest.fixture(scope="module", params=[8, pytest.param(4, marks=pytest.mark.slow)])
 def synthesised(request, tmp_path_factory):

@@ -24,6 +24,8 @@ from tardis_model.hardware.tables.packing import pack
 from tardis_model.hardware.tables.shape import Sizes, bits_for
 from tardis_model.planning.runs import RunTable
 
+pytestmark = pytest.mark.hardware
+
 SMALL = Sizes(lanes=1, steps=1, block=2, frame=1, tile=2, window=4, history="axi", sample_bits=1)
 
 

@@ -342,7 +342,8 @@ def test_the_conditioner_and_the_clock_carry_on_through_a_change_of_tables(host)
         assert runs is old or {runs.steps[one[1]] for one in shown} == set(runs.steps)
 
 
-@pytest.mark.parametrize("board", [slow(STREAMED)])
+@pytest.mark.hardware
+@pytest.mark.parametrize("board", [STREAMED])
 def test_streamed_tables_must_be_loaded_and_a_damaged_image_does_not_touch_them(host):
     assert (host.read("streamed"), host.read("tables_hash")) == (1, 0)
     assert host.poll().room == MAX_ROOM_BYTES < host.read("input_bytes")
