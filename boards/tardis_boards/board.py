@@ -7,18 +7,18 @@ from typing import Any, Protocol
 from amaranth import Module
 from amaranth.lib import wiring
 
-from tardis_boards.logic import Logic
+from tardis_boards.cell_estimate import CellEstimate
 from tardis_hw.node.link.buffers import Buffers
 from tardis_model.hardware.sizing.cost import Chip
 
-Sources = dict[str, str]  # generated Verilog, by file name
+VerilogFiles = dict[str, str]  # generated Verilog, by file name
 
 
-class Memory(Protocol):
+class BoardMemory(Protocol):
     @property
     def word_bytes(self) -> int: ...
 
-    def add(self, m: Module, platform: Any, user: Any, words: int, clock_hz: int) -> Sources:
+    def add(self, m: Module, platform: Any, user: Any, words: int, clock_hz: int) -> VerilogFiles:
         """Serve `user`, a `memory_signature`. With a `platform`, also make the `sync` domain."""
         ...
 
@@ -33,7 +33,7 @@ class Link(Protocol):
         """What stands for the pins in a simulation."""
         ...
 
-    def add(self, m: Module, platform: Any, node: Any, wires: Any, clock_hz: int) -> Sources:
+    def add(self, m: Module, platform: Any, node: Any, wires: Any, clock_hz: int) -> VerilogFiles:
         """Carry `node`'s requests and replies: on `platform`'s pins, or else on `wires`."""
         ...
 
@@ -45,13 +45,13 @@ class Board:
     name: str
     platform: Callable[[], Any]  # from amaranth-boards
     chip: Chip
-    memory: Memory
+    memory: BoardMemory
     link: Link
     buffers: Buffers
     detects: bool
     leds: Callable[[Any], list[Any]]  # requests them, in the order of `LIGHTS`
     loader_options: dict[str, str]  # openFPGALoader's, by the board's revision; tried in order
-    logic: Logic | None = None
+    logic: CellEstimate | None = None
     queue_block_rams: int = 0  # for the core's short queues, on a chip with no RAM in its logic
     held_high: Callable[[Any], list[Any]] = lambda platform: []
 

@@ -6,7 +6,7 @@ from amaranth import Module
 from amaranth.lib import io, wiring
 from amaranth.lib.wiring import Out
 
-from tardis_boards.board import Board, Sources
+from tardis_boards.board import Board, VerilogFiles
 from tardis_hw.node.lights import LIGHTS
 from tardis_hw.node.node import Node
 
@@ -21,7 +21,7 @@ class BoardTop(wiring.Component):
 
     def __init__(self, board: Board, node: Node) -> None:
         self._board, self._node = board, node
-        self.sources: Sources = {}
+        self.sources: VerilogFiles = {}
         super().__init__(board.link.wires | {"lights": Out(len(LIGHTS))})
 
     def elaborate(self, platform: Any) -> Module:

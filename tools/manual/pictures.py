@@ -27,10 +27,12 @@ def sweep() -> Figure:
     spectra = tardis.simulate(band, 0.7, [tardis.Burst(dms[-1], 0.12, 40, pulse)])
     sums = tardis.dedisperse(spectra, tardis.Survey(band, tardis.TrialGrid(dms=dms), (pulse,)))
     figure = Figure(figsize=(9, 3.6), layout="constrained")
-    axes = figure.subplot_mosaic([["sky", f"{dm:g}"] for dm in dms], width_ratios=(3, 2))
+    axes = figure.subplot_mosaic([["waterfall", f"{dm:g}"] for dm in dms], width_ratios=(3, 2))
     extent = (0, len(spectra) * band.sample_s, band.low_mhz, band.high_mhz)
-    axes["sky"].imshow(spectra.T, extent=extent, aspect="auto", cmap="Blues", interpolation="none")
-    axes["sky"].set(
+    axes["waterfall"].imshow(
+        spectra.T, extent=extent, aspect="auto", cmap="Blues", interpolation="none"
+    )
+    axes["waterfall"].set(
         title=f"The sweep of a burst at DM {dms[-1]:g}",
         xlabel="Time (s)",
         ylabel="Frequency (MHz)",

@@ -50,7 +50,7 @@ def follow(page: str, folder: Path, until: str | None = None) -> Iterator[tuple[
                 if until and until in step.command:
                     return
                 if step.command.endswith("&"):
-                    printed = running.enter_context(_left_running(step.command[:-1], folder))
+                    printed = running.enter_context(_in_background(step.command[:-1], folder))
                     (device,) = _DEVICE.findall(printed)
                 else:
                     printed = _run(step.command.replace(shown_device, device), folder)
@@ -104,7 +104,7 @@ def _run(command: str, folder: Path) -> str:
 
 
 @contextmanager
-def _left_running(command: str, folder: Path) -> Iterator[str]:
+def _in_background(command: str, folder: Path) -> Iterator[str]:
     with _start(f"exec {command}", folder, None) as process:
         assert process.stdout
         try:

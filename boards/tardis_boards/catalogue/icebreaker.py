@@ -3,8 +3,8 @@
 from amaranth_boards.icebreaker import ICEBreakerPlatform
 
 from tardis_boards.board import Board
+from tardis_boards.cell_estimate import CellEstimate
 from tardis_boards.links.serial import Serial
-from tardis_boards.logic import Logic
 from tardis_boards.memories.spram import Spram
 from tardis_hw.node.link.buffers import Buffers
 from tardis_model.hardware.sizing.block_ram import ICE40_BLOCK_RAM
@@ -32,12 +32,12 @@ BOARD = Board(
     loader_options={"any": "--board ice40_generic"},
     queue_block_rams=5,
     # Within about 120 of a dozen syntheses, and closer to those that nearly fill its 5280.
-    logic=Logic(
+    logic=CellEstimate(
         lanes=1,
         max_cells=5160,
-        roomy_cells=5050,
+        max_cells_with_headroom=5050,
         fixed_cells=4033,
-        cells_a_bit=8.2,
+        cells_per_bit=8.2,
         cells_for_beams=213,
     ),
 )

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from tardis_boards.flow.families import ECP5, Family, part_of
-from tardis_boards.flow.keep_alive import KeepAlive
+from tardis_boards.flow.families import ECP5, Family, family_and_flags
 from tardis_boards.flow.report import Report, write_report
+from tardis_boards.flow.timing_wrapper import TimingWrapper
 from tardis_boards.links.ethernet import Ethernet
 from tardis_boards.sizing.fit import FittedBoard
 from tardis_boards.top import BoardTop
@@ -26,19 +26,19 @@ BARE_CHIP = "ecp5-85f-core"
 _BARE_FLAGS = ("--85k", "--package", "CABGA381", "--speed", "8", "--lpf-allow-unconstrained")
 _TOP = "tardis_top"
 
-Say = Callable[[str], None]
+Progress = Callable[[str], None]
 
 
-def build_core(top: Top, sample_s: float, directory: Path, seed: int, say: Say) -> Report:
+def build_core(top: Top, sample_s: float, directory: Path, seed: int, progress: Progress) -> Report:
     """Write the bitstream, the tools' logs and the report into `directory`; give the report."""
     clock_mhz = ECP5_85F.clock_mhz
-    say("counting cycles in the simulated RTL")
+    progress("counting cycles in the simulated RTL")
     throughput = measure_throughput(replace(top, ports=PortOptions()), sample_s, ECP5_85F)
     with _scratch(directory, ECP5) as scratch:
         top.write_images(scratch)
-        say("synthesising")
-        ECP5.synthesise(scratch, {"top.v": to_verilog(KeepAlive(top.component()), _TOP)}, _TOP)
-        say("placing and routing")
+        progress("synthesising")
+        ECP5.synthesise(scratch, {"top.v": to_verilog(TimingWrapper(top.component()), _TOP)}, _TOP)
+        progress("placing and routing")
         routed = ECP5.place_and_route(scratch, _BARE_FLAGS, clock_mhz, seed)
     figures = {
         "board": BARE_CHIP,
@@ -50,10 +50,10 @@ def build_core(top: Top, sample_s: float, directory: Path, seed: int, say: Say) 
     return write_report(directory, figures, top.tables.shape, clock_mhz, routed, seed)
 
 
-def build_board(fitted: FittedBoard, directory: Path, seed: int, say: Say) -> Report:
+def build_board(fitted: FittedBoard, directory: Path, seed: int, progress: Progress) -> Report:
     """As `build_core`, for a bitstream that can be flashed."""
     board, shape = fitted.board, fitted.tables.shape
-    say("counting cycles on the virtual board")
+    progress("counting cycles on the virtual board")
     cycles_per_second = measure_cycles_per_second(fitted)
     if (engine_factor := board.clock_hz / cycles_per_second) < 1:
         raise TardisError(
@@ -61,16 +61,16 @@ def build_board(fitted: FittedBoard, directory: Path, seed: int, say: Say) -> Re
             f"{shape.beams} beams: use fewer beams or trials"
         )
     platform, top = board.platform(), BoardTop(board, fitted.node())
-    family, flags = part_of(platform)
+    family, flags = family_and_flags(platform)
     files, pins = platform.prepare(top, _TOP).files, f"{_TOP}.{family.pins_format}"
     sources = top.sources | {
         "top.il": without_zero_contents(files[f"{_TOP}.il"]),
         pins: files[pins],
     }
     with _scratch(directory, family) as scratch:
-        say("synthesising")
+        progress("synthesising")
         family.synthesise(scratch, sources, _TOP)
-        say("placing and routing")
+        progress("placing and routing")
         flags += [f"--{family.pins_format}", pins]
         routed = family.place_and_route(scratch, flags, board.chip.clock_mhz, seed)
     figures = {

@@ -11,7 +11,7 @@ from tardis_boards.flow.tools import run_tool
 
 
 @dataclass(frozen=True)
-class Routed:
+class RouteResult:
     clocks: dict[str, dict[str, float]]  # each clock's "clock_mhz" and "fmax_mhz"
     resources: dict[str, dict[str, int]]  # each kind's "used" and "available"
 
@@ -43,7 +43,7 @@ class Family:
 
     def place_and_route(
         self, directory: Path, flags: Sequence[str], clock_mhz: float, seed: int
-    ) -> Routed:
+    ) -> RouteResult:
         """Route `netlist.json` and pack it. `clock_mhz` is for clocks with no rate of their own."""
         run_tool(
             f"nextpnr_{self.name}",
@@ -62,7 +62,7 @@ class Family:
             }
             for name, clock in report["fmax"].items()
         }
-        return Routed(
+        return RouteResult(
             clocks, {name: report["utilization"][cell] for name, cell in self.cells.items()}
         )
 
@@ -94,7 +94,7 @@ ICE40 = Family(
 )
 
 
-def part_of(platform: Any) -> tuple[Family, list[str]]:
+def family_and_flags(platform: Any) -> tuple[Family, list[str]]:
     """An Amaranth platform's family, and nextpnr's flags for its chip."""
     chip = platform._nextpnr_device_options[platform.device]
     if platform.device.startswith("iCE40"):

@@ -15,7 +15,7 @@ from tardis_model.hardware.link.udp import PORT
 
 def flash(directory: Path, keep: bool, loader_name: str | None, warn: Callable[[str], None]) -> str:
     """Gives the `--device` at which the board should now answer."""
-    name, bitstream, address = _built(directory)
+    name, bitstream, address = _read_build(directory)
     loader = shutil.which(os.environ.get("OPENFPGALOADER") or "openFPGALoader")
     if loader is None:
         raise TardisError(
@@ -44,9 +44,9 @@ def flash(directory: Path, keep: bool, loader_name: str | None, warn: Callable[[
     )
 
 
-def _built(directory: Path) -> tuple[str, Path, str | None]:
+def _read_build(directory: Path) -> tuple[str, Path, str | None]:
     """The board, the bitstream and any IP address. Refuses what should not go on a board."""
-    again = "give the folder that `tardis-fpga build` wrote"
+    remedy = "give the folder that `tardis-fpga build` wrote"
     try:
         report = json.loads((directory / REPORT).read_bytes())
         if report["version"] != REPORT_VERSION:
@@ -62,6 +62,6 @@ def _built(directory: Path) -> tuple[str, Path, str | None]:
         bitstream.stat()
         return report["board"], bitstream, report["address"]
     except OSError as error:
-        raise TardisError(f"cannot read {error.filename} ({error.strerror}): {again}") from None
+        raise TardisError(f"cannot read {error.filename} ({error.strerror}): {remedy}") from None
     except (KeyError, TypeError, ValueError, AttributeError):
-        raise TardisError(f"{directory / REPORT} is damaged: {again}") from None
+        raise TardisError(f"{directory / REPORT} is damaged: {remedy}") from None

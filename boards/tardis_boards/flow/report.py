@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from tardis_boards.flow.families import Routed
+from tardis_boards.flow.families import RouteResult
 from tardis_model.hardware.tables.shape import Shape
 
 REPORT = "report.json"
@@ -15,7 +15,7 @@ Report = dict[str, Any]
 
 
 def write_report(
-    directory: Path, figures: Report, shape: Shape, clock_mhz: float, routed: Routed, seed: int
+    directory: Path, figures: Report, shape: Shape, clock_mhz: float, routed: RouteResult, seed: int
 ) -> Report:
     search_clock = min(routed.clocks.values(), key=lambda one: abs(one["clock_mhz"] - clock_mhz))
     report = {

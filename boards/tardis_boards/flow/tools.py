@@ -39,7 +39,9 @@ def run_tool(tool: str, directory: Path, *arguments: str) -> None:
         check=False,
     )
     if done.returncode:
-        ending = "\n".join(done.stdout.splitlines()[-8:])
-        if any(sign in ending for sign in _SIGNS_OF_A_FULL_CHIP):
-            ending += "\nThe chip is too full: try another --seed, or use fewer beams or trials."
-        raise TardisError(f"{tool} failed, ending with:\n{ending}")
+        last_lines = "\n".join(done.stdout.splitlines()[-8:])
+        if any(sign in last_lines for sign in _SIGNS_OF_A_FULL_CHIP):
+            last_lines += (
+                "\nThe chip is too full: try another --seed, or use fewer beams or trials."
+            )
+        raise TardisError(f"{tool} failed, ending with:\n{last_lines}")

@@ -14,8 +14,8 @@ from liteeth.core import LiteEthUDPIPCore
 from liteeth.phy.ecp5rgmii import LiteEthPHYRGMII
 from litex.soc.interconnect import stream
 
-from tardis_boards.board import Sources
-from tardis_boards.generated import Generated
+from tardis_boards.board import VerilogFiles
+from tardis_boards.migen_core import Generated
 from tardis_model.hardware.link.udp import DEFAULT_ADDRESS, HOST_BITS, PORT, payload_rate
 
 WIRE_HZ = 125_000_000
@@ -45,12 +45,12 @@ class Ethernet:
         received = {"wire_clock": In(1), "rx_valid": In(1), "rx_last": In(1), "rx_data": In(8)}
         return received | {"tx_valid": Out(1), "tx_data": Out(8)}
 
-    def add(self, m: Module, platform: Any, node: Any, wires: Any, clock_hz: int) -> Sources:
+    def add(self, m: Module, platform: Any, node: Any, wires: Any, clock_hz: int) -> VerilogFiles:
         core = Generated()
         core.domain("sys", ClockSignal(), ResetSignal())
-        phy = self._rgmii(core, platform) if platform else _bare_wires(core, wires)
+        phy = self._rgmii(core, platform) if platform else _simulated_phy(core, wires)
         core.submodules.stack = stack = LiteEthUDPIPCore(
-            SimpleNamespace(dw=8, source=_realigned(core, phy.source), sink=phy.sink),
+            SimpleNamespace(dw=8, source=_with_aligned_preamble(core, phy.source), sink=phy.sink),
             self.mac,
             int(self.address),
             clock_hz,
@@ -58,7 +58,7 @@ class Ethernet:
             with_ip_broadcast=False,
             with_sys_datapath=True,  # leaves little logic to run at the wire's clock
         )
-        _mend_arp_cache(stack.arp.table.cache.fsm)
+        _fix_arp_cache(stack.arp.table.cache.fsm)
         port = stack.udp.crossbar.get_port(PORT, dw=32)
         self._receive(m, core, port.source, node.requests)
         _transmit(core, port.sink, node.replies)
@@ -88,12 +88,12 @@ class Ethernet:
         core.submodules.received = received = stream.Buffer(source.description, pipe_ready=True)
         core.comb += source.connect(received.sink)
         source, peer, valid = received.source, _PEER(requests.p.peer), Signal()
-        core.show("rx_valid", source.valid, valid)
-        core.show("rx_word", source.data, requests.p.word)
-        core.show("rx_last", source.last, requests.p.last)
-        core.show("rx_port", source.src_port, peer.port)
-        core.show("rx_address", source.ip_address, peer.address)
-        core.feed("rx_ready", source.ready, requests.ready)
+        core.connect_output("rx_valid", source.valid, valid)
+        core.connect_output("rx_word", source.data, requests.p.word)
+        core.connect_output("rx_last", source.last, requests.p.last)
+        core.connect_output("rx_port", source.src_port, peer.port)
+        core.connect_output("rx_address", source.ip_address, peer.address)
+        core.connect_input("rx_ready", source.ready, requests.ready)
 
         is_inside, was_near = Signal(), Signal()
         is_near = peer.address[HOST_BITS:] == int(self.address) >> HOST_BITS
@@ -103,7 +103,7 @@ class Ethernet:
         m.d.comb += requests.valid.eq(valid & admits)
 
 
-def _realigned(core: Generated, wire: Any) -> Any:
+def _with_aligned_preamble(core: Generated, wire: Any) -> Any:
     """`wire`'s frames, each with exactly three bytes before its delimiter.
 
     A switch or a PHY may shorten the preamble, and LiteEth finds the delimiter only at the end of
@@ -122,7 +122,7 @@ def _realigned(core: Generated, wire: Any) -> Any:
     return frames
 
 
-def _mend_arp_cache(fsm: Any) -> None:
+def _fix_arp_cache(fsm: Any) -> None:
     """LiteEth answers with its first entry whichever matched, as it lets go of the read address."""
     address_the_entry = fsm.actions["MEM_SEARCH"][0]
     fsm.act("RESPONSE", address_the_entry)
@@ -132,24 +132,24 @@ def _transmit(core: Generated, sink: Any, replies: Any) -> None:
     core.submodules.sent = sent = stream.Buffer(sink.description, pipe_ready=True)
     core.comb += sent.source.connect(sink)
     sink, peer = sent.sink, _PEER(replies.p.peer)
-    core.feed("tx_valid", sink.valid, replies.valid)
-    core.feed("tx_word", sink.data, replies.p.word)
-    core.feed("tx_last", sink.last, replies.p.last)
-    core.feed("tx_port", sink.dst_port, peer.port)
-    core.feed("tx_address", sink.ip_address, peer.address)
-    core.feed("tx_length", sink.length, replies.p.words.shift_left(2))
-    core.show("tx_ready", sink.ready, replies.ready)
+    core.connect_input("tx_valid", sink.valid, replies.valid)
+    core.connect_input("tx_word", sink.data, replies.p.word)
+    core.connect_input("tx_last", sink.last, replies.p.last)
+    core.connect_input("tx_port", sink.dst_port, peer.port)
+    core.connect_input("tx_address", sink.ip_address, peer.address)
+    core.connect_input("tx_length", sink.length, replies.p.words.shift_left(2))
+    core.connect_output("tx_ready", sink.ready, replies.ready)
     core.comb += [sink.src_port.eq(PORT), sink.last_be.eq(migen.Cat(0, 0, 0, sink.last))]
 
 
-def _bare_wires(core: Generated, wires: Any) -> Any:
+def _simulated_phy(core: Generated, wires: Any) -> Any:
     """A PHY that is only the bytes on each side of RGMII's I/O primitives."""
     for name in ("eth_rx", "eth_tx"):
         core.domain(name, wires.wire_clock, ResetSignal())
     source, sink = (stream.Endpoint(eth_phy_description(8)) for _ in range(2))
     for name in ("valid", "last", "data"):
-        core.feed(f"wire_rx_{name}", getattr(source, name), getattr(wires, f"rx_{name}"))
+        core.connect_input(f"wire_rx_{name}", getattr(source, name), getattr(wires, f"rx_{name}"))
     for name in ("valid", "data"):
-        core.show(f"wire_tx_{name}", getattr(sink, name), getattr(wires, f"tx_{name}"))
+        core.connect_output(f"wire_tx_{name}", getattr(sink, name), getattr(wires, f"tx_{name}"))
     core.comb += sink.ready.eq(1)
     return SimpleNamespace(source=source, sink=sink)

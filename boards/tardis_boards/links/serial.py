@@ -8,13 +8,13 @@ from amaranth import Module
 from amaranth.lib import io, wiring
 from amaranth.lib.wiring import In, Out
 
-from tardis_boards.board import Sources
+from tardis_boards.board import VerilogFiles
 from tardis_hw.node.link.slip import SlipDecoder, SlipEncoder
 from tardis_hw.node.link.uart import UartReceiver, UartTransmitter
 from tardis_model.hardware.link.slip import BAUD
 
 SIMULATED_BIT_CYCLES = 2  # at the true rate a simulation would spend its time waiting for bits
-_PAYLOAD_SHARE = 0.85  # the rest is for headers, escapes, and the wait for each reply
+_PAYLOAD_FRACTION = 0.85  # the rest is for headers, escapes, and the wait for each reply
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,13 @@ class Serial:
     resource: str = "uart"
 
     def bytes_per_second(self, buffer_bytes: int) -> float:
-        return _PAYLOAD_SHARE * BAUD / 10
+        return _PAYLOAD_FRACTION * BAUD / 10
 
     @property
     def wires(self) -> dict[str, wiring.Member]:
         return {"rx": In(1, init=1), "tx": Out(1)}
 
-    def add(self, m: Module, platform: Any, node: Any, wires: Any, clock_hz: int) -> Sources:
+    def add(self, m: Module, platform: Any, node: Any, wires: Any, clock_hz: int) -> VerilogFiles:
         bit_cycles = Fraction(clock_hz, BAUD) if platform else Fraction(SIMULATED_BIT_CYCLES)
         m.submodules.receiver = receiver = UartReceiver(bit_cycles)
         m.submodules.transmitter = transmitter = UartTransmitter(bit_cycles)

@@ -12,7 +12,7 @@ from litex.build.io import DDROutput
 from litex.soc.cores.clock import ECP5PLL
 from migen.genlib.resetsync import AsyncResetSynchronizer
 
-from tardis_boards.generated import Generated
+from tardis_boards.migen_core import Generated
 
 _COMMAND_PINS = {"a": "a", "ba": "ba", "ras_n": "ras", "cas_n": "cas", "we_n": "we", "cs_n": "cs"}
 _POWER_ON_BITS = 16
@@ -39,12 +39,12 @@ def _pll(core: Generated, platform: Any) -> Any:
     return pll
 
 
-def _share(core: Generated, domain: Any, sync: ClockDomain) -> None:
-    core.show("clock_out", domain.clk, sync.clk)
-    core.show("reset_out", domain.rst, sync.rst)
+def _export_clock(core: Generated, domain: Any, sync: ClockDomain) -> None:
+    core.connect_output("clock_out", domain.clk, sync.clk)
+    core.connect_output("reset_out", domain.rst, sync.rst)
 
 
-def _loose_pads(**widths: int) -> SimpleNamespace:
+def _unconnected_pads(**widths: int) -> SimpleNamespace:
     widths |= {"ras_n": 1, "cas_n": 1, "we_n": 1, "dm": 2, "dq": 16}
     return SimpleNamespace(**{name: migen.Signal(bits, name=name) for name, bits in widths.items()})
 
@@ -58,7 +58,7 @@ class Ddr3Chip:
     rate, has_taps = "1:2", True
 
     def settings(self, clock_hz: int) -> Any:
-        return ECP5DDRPHY(_loose_pads(a=15, ba=3, clk_p=1, dqs_p=2), clock_hz).settings
+        return ECP5DDRPHY(_unconnected_pads(a=15, ba=3, clk_p=1, dqs_p=2), clock_hz).settings
 
     def add_phy(self, core: Generated, platform: Any, sync: ClockDomain, clock_hz: int) -> Any:
         pins = _COMMAND_PINS | {"dm": "dm", "dq": "dq", "dqs_p": "dqs", "clk_p": "clk"}
@@ -84,7 +84,7 @@ class Ddr3Chip:
             ),
             AsyncResetSynchronizer(logic, ~pll.locked | phy.init.reset),
         ]
-        _share(core, logic, sync)
+        _export_clock(core, logic, sync)
         return phy
 
 
@@ -97,7 +97,7 @@ class SdrChip:
     rate, has_taps = "1:1", False
 
     def settings(self, clock_hz: int) -> Any:
-        return GENSDRPHY(_loose_pads(a=13, ba=2), clock_hz).settings
+        return GENSDRPHY(_unconnected_pads(a=13, ba=2), clock_hz).settings
 
     def add_phy(self, core: Generated, platform: Any, sync: ClockDomain, clock_hz: int) -> Any:
         resource = platform.request(self.resource, dir="-")
@@ -108,5 +108,5 @@ class SdrChip:
         pll.create_clkout(logic, clock_hz, margin=0)
         pll.create_clkout(late, clock_hz, phase=90, margin=0)
         core.specials += DDROutput(1, 0, core.pads("sdram", resource, clk="clk").clk, late.clk)
-        _share(core, logic, sync)
+        _export_clock(core, logic, sync)
         return phy

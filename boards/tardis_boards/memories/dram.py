@@ -10,16 +10,16 @@ from litedram.core.controller import LiteDRAMController
 from litedram.core.crossbar import LiteDRAMCrossbar
 from litedram.init import get_sdram_phy_init_sequence
 
-from tardis_boards.board import Sources
-from tardis_boards.generated import Generated
+from tardis_boards.board import VerilogFiles
 from tardis_boards.memories.chips import Ddr3Chip, SdrChip
 from tardis_boards.memories.simulated_phy import SimulatedPhy
-from tardis_boards.memories.startup import WORD_BITS, PowerUp, Step, Trainer
+from tardis_boards.memories.startup import WORD_BITS, PowerUp, PowerUpStep, Trainer
+from tardis_boards.migen_core import Generated
 from tardis_hw.lib.parts import Queue, delayed
 
 _RESET_S = 250e-6  # JEDEC asks for 200 µs
-_MIN_STEP_CYCLES = 64
-_CYCLES_A_LOOP = 2  # LiteDRAM counts its waits in turns of a processor's loop
+_MIN_COMMAND_CYCLES = 64
+_CYCLES_PER_LOOP = 2  # LiteDRAM counts its waits in turns of a processor's loop
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Dram:
     chip: Ddr3Chip | SdrChip
     word_bytes: int = WORD_BITS // 8
 
-    def add(self, m: Module, platform: Any, user: Any, words: int, clock_hz: int) -> Sources:
+    def add(self, m: Module, platform: Any, user: Any, words: int, clock_hz: int) -> VerilogFiles:
         core, module = Generated(), self.chip.module(clock_hz, self.chip.rate)
         if platform:
             m.domains.sync = sync = ClockDomain()
@@ -45,28 +45,28 @@ class Dram:
         m.submodules.trainer = trainer = Trainer(words, self.chip.has_taps)
         wiring.connect(m, user, trainer.user)
         m.d.comb += trainer.powered.eq(power_up.done)
-        _share_pins(core, phy, controller, power_up)
-        _serve(m, core, crossbar.get_port(data_width=WORD_BITS), trainer)
+        _multiplex_phy(core, phy, controller, power_up)
+        _connect_port(m, core, crossbar.get_port(data_width=WORD_BITS), trainer)
         if self.chip.has_taps:
-            _tie_taps(core, phy, trainer)
+            _connect_taps(core, phy, trainer)
         return core.instantiate(m, "litedram", simulated=not platform)
 
 
-def power_up_steps(settings: Any, module: Any, clock_hz: int) -> list[Step]:
+def power_up_steps(settings: Any, module: Any, clock_hz: int) -> list[PowerUpStep]:
     """LiteDRAM's own sequence for the chip, which it writes for a processor to play."""
-    steps, levels = [Step({}, round(_RESET_S * clock_hz))], {}
+    steps, levels = [PowerUpStep({}, round(_RESET_S * clock_hz))], {}
     for _, address, bank, names, loops in get_sdram_phy_init_sequence(
         settings, module.timing_settings
     )[0]:
         pins = {name.split("_", 2)[2].lower(): 1 for name in names.split("|")}
         if "CONTROL" in names:
             levels = pins
-        cycles = max(_CYCLES_A_LOOP * loops, _MIN_STEP_CYCLES)
-        steps.append(Step(levels | pins | {"address": address, "bank": bank}, cycles))
+        cycles = max(_CYCLES_PER_LOOP * loops, _MIN_COMMAND_CYCLES)
+        steps.append(PowerUpStep(levels | pins | {"address": address, "bank": bank}, cycles))
     return steps
 
 
-def _share_pins(core: Generated, phy: Any, controller: Any, power_up: PowerUp) -> None:
+def _multiplex_phy(core: Generated, phy: Any, controller: Any, power_up: PowerUp) -> None:
     """The power-up steps have the PHY first, and then the controller has it for good."""
     pins = {
         name: core.port("i", f"power_{name}", power_up.pins[name])
@@ -84,45 +84,45 @@ def _share_pins(core: Generated, phy: Any, controller: Any, power_up: PowerUp) -
     core.comb += migen.If(is_powered, controller.dfi.connect(phy.dfi)).Else(steps)
 
 
-def _serve(m: Module, core: Generated, port: Any, user: Trainer) -> None:
+def _connect_port(m: Module, core: Generated, port: Any, user: Trainer) -> None:
     """LiteDRAM takes a write's word when it likes, so that waits in a queue of its own."""
-    asked = user.commands.payload
+    command = user.commands.payload
     m.submodules.commands = commands = Queue(
-        data.StructLayout({"address": len(asked.address), "write": 1})
+        data.StructLayout({"address": len(command.address), "write": 1})
     )
     m.submodules.words = words = Queue(WORD_BITS)
     taken = user.commands.valid & user.commands.ready
     m.d.comb += [
         user.commands.ready.eq(commands.has_room & words.has_room),
         commands.i.valid.eq(taken),
-        commands.i.p.address.eq(asked.address),
-        commands.i.p.write.eq(asked.write),
-        words.i.valid.eq(taken & asked.write),
-        words.i.payload.eq(asked.word),
+        commands.i.p.address.eq(command.address),
+        commands.i.p.write.eq(command.write),
+        words.i.valid.eq(taken & command.write),
+        words.i.payload.eq(command.word),
     ]
-    core.feed("cmd_valid", port.cmd.valid, commands.o.valid)
-    core.feed("cmd_address", port.cmd.addr, commands.o.p.address)
-    core.feed("cmd_write", port.cmd.we, commands.o.p.write)
-    core.show("cmd_ready", port.cmd.ready, commands.o.ready)
-    core.feed("write_valid", port.wdata.valid, words.o.valid)
-    core.feed("write_word", port.wdata.data, words.o.payload)
-    core.show("write_ready", port.wdata.ready, words.o.ready)
+    core.connect_input("cmd_valid", port.cmd.valid, commands.o.valid)
+    core.connect_input("cmd_address", port.cmd.addr, commands.o.p.address)
+    core.connect_input("cmd_write", port.cmd.we, commands.o.p.write)
+    core.connect_output("cmd_ready", port.cmd.ready, commands.o.ready)
+    core.connect_input("write_valid", port.wdata.valid, words.o.valid)
+    core.connect_input("write_word", port.wdata.data, words.o.payload)
+    core.connect_output("write_ready", port.wdata.ready, words.o.ready)
     core.comb += [port.wdata.we.eq((1 << len(port.wdata.we)) - 1), port.rdata.ready.eq(1)]
 
     valid, word = Signal(), Signal(WORD_BITS)
-    core.show("read_valid", port.rdata.valid, valid)
-    core.show("read_word", port.rdata.data, word)
+    core.connect_output("read_valid", port.rdata.valid, valid)
+    core.connect_output("read_word", port.rdata.data, word)
     m.d.comb += user.words.valid.eq(delayed(m, valid, reset=True))
     m.d.comb += user.words.payload.eq(delayed(m, word))
 
 
-def _tie_taps(core: Generated, phy: Any, trainer: Trainer) -> None:
+def _connect_taps(core: Generated, phy: Any, trainer: Trainer) -> None:
     """These are the PHY's control registers, which a processor would write."""
     taps = trainer.taps
-    core.feed("tap_select", phy._dly_sel.storage, taps.select)
-    core.feed("tap_delay_reset", phy._rdly_dq_rst.re, taps.reset)
-    core.feed("tap_bitslip_reset", phy._rdly_dq_bitslip_rst.re, taps.reset)
-    core.feed("tap_delay", phy._rdly_dq_inc.re, taps.delay)
-    core.feed("tap_bitslip", phy._rdly_dq_bitslip.re, taps.bitslip)
-    core.feed("forget_bursts", phy._burstdet_clr.re, taps.forget_bursts)
-    core.show("bursts_seen", phy._burstdet_seen.status, trainer.bursts_seen)
+    core.connect_input("tap_select", phy._dly_sel.storage, taps.select)
+    core.connect_input("tap_delay_reset", phy._rdly_dq_rst.re, taps.reset)
+    core.connect_input("tap_bitslip_reset", phy._rdly_dq_bitslip_rst.re, taps.reset)
+    core.connect_input("tap_delay", phy._rdly_dq_inc.re, taps.delay)
+    core.connect_input("tap_bitslip", phy._rdly_dq_bitslip.re, taps.bitslip)
+    core.connect_input("forget_bursts", phy._burstdet_clr.re, taps.forget_bursts)
+    core.connect_output("bursts_seen", phy._burstdet_seen.status, trainer.bursts_seen)

@@ -8,7 +8,7 @@ import migen
 from litedram.phy.dfi import Interface
 from litedram.phy.model import SDRAMPHYModel
 
-from tardis_boards.memories.startup import LANES, WORD_BITS
+from tardis_boards.memories.startup import BYTE_LANES, WORD_BITS
 from tardis_model.hardware.tables.shape import bits_for
 
 # Where each byte lane reads true: a bitslip, and the first and last delay.
@@ -36,13 +36,13 @@ class SimulatedPhy(migen.Module):
             self.comb += self.dfi.connect(model.dfi, omit={"rddata"})
             self._add_taps(model.dfi)
 
-    def _add_taps(self, true: Any) -> None:
-        self._dly_sel = SimpleNamespace(storage=migen.Signal(LANES))
-        self._burstdet_seen = SimpleNamespace(status=migen.Signal(LANES))
+    def _add_taps(self, chip_dfi: Any) -> None:
+        self._dly_sel = SimpleNamespace(storage=migen.Signal(BYTE_LANES))
+        self._burstdet_seen = SimpleNamespace(status=migen.Signal(BYTE_LANES))
         for name in ("rst", "inc", "bitslip_rst", "bitslip"):
             setattr(self, f"_rdly_dq_{name}", SimpleNamespace(re=migen.Signal(name=name)))
         self._burstdet_clr = SimpleNamespace(re=migen.Signal())
-        spoilers = []
+        error_masks = []
         for lane, (good_bitslip, first, last) in enumerate(READ_WINDOWS):
             delay, bitslip, seen = (
                 migen.Signal(3),
@@ -60,10 +60,10 @@ class SimulatedPhy(migen.Module):
                 ),
                 migen.If(self._burstdet_clr.re, seen.eq(0)),
                 # A lane can read true just outside its strobe's window, by luck.
-                migen.If(true.p0.rddata_valid & (delay >= first), seen.eq(1)),
+                migen.If(chip_dfi.p0.rddata_valid & (delay >= first), seen.eq(1)),
             ]
             is_wrong = is_paused | (bitslip != good_bitslip) | (delay < first - 2) | (delay > last)
-            spoilers.append(migen.Replicate(is_wrong, 8))
-        for ours, theirs in zip(self.dfi.phases, true.phases, strict=True):
-            beats = len(ours.rddata) // (8 * LANES)
-            self.comb += ours.rddata.eq(theirs.rddata ^ migen.Cat(*spoilers * beats))
+            error_masks.append(migen.Replicate(is_wrong, 8))
+        for ours, theirs in zip(self.dfi.phases, chip_dfi.phases, strict=True):
+            beats = len(ours.rddata) // (8 * BYTE_LANES)
+            self.comb += ours.rddata.eq(theirs.rddata ^ migen.Cat(*error_masks * beats))

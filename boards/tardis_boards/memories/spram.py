@@ -6,10 +6,10 @@ from typing import Any
 from amaranth import ClockDomain, Const, Instance, Module, Signal
 from amaranth.lib import cdc, memory
 
-from tardis_boards.board import Sources
+from tardis_boards.board import VerilogFiles
 from tardis_hw.lib.parts import delayed
 
-_OSCILLATOR_HZ = (533e6, 1066e6)
+_VCO_RANGE_HZ = (533e6, 1066e6)
 _SETTLING_BITS = 10  # block RAM reads as zeros for some microseconds after configuration
 
 
@@ -19,7 +19,7 @@ class Spram:
 
     word_bytes: int = 1
 
-    def add(self, m: Module, platform: Any, user: Any, words: int, clock_hz: int) -> Sources:
+    def add(self, m: Module, platform: Any, user: Any, words: int, clock_hz: int) -> VerilogFiles:
         if platform:
             _add_clock(m, platform, clock_hz)
         command = delayed(m, user.commands.payload)
@@ -44,9 +44,9 @@ class Spram:
 
 def _add_clock(m: Module, platform: Any, clock_hz: int) -> None:
     reference_hz = platform.default_clk_frequency
-    halvings = next(n for n in range(1, 7) if clock_hz << n >= _OSCILLATOR_HZ[0])
+    halvings = next(n for n in range(1, 7) if clock_hz << n >= _VCO_RANGE_HZ[0])
     multiplier, remainder = divmod(clock_hz << halvings, round(reference_hz))
-    assert not remainder and clock_hz << halvings <= _OSCILLATOR_HZ[1]
+    assert not remainder and clock_hz << halvings <= _VCO_RANGE_HZ[1]
     m.domains.sync = sync = ClockDomain()
     m.domains.settling = settling = ClockDomain()
     locked = Signal()

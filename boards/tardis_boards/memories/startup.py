@@ -11,14 +11,14 @@ from tardis_hw.lib.parts import count_to, count_up, delayed
 from tardis_hw.node.shared_memory import memory_signature
 from tardis_model.hardware.link.registers import BITSLIPS, DELAYS, TRAINING_MAPS
 
-LANES = len(TRAINING_MAPS)
+BYTE_LANES = len(TRAINING_MAPS)
 WORD_BITS = 128
 PINS = data.StructLayout(
     dict.fromkeys(("reset_n", "cke", "odt", "cs", "ras", "cas", "we"), 1)
     | {"address": 16, "bank": 3}
 )
 TAPS = data.StructLayout(
-    {"select": LANES} | dict.fromkeys(("reset", "delay", "bitslip", "forget_bursts"), 1)
+    {"select": BYTE_LANES} | dict.fromkeys(("reset", "delay", "bitslip", "forget_bursts"), 1)
 )
 _SETTING = data.StructLayout({"delay": 3, "bitslip": 2})
 _STROBES = ("cs", "ras", "cas", "we")
@@ -31,7 +31,7 @@ _PATTERNS = (
 )
 
 
-class Step(NamedTuple):
+class PowerUpStep(NamedTuple):
     pins: dict[str, int]  # of `PINS`; a command lasts one cycle, and the rest hold
     cycles: int
 
@@ -39,7 +39,7 @@ class Step(NamedTuple):
 class PowerUp(wiring.Component):
     """Plays `steps` on `pins` once, and is then `done`."""
 
-    def __init__(self, steps: Sequence[Step]) -> None:
+    def __init__(self, steps: Sequence[PowerUpStep]) -> None:
         self._steps = steps
         super().__init__({"pins": Out(PINS), "done": Out(1)})
 
@@ -79,7 +79,7 @@ class Trainer(wiring.Component):
                 "words": port.members["words"],
                 "powered": In(1),
                 "taps": Out(TAPS),
-                "bursts_seen": In(LANES, init=(1 << LANES) - 1),
+                "bursts_seen": In(BYTE_LANES, init=(1 << BYTE_LANES) - 1),
             }
         )
 
@@ -89,14 +89,16 @@ class Trainer(wiring.Component):
         sent, checked = Signal(range(len(address) + 1)), Signal(range(len(address) + 1))
         tried, is_last_try = Signal(_SETTING), Signal(init=not self._has_taps)
         last = Mux(is_last_try, len(address), len(_PATTERNS) - 1)
-        best = [Signal(_SETTING, name="best") for _ in range(LANES)]
-        widest = [Signal(range(DELAYS + 1), name="widest") for _ in range(LANES)]
-        wrong, adjusting = Signal(LANES), Signal()
+        best = [Signal(_SETTING, name="best") for _ in range(BYTE_LANES)]
+        widest = [Signal(range(DELAYS + 1), name="widest") for _ in range(BYTE_LANES)]
+        wrong, adjusting = Signal(BYTE_LANES), Signal()
         adjusted = self._adjust(m, adjusting, [Mux(is_last_try, one, tried) for one in best])
         passes = ~wrong & self.bursts_seen
 
         m.d.comb += commands.payload.eq(user.commands.payload), user.words.p.eq(self.words.p)
-        m.d.comb += [user.training[16 * n :][:16].eq(Cat(best[n], widest[n])) for n in range(LANES)]
+        m.d.comb += [
+            user.training[16 * n :][:16].eq(Cat(best[n], widest[n])) for n in range(BYTE_LANES)
+        ]
 
         def send(write: int, then: str) -> None:
             m.d.comb += commands.valid.eq(1), commands.p.write.eq(write)
@@ -110,7 +112,8 @@ class Trainer(wiring.Component):
         errors, arrives = Signal(WORD_BITS), self.words.valid & ~user.ready
         m.d.comb += errors.eq(self.words.payload ^ _test_word(checked))
         by_lane = (
-            Cat(errors[8 * lane + bit :: 8 * LANES] for bit in range(8)) for lane in range(LANES)
+            Cat(errors[8 * lane + bit :: 8 * BYTE_LANES] for bit in range(8))
+            for lane in range(BYTE_LANES)
         )
         differs = delayed(m, Cat(bits.any() for bits in by_lane))
         all_arrived, all_checked, faults = Signal(), Signal(), user.faults[: len(address) + 1]

@@ -24,8 +24,8 @@ from tardis_model.planning.plan import Plan
 from tardis_model.planning.runs import RunTable
 
 _SUM_BYTES = 4
-_RESULTS_SHARE = 0.6  # the host asks for each packet of results only when it has the last
-_ROOMY_SHARE = 0.6  # of the block RAM; a fuller chip is slower to route
+_RESULTS_LINK_EFFICIENCY = 0.6  # the host asks for each packet of results only when it has the last
+_MAX_RAM_FRACTION_WITH_HEADROOM = 0.6  # of the block RAM; a fuller chip is slower to route
 _COUNTS = ("trials", "tile_count", "most_passes", "fetch_count", "code_count", "move_count")
 _STREAMED_COUNTS = ("trials", "fetch_count", "code_count")
 
@@ -76,30 +76,32 @@ def fit_board(board: Board, plan: Plan, settings: Conditioning) -> FittedBoard:
     survey = plan.survey
 
     def fits(beams: int) -> bool:
-        share = replace(survey, band=replace(survey.band, beams=beams))
-        return not _simplest(board, replace(plan, survey=share))[2]
+        subset = replace(survey, band=replace(survey.band, beams=beams))
+        return not _first_fitting_build(board, replace(plan, survey=subset))[2]
 
-    built, tables, problems = _simplest(board, plan)
+    built, tables, problems = _first_fitting_build(board, plan)
     if problems:
         raise refusal(board.name, problems, split_advice(survey.band.beams, fits))
-    return FittedBoard(built, plan, pack_into(plan.runs, _grown(built, tables.shape)), settings)
+    return FittedBoard(
+        built, plan, pack_into(plan.runs, _with_headroom(built, tables.shape)), settings
+    )
 
 
-def _simplest(board: Board, plan: Plan) -> tuple[Board, Tables, list[str]]:
+def _first_fitting_build(board: Board, plan: Plan) -> tuple[Board, Tables, list[str]]:
     """The first way to build the board that will do, or else the last, and why it will not."""
     for streams in (board.chip.streams_tables, True)[: 1 + board.detects]:
         built = replace(board, chip=replace(board.chip, streams_tables=streams))
-        while sum(_link_loads(built, plan)) > 1 and (larger := _more_buffer(built)):
+        while sum(_link_loads(built, plan)) > 1 and (larger := _with_larger_buffer(built)):
             built = larger
-        tables, problems = _attempt(built, plan)
-        if _link_factor(built, plan, tables) < 1 and (larger := _more_buffer(built)):
-            built, (tables, problems) = larger, _attempt(larger, plan)
+        tables, problems = _size_core(built, plan)
+        if _link_factor(built, plan, tables) < 1 and (larger := _with_larger_buffer(built)):
+            built, (tables, problems) = larger, _size_core(larger, plan)
         if not problems:
             break
     return built, tables, problems
 
 
-def _more_buffer(board: Board) -> Board | None:
+def _with_larger_buffer(board: Board) -> Board | None:
     """With twice the input buffer, if that makes its link faster."""
     words, rate = board.buffers.input_words, board.link.bytes_per_second
     if 4 * words >= MAX_ROOM_BYTES or rate(8 * words) <= rate(4 * words):
@@ -107,7 +109,7 @@ def _more_buffer(board: Board) -> Board | None:
     return replace(board, buffers=replace(board.buffers, input_words=2 * words))
 
 
-def _attempt(board: Board, plan: Plan) -> tuple[Tables, list[str]]:
+def _size_core(board: Board, plan: Plan) -> tuple[Tables, list[str]]:
     """The board's best core for the plan, and why it will not do."""
     survey, band = plan.survey, plan.survey.band
     if not board.detects and survey.engine.conditioned_bits != BYTES.bits:
@@ -161,29 +163,31 @@ def _fits(board: Board, shape: Shape) -> bool:
     return _block_rams(board, shape) <= spare and memory_bytes <= board.chip.memory_bytes
 
 
-def _grown(board: Board, shape: Shape) -> Shape:
+def _with_headroom(board: Board, shape: Shape) -> Shape:
     """Room for other plans: each limit up to doubled, while the chip has plenty to spare."""
-    rams = max(_block_rams(board, shape), _ROOMY_SHARE * board.chip.block_rams)
+    rams = max(_block_rams(board, shape), _MAX_RAM_FRACTION_WITH_HEADROOM * board.chip.block_rams)
 
-    def is_free(larger: Shape) -> bool:
-        has_cells = not board.logic or board.logic.cells(larger) <= board.logic.roomy_cells
+    def is_affordable(larger: Shape) -> bool:
+        has_cells = (
+            not board.logic or board.logic.cells(larger) <= board.logic.max_cells_with_headroom
+        )
         return has_cells and _block_rams(board, larger) <= rams and _fits(board, larger)
 
     for name in ("length_bits", "sum_bits"):
         larger = replace(shape, **{name: getattr(shape, name) + 1})
-        shape = larger if is_free(larger) else shape
+        shape = larger if is_affordable(larger) else shape
     larger = replace(shape, ring=2 * shape.ring)
-    shape = larger if is_free(larger) else shape
-    least = {name: getattr(shape, name) for name in _COUNTS}
+    shape = larger if is_affordable(larger) else shape
+    needed = {name: getattr(shape, name) for name in _COUNTS}
     # A larger plan needs more of all of them, so they grow together before each takes what is left.
     # Streamed tables are nearly free, but a larger image is slower to load.
     alone = [[name] for name in _COUNTS if not (shape.streamed and name in _STREAMED_COUNTS)]
     for names in (_COUNTS, *alone):
         counts = (
-            {name: least[name] + math.ceil(least[name] * share / 64) for name in names}
-            for share in range(64, 0, -1)
+            {name: needed[name] + math.ceil(needed[name] * sixty_fourths / 64) for name in names}
+            for sixty_fourths in range(64, 0, -1)
         )
-        shape = next(filter(is_free, (replace(shape, **one) for one in counts)), shape)
+        shape = next(filter(is_affordable, (replace(shape, **one) for one in counts)), shape)
     return shape
 
 
@@ -197,9 +201,13 @@ def _link_loads(board: Board, plan: Plan) -> tuple[float, float]:
     """The share of the link that live samples need, and that live sums need."""
     band = plan.survey.band
     rate = board.link.bytes_per_second(4 * board.buffers.input_words)
-    share_a_byte = band.beams / band.sample_s / rate
-    sums = 0 if board.detects else _SUM_BYTES * float((1 / plan.runs.steps).sum()) / _RESULTS_SHARE
-    return share_a_byte * band.channels * _link_bits(board, plan) / 8, share_a_byte * sums
+    load_per_byte = band.beams / band.sample_s / rate
+    sums = (
+        0
+        if board.detects
+        else _SUM_BYTES * float((1 / plan.runs.steps).sum()) / _RESULTS_LINK_EFFICIENCY
+    )
+    return load_per_byte * band.channels * _link_bits(board, plan) / 8, load_per_byte * sums
 
 
 def _link_factor(board: Board, plan: Plan, tables: Tables) -> float:
@@ -213,11 +221,11 @@ def _link_factor(board: Board, plan: Plan, tables: Tables) -> float:
 
 def _link_problem(board: Board, plan: Plan, factor: float) -> str:
     samples, sums = _link_loads(board, plan)
-    relax = "use fewer trials" if sums > samples else "use fewer channels"
+    remedy = "use fewer trials" if sums > samples else "use fewer channels"
     if board.detects and _link_bits(board, plan) > 1:
-        relax += ", set a lower [engine] sample_bits for narrower samples"
+        remedy += ", set a lower [engine] sample_bits for narrower samples"
     beams = plan.survey.band.beams
     return (
         f"its link carries {factor * beams:.3g} of {beams} beams of "
-        f"{_link_bits(board, plan)}-bit samples: {relax}, or lengthen sample_s"
+        f"{_link_bits(board, plan)}-bit samples: {remedy}, or lengthen sample_s"
     )

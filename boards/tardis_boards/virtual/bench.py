@@ -16,11 +16,11 @@ from tardis_model.hardware.link.packets import (
 from tardis_model.hardware.link.registers import BOARD_REGISTERS
 
 _SLICE_CYCLES = 250
-_PATIENCE_CYCLES = 100_000
+_TIMEOUT_CYCLES = 100_000
 _HOST_PORT = 50_000
 
 
-class Bench:
+class BoardBench:
     """What happens on it does not depend on the speed of this computer."""
 
     def __init__(self, simulator: Simulator, cable: Cable) -> None:
@@ -38,7 +38,7 @@ class Bench:
     def ask(self, request: Request) -> Reply:
         self.send(request.encode())
         waited = 0
-        while waited < _PATIENCE_CYCLES:
+        while waited < _TIMEOUT_CYCLES:
             for packet in self.run():
                 if (reply := decode_reply(packet)) and reply.tag == request.tag:
                     return reply
@@ -53,7 +53,7 @@ class Bench:
 
 
 @contextmanager
-def open_bench(fitted: FittedBoard) -> Iterator[Bench]:
+def open_bench(fitted: FittedBoard) -> Iterator[BoardBench]:
     with Simulator(fitted) as simulator:
         simulator.start_up()
-        yield Bench(simulator, cable_for(fitted.board.link))
+        yield BoardBench(simulator, cable_for(fitted.board.link))

@@ -26,7 +26,7 @@ class Wire {
         return byte;
     }
 
-    void tick(Vtop& top, Bytes& heard) {
+    void tick(Vtop& top, Bytes& from_board) {
         if (pause) --pause;
         if (!left && !pause && !waiting.empty()) {
             left = pop();
@@ -43,8 +43,8 @@ class Wire {
         if (top.tx_valid) {
             frame.push_back(top.tx_data);
         } else if (!frame.empty()) {
-            heard.insert(heard.end(), {uint8_t(frame.size()), uint8_t(frame.size() >> 8)});
-            heard.insert(heard.end(), frame.begin(), frame.end());
+            from_board.insert(from_board.end(), {uint8_t(frame.size()), uint8_t(frame.size() >> 8)});
+            from_board.insert(from_board.end(), frame.begin(), frame.end());
             frame.clear();
         }
         top.wire_clock = 1;
@@ -54,8 +54,8 @@ class Wire {
   public:
     std::deque<uint8_t> waiting;
 
-    void follow_cycle(Vtop& top, Bytes& heard) {
-        for (ahead += WIRE_HZ; ahead >= CLOCK_HZ; ahead -= CLOCK_HZ) tick(top, heard);
+    void follow_cycle(Vtop& top, Bytes& from_board) {
+        for (ahead += WIRE_HZ; ahead >= CLOCK_HZ; ahead -= CLOCK_HZ) tick(top, from_board);
     }
 };
 #else
@@ -67,7 +67,7 @@ class Wire {
   public:
     std::deque<uint8_t> waiting;
 
-    void follow_cycle(Vtop& top, Bytes& heard) {
+    void follow_cycle(Vtop& top, Bytes& from_board) {
         if (sent == frame_cycles && !waiting.empty()) {
             outgoing = 0x200 | waiting.front() << 1;
             waiting.pop_front();
@@ -78,7 +78,7 @@ class Wire {
         if (listened < 0 && (top.tx || !top.aresetn)) return;
         if (++listened % BIT_CYCLES == BIT_CYCLES / 2) incoming = incoming >> 1 | top.tx << 9;
         if (listened == frame_cycles - BIT_CYCLES / 2) {
-            heard.push_back(incoming >> 1);
+            from_board.push_back(incoming >> 1);
             listened = -1;
         }
     }
@@ -91,11 +91,11 @@ int main() {
     context.randSeed(1);
     Vtop top(&context);
     Wire wire;
-    Bytes heard;
+    Bytes from_board;
     auto run = [&](uint32_t cycles) {
         while (cycles--) {
             top.aclk = 0;
-            wire.follow_cycle(top, heard);
+            wire.follow_cycle(top, from_board);
             top.eval();
             top.aclk = 1;
             top.eval();
@@ -109,11 +109,11 @@ int main() {
         Bytes bytes(request[1]);
         if (fread(bytes.data(), 1, bytes.size(), stdin) != bytes.size()) return 1;
         wire.waiting.insert(wire.waiting.end(), bytes.begin(), bytes.end());
-        heard.clear();
+        from_board.clear();
         run(request[0]);
-        uint32_t answer[] = {top.lights, uint32_t(wire.waiting.size()), uint32_t(heard.size())};
+        uint32_t answer[] = {top.lights, uint32_t(wire.waiting.size()), uint32_t(from_board.size())};
         fwrite(answer, sizeof answer, 1, stdout);
-        fwrite(heard.data(), 1, heard.size(), stdout);
+        fwrite(from_board.data(), 1, from_board.size(), stdout);
         fflush(stdout);
     }
 }

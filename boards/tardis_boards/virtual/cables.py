@@ -25,7 +25,7 @@ class Cable(Protocol):
 
     def wrap(self, packet: bytes, port: int = 0) -> bytes: ...
 
-    def unwrap(self, heard: bytes) -> tuple[list[tuple[bytes, int]], bytes]:
+    def unwrap(self, from_board: bytes) -> tuple[list[tuple[bytes, int]], bytes]:
         """Each packet with its port, and any bytes that the board now waits for."""
         ...
 
@@ -41,8 +41,8 @@ class SerialCable:
     def wrap(self, packet: bytes, port: int = 0) -> bytes:
         return slip.frame(packet)
 
-    def unwrap(self, heard: bytes) -> tuple[list[tuple[bytes, int]], bytes]:
-        return [(packet, 0) for packet in self._deframer.feed(heard)], b""
+    def unwrap(self, from_board: bytes) -> tuple[list[tuple[bytes, int]], bytes]:
+        return [(packet, 0) for packet in self._deframer.feed(from_board)], b""
 
 
 class EthernetCable:
@@ -65,11 +65,11 @@ class EthernetCable:
 
         return self._frame(_IP, header(_ip_checksum(header(0))) + datagram)
 
-    def unwrap(self, heard: bytes) -> tuple[list[tuple[bytes, int]], bytes]:
+    def unwrap(self, from_board: bytes) -> tuple[list[tuple[bytes, int]], bytes]:
         packets, answers = [], b""
-        while heard:
-            end = 2 + int.from_bytes(heard[:2], "little")
-            frame, heard = heard[2:end].removeprefix(_PREAMBLE), heard[end:]
+        while from_board:
+            end = 2 + int.from_bytes(from_board[:2], "little")
+            frame, from_board = from_board[2:end].removeprefix(_PREAMBLE), from_board[end:]
             if (
                 len(frame) < _MIN_FRAME
                 or zlib.crc32(frame[:-4]).to_bytes(4, "little") != frame[-4:]

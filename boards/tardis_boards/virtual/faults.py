@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tardis_model.errors import TardisError
 
-_MAX_SHARE = 0.3
+_MAX_TOTAL_FRACTION = 0.3
 
 
 @dataclass(frozen=True)
@@ -19,10 +19,10 @@ class Faults:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if (total := self.lose + self.repeat + self.reorder + self.damage) > _MAX_SHARE:
+        if (total := self.lose + self.repeat + self.reorder + self.damage) > _MAX_TOTAL_FRACTION:
             raise TardisError(
-                f"the faults' shares add up to {total:g}, and may be {_MAX_SHARE} at most: "
-                "give each as a fraction, such as 0.01"
+                f"the faults' shares add up to {total:g}, and may be {_MAX_TOTAL_FRACTION} at "
+                "most: give each as a fraction, such as 0.01"
             )
 
 

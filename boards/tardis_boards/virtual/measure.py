@@ -11,7 +11,7 @@ from itertools import count, islice
 import numpy as np
 
 from tardis_boards.sizing.fit import FittedBoard
-from tardis_boards.virtual.bench import Bench, open_bench
+from tardis_boards.virtual.bench import BoardBench, open_bench
 from tardis_model.detection.events import MIN_FIRST_SNR, SNR_UNIT
 from tardis_model.hardware.link.packets import (
     MAX_PAYLOAD_BYTES,
@@ -30,7 +30,7 @@ _NOISE_SPECTRA = 1009  # sent over and over; a prime, so that every beam gets al
 
 def measure_cycles_per_second(fitted: FittedBoard) -> float:
     """The cycles that it takes for a second of sky on all beams, in the steady state."""
-    with _loaded(fitted) as bench:
+    with _bench_with_tables(fitted) as bench:
         run_to = _Sender(bench, _samples(fitted)).run_to
         return steady_cycles_per_second(
             fitted.tables.shape, fitted.plan.survey.band.sample_s, run_to
@@ -44,7 +44,7 @@ def measure_latency_s(fitted: FittedBoard) -> float:
     """
     shape, clock_hz = fitted.tables.shape, fitted.board.clock_hz
     spectrum_cycles = fitted.plan.survey.band.sample_s * clock_hz
-    with _loaded(fitted) as bench:
+    with _bench_with_tables(fitted) as bench:
         start = bench.simulator.cycle
 
         def is_due(request: Request) -> bool:
@@ -61,7 +61,7 @@ def measure_latency_s(fitted: FittedBoard) -> float:
 
 
 @contextmanager
-def _loaded(fitted: FittedBoard) -> Iterator[Bench]:
+def _bench_with_tables(fitted: FittedBoard) -> Iterator[BoardBench]:
     with open_bench(fitted) as bench:
         if fitted.board.detects:
             bench.write("threshold", round(MIN_FIRST_SNR * SNR_UNIT))
@@ -77,7 +77,7 @@ class _Sender:
 
     def __init__(
         self,
-        bench: Bench,
+        bench: BoardBench,
         requests: Iterable[Request],
         is_due: Callable[[Request], bool] = lambda _: True,
     ) -> None:

@@ -17,8 +17,8 @@ from tardis_model.hardware.link import slip
 
 LOOPBACK = "127.0.0.1"
 _SLICE_CYCLES = 2000
-_WAKEFUL_CYCLES = 200_000  # with no packet for this long, time stops until the next
-_DOZE_S = 0.1
+_IDLE_AFTER_CYCLES = 200_000  # with no packet for this long, time stops until the next
+_IDLE_POLL_S = 0.1
 
 Packets = list[tuple[bytes, int]]
 
@@ -56,28 +56,28 @@ class _Terminal:
         import tty  # Windows has none
 
         # Holding the driver's end open too lets drivers come and go.
-        self._ours, self._theirs = os.openpty()
-        tty.setraw(self._theirs)
-        os.set_blocking(self._ours, False)
-        self.device, self._deframer = os.ttyname(self._theirs), slip.Deframer()
+        self._board_end, self._driver_end = os.openpty()
+        tty.setraw(self._driver_end)
+        os.set_blocking(self._board_end, False)
+        self.device, self._deframer = os.ttyname(self._driver_end), slip.Deframer()
 
     def fileno(self) -> int:
-        return self._ours
+        return self._board_end
 
     def receive(self) -> Packets:
         packets = []
         with suppress(BlockingIOError):
-            while received := os.read(self._ours, 1 << 16):
+            while received := os.read(self._board_end, 1 << 16):
                 packets += self._deframer.feed(received)
         return [(packet, 0) for packet in packets]
 
     def send(self, packet: bytes, port: int) -> None:
         with suppress(BlockingIOError):
-            os.write(self._ours, slip.frame(packet))
+            os.write(self._board_end, slip.frame(packet))
 
     def close(self) -> None:
-        os.close(self._ours)
-        os.close(self._theirs)
+        os.close(self._board_end)
+        os.close(self._driver_end)
 
 
 class VirtualBoard:
@@ -95,15 +95,15 @@ class VirtualBoard:
         self._inward, self._outward = FaultyLine(faults, "in"), FaultyLine(faults, "out")
 
     def serve(self) -> None:
-        simulator, unsent, last_heard = self._simulator, b"", 0
+        simulator, unsent, last_input_cycle = self._simulator, b"", 0
         while not self._stopping.is_set():
-            is_dozing = simulator.cycle - last_heard > _WAKEFUL_CYCLES
-            if is_dozing and not select.select([self._port], [], [], _DOZE_S)[0]:
+            is_idle = simulator.cycle - last_input_cycle > _IDLE_AFTER_CYCLES
+            if is_idle and not select.select([self._port], [], [], _IDLE_POLL_S)[0]:
                 continue
             for packet, port in self._inward.carry(self._port.receive()):
                 unsent += self._cable.wrap(packet, port)
             if unsent or simulator.unsent_bytes:
-                last_heard = simulator.cycle
+                last_input_cycle = simulator.cycle
             replies, unsent = self._cable.unwrap(simulator.run(_SLICE_CYCLES, unsent))
             for packet, port in self._outward.carry(replies):
                 self._port.send(packet, port)

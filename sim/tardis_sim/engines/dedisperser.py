@@ -45,7 +45,7 @@ class RtlDedisperser:
         shape, framer = self.tables.shape, Framer(self.tables.shape)
         columns, job_words = BeamColumns(shape, self._top.runs), job_sums(shape, self._top.runs)
         round_values = shape.frame * shape.beams * max(shape.channels, shape.trials)
-        rounds_a_feed, jobs = max(_FEED_VALUES // round_values, 1), 0
+        rounds_per_feed, jobs = max(_FEED_VALUES // round_values, 1), 0
 
         def new_sums() -> Iterator[list[Sums]]:
             nonlocal jobs
@@ -56,8 +56,8 @@ class RtlDedisperser:
 
         with self._top.running(self._surroundings) as core:
             for rounds in framer.frames(map(self._checked, chunks)):
-                for first in range(0, len(rounds), rounds_a_feed):
-                    core.feed(rounds[first : first + rounds_a_feed])
+                for first in range(0, len(rounds), rounds_per_feed):
+                    core.feed(rounds[first : first + rounds_per_feed])
                     yield from new_sums()
             while jobs < framer.jobs_due:
                 core.collect((jobs + 1) * job_words)

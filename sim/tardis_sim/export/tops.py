@@ -123,7 +123,7 @@ class CoreTop(Top):
     module = "tardis_core"
 
     def component(self) -> wiring.Component:
-        return AxiDedisperser(_blank(self.tables), self.ports)
+        return AxiDedisperser(_with_empty_roms(self.tables), self.ports)
 
     def noise(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         return rng.integers(0, 1 << self.tables.shape.sample_bits, count, np.uint8)
@@ -148,7 +148,7 @@ class ChainTop(Top):
         return calibrate(self.runs, self.settings)
 
     def component(self) -> wiring.Component:
-        return AxiChain(_blank(self.tables), self.settings, ports=self.ports)
+        return AxiChain(_with_empty_roms(self.tables), self.settings, ports=self.ports)
 
     @property
     def roms(self) -> dict[str, list[int]]:
@@ -195,5 +195,5 @@ class ChainTop(Top):
             yield harness
 
 
-def _blank(tables: Tables) -> Tables:
+def _with_empty_roms(tables: Tables) -> Tables:
     return Tables(tables.shape, dict.fromkeys(tables.words, np.zeros(0, dtype=np.int64)))

@@ -25,14 +25,14 @@ VERIFY_CYCLES = 5_000_000
 # As in the bench, which cannot be imported without cocotb.
 _VERSION, _MEMORY_LATENCY, _START_CYCLES = 1, 2, 100
 _MAX_VALUES = 1 << 28
-_SLOWDOWN = 30  # more than any stalls in the bench can cost
+_TIMEOUT_FACTOR = 30  # more than any stalls in the bench can cost
 _FEW_TRIALS = 16
-_STAGE_CYCLES = 2.5  # for a sample or a sum
+_CHAIN_CYCLES_PER_VALUE = 2.5  # for a sample or a sum
 
 Vectors = dict[str, Any]
 
 
-class Work(NamedTuple):
+class SimulationSize(NamedTuple):
     """A simulation with no stalls, roughly."""
 
     samples: int
@@ -44,8 +44,8 @@ class Work(NamedTuple):
 def _frames(shape: Shape, spectra: int) -> int:
     """Whole rounds of so many spectra, but at least the frames up to the first block's last."""
     beam, column = next(jobs(shape, range(shape.block_frames)))
-    least = (column + shape.block - shape.frame) // shape.frame * shape.beams + beam + 1
-    return max(-(-spectra // shape.frame) * shape.beams, least)
+    min_frames = (column + shape.block - shape.frame) // shape.frame * shape.beams + beam + 1
+    return max(-(-spectra // shape.frame) * shape.beams, min_frames)
 
 
 def _rounds(shape: Shape, frames: int) -> int:
@@ -68,13 +68,15 @@ def _packets(top: Top, frames: int) -> list[Packet]:
     return [one._replace(first_cycle=one.first_cycle - _START_CYCLES) for one in packets]
 
 
-def work(top: Top, spectra: int) -> Work:
-    shape, frames, least = (
+def simulation_size(top: Top, spectra: int) -> SimulationSize:
+    shape, frames, min_frames = (
         top.tables.shape,
         _frames(top.tables.shape, spectra),
         _frames(top.tables.shape, 0),
     )
-    samples, first_samples = (count * shape.frame * shape.channels for count in (frames, least))
+    samples, first_samples = (
+        count * shape.frame * shape.channels for count in (frames, min_frames)
+    )
     if spectra * shape.beams * max(shape.channels, shape.trials) > _MAX_VALUES:
         raise TardisError(
             f"{spectra:,} spectra of {shape.beams} beams are over the limit of "
@@ -82,20 +84,20 @@ def work(top: Top, spectra: int) -> Work:
         )
     count, job_cycles = (
         len(_jobs(shape, frames)),
-        _packets(top, least)[-1].first_cycle - first_samples,
+        _packets(top, min_frames)[-1].first_cycle - first_samples,
     )
     sums, cycles = (
         count * job_sums(shape, top.runs),
         max(samples + job_cycles, first_samples + count * job_cycles),
     )
     if isinstance(top, ChainTop):
-        cycles = max(cycles, round(_STAGE_CYCLES * max(samples, sums)))
+        cycles = max(cycles, round(_CHAIN_CYCLES_PER_VALUE * max(samples, sums)))
     beats = count * int((top.tables.fields("fetches")["last_word"] + 1).sum())
     beats += samples // shape.steps * (3 if shape.top_tier else 1)
-    return Work(samples, sums, beats * (shape.history == "axi"), cycles)
+    return SimulationSize(samples, sums, beats * (shape.history == "axi"), cycles)
 
 
-def _ample_spectra(top: Top) -> int:
+def _spectra_for_full_coverage(top: Top) -> int:
     """Every ring wraps; or for a chain, every trial has columns in which to find events."""
     shape, runs = top.tables.shape, top.runs
     if isinstance(top, ChainTop):
@@ -107,27 +109,29 @@ def _ample_spectra(top: Top) -> int:
 
 def spectra_within(top: Top, cycles: int) -> int:
     """Ample spectra, or as many as take about so many cycles. 0 stands for just one block."""
-    shape, first = top.tables.shape, work(top, 0)
+    shape, first = top.tables.shape, simulation_size(top, 0)
     block_cycles = shape.beams * first.cycles  # a little too many, as input and sums overlap
     if shape.beams * shape.block * max(shape.channels, shape.trials) < _MAX_VALUES // 2:
-        block_cycles = work(top, 2 * shape.block).cycles - work(top, shape.block).cycles
+        block_cycles = (
+            simulation_size(top, 2 * shape.block).cycles - simulation_size(top, shape.block).cycles
+        )
     affordable = cycles * shape.block // block_cycles // shape.frame * shape.frame
     if isinstance(top, ChainTop) and affordable < SILENT_SPECTRA + 2 * FLUSH_COLUMNS:
         return 0  # more would show no more
-    return min(_ample_spectra(top), affordable)
+    return min(_spectra_for_full_coverage(top), affordable)
 
 
 def shortcoming(top: Top, spectra: int) -> str:
     """What so few spectra leave unchecked, if anything."""
     shape = top.tables.shape
     spectra = _rounds(shape, _frames(shape, spectra)) * shape.frame
-    if spectra >= (ample := _ample_spectra(top)):
+    if spectra >= (enough := _spectra_for_full_coverage(top)):
         return ""
     unchecked = "the history to wrap"
     if isinstance(top, ChainTop):
         unchecked = f"{'any' if spectra <= SILENT_SPECTRA else 'every'} trial to give events"
     return (
-        f"{spectra:,} spectra are too few for {unchecked}; `verify --spectra {ample}` has enough."
+        f"{spectra:,} spectra are too few for {unchecked}; `verify --spectra {enough}` has enough."
     )
 
 
@@ -167,7 +171,7 @@ def write_vectors(
             one.port: {"base": one.base, "bytes": one.bytes} for one in top.masters.values()
         },
         "spectra": len(spectra),
-        "cycles": work(top, count).cycles,  # roughly
+        "cycles": simulation_size(top, count).cycles,  # roughly
         "spectrum_bytes": beats.shape[-1] * beats.itemsize,
         "round_spectra": shape.frame * shape.beams,
     }
@@ -197,7 +201,7 @@ def _sums(directory: Path, top: Top, spectra: NDArray[Any], frames: int) -> Vect
     longest_wait = int(np.diff(starts, prepend=0).max()) + shape.block
     return {
         "sum_format": code,
-        "patience": _SLOWDOWN * (longest_wait + _START_CYCLES),
+        "patience": _TIMEOUT_FACTOR * (longest_wait + _START_CYCLES),
         "quiet_cycles": min(longest_wait, 10_000),
         "packets": packets,
     }
@@ -209,19 +213,19 @@ def _events(top: ChainTop, raw: NDArray[Any], frames: int) -> Vectors:
     for beam, column in done:
         summed[beam] = column + shape.block
 
-    def settled() -> Iterator[dict[str, int]]:
+    def final_events() -> Iterator[dict[str, int]]:
         for events in ModelChain(runs, top.settings, shape.beams).run([raw], _threshold(shape)):
             ends = summed[events["beam"]] // runs.steps[events["trial"]] - FLUSH_COLUMNS
             for event in events[events["column"] < ends]:
                 yield {name: int(event[name]) for name in ("beam", "trial", *EVENT_FIELDS)}
 
     return {
-        "patience": _SLOWDOWN * (work(top, 0).cycles + _START_CYCLES),
+        "patience": _TIMEOUT_FACTOR * (simulation_size(top, 0).cycles + _START_CYCLES),
         "packets_due": len(done) * shape.trials,
         "summed": summed.tolist(),
         "steps": runs.steps.tolist(),
         "flush_columns": FLUSH_COLUMNS,
         "event_fields": EVENT_FIELDS,
         "event_order": list(dict.fromkeys(["column", "beam", "trial", *EVENT_FIELDS])),
-        "events": list(settled()) if len(raw) > SILENT_SPECTRA else [],
+        "events": list(final_events()) if len(raw) > SILENT_SPECTRA else [],
     }

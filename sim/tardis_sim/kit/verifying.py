@@ -9,7 +9,7 @@ from pathlib import Path
 from tardis_model.errors import TardisError
 from tardis_sim.export.tops import ChainTop, Top
 from tardis_sim.kit.files import TESTBENCH, images_in
-from tardis_sim.kit.vectors import Vectors, work
+from tardis_sim.kit.vectors import Vectors, simulation_size
 
 SIMULATORS = ("verilator", "icarus")
 LOGS = "logs"
@@ -17,7 +17,7 @@ LOGS = "logs"
 # sample that the lanes add side by side. Then for a beat on any bus, which is cocotb's time.
 _COSTS = {"verilator": (20, 1e-4, 2e-7), "icarus": (3, 4e-4, 2e-5)}
 _ICARUS_STAGES_S = 1e-2  # more for each cycle of a chain
-_WORTH_OPTIMISING = 2_000_000  # cycles
+_OPTIMISE_ABOVE_CYCLES = 2_000_000  # cycles
 _BEAT_S = 2e-4
 
 
@@ -36,7 +36,11 @@ def require_tools(simulator: str) -> None:
 
 
 def expected_seconds(top: Top, spectra: int, simulator: str) -> float:
-    shape, (start, cycle, lane), needed = top.tables.shape, _COSTS[simulator], work(top, spectra)
+    shape, (start, cycle, lane), needed = (
+        top.tables.shape,
+        _COSTS[simulator],
+        simulation_size(top, spectra),
+    )
     if simulator == "icarus" and isinstance(top, ChainTop):
         cycle += _ICARUS_STAGES_S
     beats = needed.samples + needed.sums + needed.memory_beats
@@ -72,7 +76,7 @@ def verify(
     }
     verilog = (kit / f"{top.top_module}.v").read_text(errors="replace")
     (kit / LOGS).mkdir()
-    optimisation = "-O1" if vectors["cycles"] > _WORTH_OPTIMISING else "-O0"
+    optimisation = "-O1" if vectors["cycles"] > _OPTIMISE_ABOVE_CYCLES else "-O0"
     with tempfile.TemporaryDirectory(prefix="tardis-fpga-") as name:
         for path in (*(kit / TESTBENCH).iterdir(), *images_in(kit, top)):
             shutil.copy(path, name)

@@ -5,7 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 
-class KeepAlive(wiring.Component):
+class TimingWrapper(wiring.Component):
     """Feed `core`'s reset and inputs from registers, and fold every output into one pin.
 
     Synthesis can then remove nothing, and each port's paths are timed from or to a flip-flop, as

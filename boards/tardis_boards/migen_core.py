@@ -12,7 +12,7 @@ from amaranth import Instance, Module
 from litex.build.lattice.common import lattice_ecp5_trellis_special_overrides
 from litex.gen.fhdl.verilog import convert
 
-from tardis_boards.board import Sources
+from tardis_boards.board import VerilogFiles
 
 _COMMENT = re.compile(r"^//.*\n", re.MULTILINE)  # some hold the date, which would defeat the cache
 
@@ -33,17 +33,17 @@ class Generated(migen.Module):
         self._ports.append((direction, inside, outside))
         return inside
 
-    def feed(self, name: str, inside: Any, outside: Any) -> None:
+    def connect_input(self, name: str, inside: Any, outside: Any) -> None:
         self.comb += inside.eq(self.port("i", name, outside))
 
-    def show(self, name: str, inside: Any, outside: Any) -> None:
+    def connect_output(self, name: str, inside: Any, outside: Any) -> None:
         self.comb += self.port("o", name, outside).eq(inside)
 
     def pads(self, prefix: str, resource: Any, **names: str) -> SimpleNamespace:
         """Ports for a platform resource's pins. `names` maps LiteX's names to the board's."""
         found = {}
-        for name, theirs in names.items():
-            if pins := getattr(resource, theirs, None):
+        for name, board_name in names.items():
+            if pins := getattr(resource, board_name, None):
                 # For a differential pair the toolchain wants only the positive pin.
                 wires = pins.p if hasattr(pins, "p") else pins.io
                 found[name] = self.port(pins.direction.value, f"{prefix}_{name}", wires)
@@ -54,11 +54,11 @@ class Generated(migen.Module):
         domain = migen.ClockDomain(name)
         self.clock_domains += domain
         if clock is not None:
-            self.feed(f"{name}_clock_in", domain.clk, clock)
-            self.feed(f"{name}_reset_in", domain.rst, reset)
+            self.connect_input(f"{name}_clock_in", domain.clk, clock)
+            self.connect_input(f"{name}_reset_in", domain.rst, reset)
         return domain
 
-    def instantiate(self, m: Module, name: str, simulated: bool) -> Sources:
+    def instantiate(self, m: Module, name: str, simulated: bool) -> VerilogFiles:
         verilog = convert(
             self,
             {inside for _, inside, _ in self._ports},
@@ -68,6 +68,8 @@ class Generated(migen.Module):
             attr_translate={"keep": ("keep", "true")},
             regular_comb=not simulated,
         )
-        ties = [(way, inside.name_override, outside) for way, inside, outside in self._ports]
-        m.submodules[name] = Instance(name, *ties)
+        connections = [
+            (direction, inside.name_override, outside) for direction, inside, outside in self._ports
+        ]
+        m.submodules[name] = Instance(name, *connections)
         return {f"{name}.v": _COMMENT.sub("", verilog.main_source), **verilog.data_files}
