@@ -1,4 +1,4 @@
-"""What describes a board."""
+"""The description of a board, and the interfaces of its memory and its link."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,28 +19,34 @@ class BoardMemory(Protocol):
     def word_bytes(self) -> int: ...
 
     def add(self, m: Module, platform: Any, user: Any, words: int, clock_hz: int) -> VerilogFiles:
-        """Serve `user`, a `memory_signature`. With a `platform`, also make the `sync` domain."""
+        """Add this memory to `m`, connected to `user`, a port with a `memory_signature`.
+
+        With a `platform`, also create the `sync` clock domain.
+        """
         ...
 
 
 class Link(Protocol):
     def bytes_per_second(self, buffer_bytes: int) -> float:
-        """Of payload that a host can count on, if the board has this input buffer."""
+        """The payload rate that a host can sustain, with an input buffer of this size."""
         ...
 
     @property
     def wires(self) -> dict[str, wiring.Member]:
-        """What stands for the pins in a simulation."""
+        """The ports that replace the pins in a simulation."""
         ...
 
     def add(self, m: Module, platform: Any, node: Any, wires: Any, clock_hz: int) -> VerilogFiles:
-        """Carry `node`'s requests and replies: on `platform`'s pins, or else on `wires`."""
+        """Connect `node`'s requests and replies to `platform`'s pins, or else to `wires`."""
         ...
 
 
 @dataclass(frozen=True)
 class Board:
-    """`chip.kept_block_rams` is for all that the board adds to the search and its buffers."""
+    """One kind of board.
+
+    `chip.kept_block_rams` reserves block RAM for everything but the search and its buffers.
+    """
 
     name: str
     platform: Callable[[], Any]  # from amaranth-boards
@@ -48,12 +54,12 @@ class Board:
     memory: BoardMemory
     link: Link
     buffers: Buffers
-    detects: bool
-    leds: Callable[[Any], list[Any]]  # requests them, in the order of `LIGHTS`
-    loader_options: dict[str, str]  # openFPGALoader's, by the board's revision; tried in order
+    detects: bool  # whether it has the conditioner and the detector, or only the dedisperser
+    leds: Callable[[Any], list[Any]]  # requests the LED pins, in the order of `LIGHTS`
+    loader_options: dict[str, str]  # for openFPGALoader, by board revision; tried in order
     logic: CellEstimate | None = None
-    queue_block_rams: int = 0  # for the core's short queues, on a chip with no RAM in its logic
-    held_high: Callable[[Any], list[Any]] = lambda platform: []
+    queue_block_rams: int = 0  # for the core's short queues, on a chip with no distributed RAM
+    held_high: Callable[[Any], list[Any]] = lambda platform: []  # requests pins to be driven high
 
     @property
     def clock_hz(self) -> int:

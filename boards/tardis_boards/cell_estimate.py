@@ -13,17 +13,17 @@ _COUNTER_LIMITS = (
 
 @dataclass(frozen=True)
 class CellEstimate:
-    """A straight line through the cells that syntheses of different surveys took."""
+    """A linear fit to the logic cells that different surveys used in synthesis."""
 
-    lanes: int  # all that there is room for
-    max_cells: int  # that the placer can still place
-    max_cells_with_headroom: int  # past this, none are spent on room for other plans
+    lanes: int  # the only number of lanes that the chip has room for
+    max_cells: int  # the most that the placer can place
+    max_cells_with_headroom: int  # sizes are enlarged for other plans only up to this
     fixed_cells: int
-    cells_per_bit: float  # of the core's sums and counters
-    cells_for_beams: int  # if there are several
+    cells_per_bit: float  # for each bit of the core's sums and counters
+    cells_for_beams: int  # added if there is more than one beam
 
     def cells(self, shape: Shape) -> int:
         bits = sum(getattr(shape, name) for name in _WIDTHS)
         bits += sum(bits_for(getattr(shape, name)) for name in _COUNTER_LIMITS)
-        for_beams = self.cells_for_beams * (shape.beams > 1)
+        for_beams = self.cells_for_beams if shape.beams > 1 else 0
         return round(self.fixed_cells + self.cells_per_bit * bits + for_beams)

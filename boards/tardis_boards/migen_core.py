@@ -14,9 +14,10 @@ from litex.gen.fhdl.verilog import convert
 
 from tardis_boards.board import VerilogFiles
 
-_COMMENT = re.compile(r"^//.*\n", re.MULTILINE)  # some hold the date, which would defeat the cache
+_COMMENT = re.compile(r"^//.*\n", re.MULTILINE)  # these hold the date, which would defeat caching
 
-# LiteX plants a stand-in here that prints and sleeps whenever anything looks through all modules.
+# LiteX registers a placeholder for this module. It prints a notice and sleeps whenever any code
+# inspects all the loaded modules.
 sys.modules.pop(f"{litex.soc.interconnect.__name__}.stream_sim", None)
 
 
@@ -28,7 +29,10 @@ class Generated(migen.Module):
         self._ports: list[tuple[str, Any, Any]] = []
 
     def port(self, direction: str, name: str, outside: Any) -> Any:
-        """A new port. `direction` is "i", "o" or "io"."""
+        """Add a port that is connected to the Amaranth value `outside`.
+
+        `direction` is "i", "o" or "io". Return the port's Migen signal.
+        """
         inside = migen.Signal(len(outside), name_override=name)
         self._ports.append((direction, inside, outside))
         return inside

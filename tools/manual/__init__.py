@@ -1,4 +1,4 @@
-"""The parts of the manual that the product writes: references, tutorials' output and pictures."""
+"""The generated parts of the manual: references, tutorials' output and pictures."""
 
 from pathlib import Path
 

@@ -19,7 +19,7 @@ def _command(name: str, earlier: dict[tuple[Row, ...], str]) -> Iterator[str]:
     parser = argparse.ArgumentParser(add_help=False)
     importlib.import_module(f"tardis_host.cli.commands.{name}").configure(parser)
     needed = [_spelling(action)[0] for action in parser._actions if action.required]
-    others = ["[options]"] * (len(needed) < len(parser._actions))
+    others = ["[options]"] if len(needed) < len(parser._actions) else []
     yield f"## {name}"
     yield f"{capitalised(prose(COMMANDS[name]))}."
     yield f"```text\n{' '.join(['tardis-fpga', name, *needed, *others])}\n```"
@@ -45,7 +45,9 @@ def _row(action: argparse.Action) -> Row:
 
 
 def _spelling(action: argparse.Action) -> list[str]:
-    value = str(action.metavar or action.dest.upper()) + "..." * (action.nargs in ("+", "*"))
+    value = str(action.metavar or action.dest.upper())
+    if action.nargs in ("+", "*"):
+        value += "..."
     if not action.option_strings:
         return [f"[{value}]" if action.nargs == "?" else value]
-    return [flag + f" {value}" * (action.nargs != 0) for flag in action.option_strings]
+    return [flag if action.nargs == 0 else f"{flag} {value}" for flag in action.option_strings]

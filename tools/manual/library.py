@@ -35,7 +35,7 @@ def _entry(name: str) -> Iterator[str]:
 
 
 def _signature(name: str, thing: Any) -> str:
-    """Without annotations, whose text changes with each Python and NumPy."""
+    """The signature without its annotations, whose text changes with each Python and NumPy."""
     if isinstance(thing, type) and (issubclass(thing, Exception) or inspect.isabstract(thing)):
         return ""
     parameters = list[str]()
@@ -44,7 +44,8 @@ def _signature(name: str, thing: Any) -> str:
             return ""
         if one.kind is one.KEYWORD_ONLY and "*" not in parameters:
             parameters.append("*")
-        parameters.append(one.name + f"={_value(one.default)}" * (one.default is not one.empty))
+        default = "" if one.default is one.empty else f"={_value(one.default)}"
+        parameters.append(one.name + default)
     line = f"{name}({', '.join(parameters)})"
     return textwrap.fill(line, _WIDTH, subsequent_indent=" " * (len(name) + 1))
 

@@ -10,14 +10,14 @@ def table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def prose(text: str) -> str:
-    """Outside `code`, keep what looks like a tag or an emphasis as it is."""
+    """Escape what Markdown would take for a tag or an emphasis, except inside `code`."""
     parts = re.split(r"(`[^`]*`)", text)
     parts[::2] = [part.replace("<", "&lt;").replace("*", r"\*") for part in parts[::2]]
     return "".join(parts)
 
 
 def capitalised(text: str) -> str:
-    """Unless it starts with a name like openFPGALoader."""
+    """Capitalise the first letter, unless the first word is a name like openFPGALoader."""
     return text[:1].upper() + text[1:] if text.partition(" ")[0].islower() else text
 
 

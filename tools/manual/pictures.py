@@ -1,4 +1,4 @@
-"""The manual's pictures, from the product's model and from the first tutorial's search."""
+"""The manual's pictures, drawn with the library or taken from the first tutorial's search."""
 
 import io
 from pathlib import Path
@@ -74,7 +74,7 @@ def tiers() -> Figure:
 
 def chain() -> Figure:
     stages = {
-        "conditioner": "levels channels,\nmasks RFI",
+        "conditioner": "normalises,\nmasks RFI",
         "dedisperser": "sums each\ntrial's runs",
         "detector": "boxcars and\na threshold",
         "sifting": "groups a\nburst's events",
@@ -91,7 +91,7 @@ def chain() -> Figure:
         axes.text(place + 0.29, 0.22, name, ha="center", weight="bold")
         axes.text(place + 0.29, 0.08, job, ha="center", va="top", size=9)
     for place, name in enumerate(passed):
-        start, end = place - 0.38, place - 0.04 + 0.12 * (place == len(stages))
+        start, end = place - 0.38, place - 0.04 + (0.12 if place == len(stages) else 0)
         axes.annotate("", (end, 0), (start, 0), arrowprops=arrow)
         axes.text((start + end) / 2, 0.1, name, ha="center", size=9, style="italic")
     for first, last, name in ((0, 2, "the chain: on an FPGA or a CPU"), (3, 4, "on the host")):
@@ -119,7 +119,7 @@ def write() -> None:
 
 
 def _save(source: Path | io.BytesIO, name: str) -> None:
-    """With a palette, which makes a plot about a third of the size."""
+    """Save with a palette, which makes a plot about a third of the size."""
     picture = Image.open(source).convert("RGB")
     small = picture.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     small.save(DOCS / "images" / f"{name}.png", optimize=True)

@@ -1,4 +1,4 @@
-"""Filling the marked stretches of the pages from the code."""
+"""Generating the marked sections of the manual's pages from the code."""
 
 import re
 from collections.abc import Callable

@@ -13,7 +13,7 @@ def board() -> str:
     rows = (
         (
             f"0x{one.address:02X}",
-            f"`{name}`" + "\\*" * one.detection,
+            f"`{name}`\\*" if one.detection else f"`{name}`",
             "read, write" if one.writable else "read",
             one.meaning,
         )
@@ -23,7 +23,7 @@ def board() -> str:
 
 
 def core() -> str:
-    """With a chain's base addresses, which follow the core's own."""
+    """The core's registers, followed by a chain's base address registers."""
     return _axi(CORE_MAP | {name: one for name, one in SEARCH_MAP.items() if one.is_wide})
 
 

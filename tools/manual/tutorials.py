@@ -36,7 +36,7 @@ class Step:
 
 
 def follow(page: str, folder: Path, until: str | None = None) -> Iterator[tuple[Step, str]]:
-    """Each step with what it prints, up to the first command that holds `until`."""
+    """Run each command and yield it with its output. Stop at the first that contains `until`."""
     # A virtual board gets whichever device is free, and the page shows one name for it.
     shown_device = device = next(iter(_DEVICE.findall(page)), "")
     with ExitStack() as running:
@@ -95,7 +95,7 @@ def _start(command: str, folder: Path, errors: int | None) -> subprocess.Popen[s
 
 
 def _run(command: str, folder: Path) -> str:
-    """What it prints, less what depends on the machine: its timing and its notes of progress."""
+    """Return the command's output, without its timing and progress, which vary by machine."""
     with _start(command, folder, subprocess.PIPE) as process:
         printed, errors = process.communicate()
     if process.returncode:

@@ -21,6 +21,6 @@ BOARD = Board(
         getattr(platform.request("rgb_led", index, dir="-"), colour)
         for index, colour in enumerate("bggr")
     ],
-    # The name ecpix5_r03 means just this cable, but only to openFPGALoader 0.12 and later.
+    # For r03, `--board ecpix5_r03` selects the same cable, but needs openFPGALoader 0.12 or later.
     loader_options={"r02 or earlier": "--board ecpix5", "r03": "--cable ft4232"},
 )

@@ -31,7 +31,8 @@ BOARD = Board(
     leds=lambda platform: [platform.request(name, dir="-") for name in ("led_r", "led_g")],
     loader_options={"any": "--board ice40_generic"},
     queue_block_rams=5,
-    # Within about 120 of a dozen syntheses, and closer to those that nearly fill its 5280.
+    # The fit is within about 120 cells of a dozen syntheses, and closer for designs that nearly
+    # fill the chip's 5280 cells.
     logic=CellEstimate(
         lanes=1,
         max_cells=5160,

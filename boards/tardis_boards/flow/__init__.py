@@ -1,1 +1,1 @@
-"""From a top or a fitted board to a bitstream, its report, and flashing."""
+"""Building a bitstream for a bare chip or a board, reporting on it, and flashing it."""

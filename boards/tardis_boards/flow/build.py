@@ -1,4 +1,4 @@
-"""From tables to a bitstream and its report."""
+"""Building a bitstream and its report."""
 
 import shutil
 import tempfile
@@ -30,9 +30,9 @@ Progress = Callable[[str], None]
 
 
 def build_core(top: Top, sample_s: float, directory: Path, seed: int, progress: Progress) -> Report:
-    """Write the bitstream, the tools' logs and the report into `directory`; give the report."""
+    """Write the bitstream, the tools' logs and the report into `directory`; return the report."""
     clock_mhz = ECP5_85F.clock_mhz
-    progress("counting cycles in the simulated RTL")
+    progress("measuring the speed of the simulated RTL")
     throughput = measure_throughput(replace(top, ports=PortOptions()), sample_s, ECP5_85F)
     with _scratch(directory, ECP5) as scratch:
         top.write_images(scratch)
@@ -53,7 +53,7 @@ def build_core(top: Top, sample_s: float, directory: Path, seed: int, progress: 
 def build_board(fitted: FittedBoard, directory: Path, seed: int, progress: Progress) -> Report:
     """As `build_core`, for a bitstream that can be flashed."""
     board, shape = fitted.board, fitted.tables.shape
-    progress("counting cycles on the virtual board")
+    progress("measuring the speed of the virtual board")
     cycles_per_second = measure_cycles_per_second(fitted)
     if (engine_factor := board.clock_hz / cycles_per_second) < 1:
         raise TardisError(
@@ -89,7 +89,7 @@ def build_board(fitted: FittedBoard, directory: Path, seed: int, progress: Progr
 
 @contextmanager
 def _scratch(directory: Path, family: Family) -> Iterator[Path]:
-    # Beside the results: the netlists are large, and the system's temporary space may be small.
+    # The netlists are large and the system's temporary space may be small, so use `directory`.
     with tempfile.TemporaryDirectory(dir=directory) as name:
         yield Path(name)
         for kept in (family.bitstream, "yosys.log", "nextpnr.log"):

@@ -44,7 +44,7 @@ class Family:
     def place_and_route(
         self, directory: Path, flags: Sequence[str], clock_mhz: float, seed: int
     ) -> RouteResult:
-        """Route `netlist.json` and pack it. `clock_mhz` is for clocks with no rate of their own."""
+        """Route `netlist.json` and pack it. `clock_mhz` constrains any unconstrained clock."""
         run_tool(
             f"nextpnr_{self.name}",
             directory,
@@ -87,9 +87,10 @@ ICE40 = Family(
     ("icepack",),
     "tardis.bin",
     {"block_rams": "ICESTORM_RAM", "luts": "ICESTORM_LC", "single_port_rams": "ICESTORM_SPRAM"},
-    # Logic is scarcer than block RAM, and Yosys would make a short table of flip-flops.
+    # Logic is scarcer than block RAM, and Yosys would build a short table from flip-flops.
     'setattr -set ram_style "block" m:table_*; ',
-    # The 8 cells of a tile share one enable, so rare enables waste cells and placement fails.
+    # The 8 cells of a tile share one enable, so an enable that few flip-flops use wastes cells,
+    # and placement fails.
     "-dffe_min_ce_use 8",
 )
 

@@ -14,7 +14,10 @@ from tardis_model.hardware.link.udp import PORT
 
 
 def flash(directory: Path, keep: bool, loader_name: str | None, warn: Callable[[str], None]) -> str:
-    """Gives the `--device` at which the board should now answer."""
+    """Program the board, and return the `--device` at which it should now answer.
+
+    With `keep`, write its flash memory, so that the bitstream survives a power cycle.
+    """
     name, bitstream, address = _read_build(directory)
     loader = shutil.which(os.environ.get("OPENFPGALOADER") or "openFPGALoader")
     if loader is None:
@@ -31,13 +34,14 @@ def flash(directory: Path, keep: bool, loader_name: str | None, warn: Callable[[
             for revision, options in find_board(name).loader_options.items()
         }
     )
+    destination = ["--write-flash"] if keep else []
     for tried, (revision, options) in enumerate(revisions.items()):
         if tried:
             warn(f"that failed; trying the programmer of {revision}")
-        command = [loader, *options, *["--write-flash"] * keep, str(bitstream.absolute())]
+        command = [loader, *options, *destination, str(bitstream.absolute())]
         if not (status := subprocess.run(command, check=False).returncode):
             return f"udp://{address}:{PORT}" if address else "PORT, with its serial port"
-    each = f" for {' and for '.join(revisions)}" * (len(revisions) > 1)
+    each = f" for {' and for '.join(revisions)}" if len(revisions) > 1 else ""
     raise TardisError(
         f"openFPGALoader failed with status {status}{each}: check that the {name} is plugged in, "
         "and that you may use its USB device (on Linux, install openFPGALoader's udev rules)"
@@ -45,7 +49,7 @@ def flash(directory: Path, keep: bool, loader_name: str | None, warn: Callable[[
 
 
 def _read_build(directory: Path) -> tuple[str, Path, str | None]:
-    """The board, the bitstream and any IP address. Refuses what should not go on a board."""
+    """Return the board's name, the bitstream and any IP address. Refuse an unusable build."""
     remedy = "give the folder that `tardis-fpga build` wrote"
     try:
         report = json.loads((directory / REPORT).read_bytes())

@@ -6,10 +6,10 @@ from amaranth.lib.wiring import In, Out
 
 
 class TimingWrapper(wiring.Component):
-    """Feed `core`'s reset and inputs from registers, and fold every output into one pin.
+    """Feed `core`'s reset and inputs from registers, and XOR every output into one pin.
 
     Synthesis can then remove nothing, and each port's paths are timed from or to a flip-flop, as
-    they would be beside a real neighbour.
+    they would be inside a larger design.
     """
 
     def __init__(self, core: wiring.Component) -> None:
@@ -27,8 +27,8 @@ class TimingWrapper(wiring.Component):
         inputs, outputs = (
             Cat(signal for _, member, signal in ports if member.flow == flow) for flow in (In, Out)
         )
-        # Each stage also takes its own last value, or the core's input registers would be
-        # copies of the next stage and merge with it.
+        # Each stage of this shift register is XORed with its own last value. Otherwise synthesis
+        # would merge the core's input registers with the next stage, which they would equal.
         source = Signal(len(inputs), reset_less=True)
         m.d.sync += source.eq(Cat(self.noise, source[:-1]) ^ source)
         m.d.comb += inputs.eq(source)

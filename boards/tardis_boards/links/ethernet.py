@@ -107,7 +107,7 @@ def _with_aligned_preamble(core: Generated, wire: Any) -> Any:
     """`wire`'s frames, each with exactly three bytes before its delimiter.
 
     A switch or a PHY may shorten the preamble, and LiteEth finds the delimiter only at the end of
-    a word. The three bytes go out in the gap after the frame before, so nothing has to wait.
+    a word. The three bytes are inserted in the gap after the previous frame, so nothing stalls.
     """
     frames = stream.Endpoint(wire.description)
     is_inside, owed = migen.Signal(), migen.Signal(3, reset=0b111)
@@ -123,7 +123,7 @@ def _with_aligned_preamble(core: Generated, wire: Any) -> Any:
 
 
 def _fix_arp_cache(fsm: Any) -> None:
-    """LiteEth answers with its first entry whichever matched, as it lets go of the read address."""
+    """Hold the cache's read address while it responds, or LiteEth always returns entry 0."""
     address_the_entry = fsm.actions["MEM_SEARCH"][0]
     fsm.act("RESPONSE", address_the_entry)
 
@@ -143,7 +143,7 @@ def _transmit(core: Generated, sink: Any, replies: Any) -> None:
 
 
 def _simulated_phy(core: Generated, wires: Any) -> Any:
-    """A PHY that is only the bytes on each side of RGMII's I/O primitives."""
+    """A PHY for simulation: plain byte streams in place of RGMII's I/O primitives."""
     for name in ("eth_rx", "eth_tx"):
         core.domain(name, wires.wire_clock, ResetSignal())
     source, sink = (stream.Endpoint(eth_phy_description(8)) for _ in range(2))

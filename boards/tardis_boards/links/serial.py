@@ -1,4 +1,4 @@
-"""Packets over a UART, marked off with SLIP."""
+"""Packets over a UART, framed with SLIP."""
 
 from dataclasses import dataclass
 from fractions import Fraction

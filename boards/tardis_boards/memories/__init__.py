@@ -1,1 +1,1 @@
-"""The memories that a board can keep its stores in. Each also makes the clock that suits it."""
+"""The kinds of memory on the boards. Each also generates the board's clock, to suit itself."""

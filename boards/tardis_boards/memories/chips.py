@@ -20,8 +20,11 @@ _START_UP_HZ = 25e6
 
 
 class MT41K256M16(modules.MT41K256M16):
-    """LiteDRAM gives tRFC as 208 clocks of DDR3-1600. At our slow clock that is five times the
-    260 ns that the chip needs, and a fifth of all its time."""
+    """LiteDRAM's module, with tRFC in nanoseconds.
+
+    LiteDRAM gives tRFC as 208 clocks of DDR3-1600. At our slow clock that is five times the 260 ns
+    that the chip needs, and refresh would take a fifth of the memory's time.
+    """
 
     def get_speedgrade_timing(self, name: str) -> Any:
         return (None, 260) if name == "tRFC" else super().get_speedgrade_timing(name)

@@ -19,7 +19,7 @@ from tardis_hw.lib.parts import Queue, delayed
 
 _RESET_S = 250e-6  # JEDEC asks for 200 µs
 _MIN_COMMAND_CYCLES = 64
-_CYCLES_PER_LOOP = 2  # LiteDRAM counts its waits in turns of a processor's loop
+_CYCLES_PER_LOOP = 2  # LiteDRAM gives its delays in iterations of a processor's loop
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Dram:
 
 
 def power_up_steps(settings: Any, module: Any, clock_hz: int) -> list[PowerUpStep]:
-    """LiteDRAM's own sequence for the chip, which it writes for a processor to play."""
+    """Convert LiteDRAM's initialisation sequence for the chip, which is meant for a processor."""
     steps, levels = [PowerUpStep({}, round(_RESET_S * clock_hz))], {}
     for _, address, bank, names, loops in get_sdram_phy_init_sequence(
         settings, module.timing_settings
@@ -67,7 +67,7 @@ def power_up_steps(settings: Any, module: Any, clock_hz: int) -> list[PowerUpSte
 
 
 def _multiplex_phy(core: Generated, phy: Any, controller: Any, power_up: PowerUp) -> None:
-    """The power-up steps have the PHY first, and then the controller has it for good."""
+    """The power-up sequence drives the PHY until it is done, and the controller does after that."""
     pins = {
         name: core.port("i", f"power_{name}", power_up.pins[name])
         for name, _ in power_up.pins.shape()
@@ -85,7 +85,7 @@ def _multiplex_phy(core: Generated, phy: Any, controller: Any, power_up: PowerUp
 
 
 def _connect_port(m: Module, core: Generated, port: Any, user: Trainer) -> None:
-    """LiteDRAM takes a write's word when it likes, so that waits in a queue of its own."""
+    """LiteDRAM takes write data separately from its command, so each has its own queue."""
     command = user.commands.payload
     m.submodules.commands = commands = Queue(
         data.StructLayout({"address": len(command.address), "write": 1})
@@ -117,7 +117,7 @@ def _connect_port(m: Module, core: Generated, port: Any, user: Trainer) -> None:
 
 
 def _connect_taps(core: Generated, phy: Any, trainer: Trainer) -> None:
-    """These are the PHY's control registers, which a processor would write."""
+    """Let the trainer drive the PHY's control registers, in place of a processor."""
     taps = trainer.taps
     core.connect_input("tap_select", phy._dly_sel.storage, taps.select)
     core.connect_input("tap_delay_reset", phy._rdly_dq_rst.re, taps.reset)

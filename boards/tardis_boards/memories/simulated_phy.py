@@ -11,15 +11,15 @@ from litedram.phy.model import SDRAMPHYModel
 from tardis_boards.memories.startup import BYTE_LANES, WORD_BITS
 from tardis_model.hardware.tables.shape import bits_for
 
-# Where each byte lane reads true: a bitslip, and the first and last delay.
+# The settings at which each byte lane reads correctly: a bitslip, and the first and last delay.
 READ_WINDOWS = ((1, 2, 4), (2, 3, 7))
 
 
 class SimulatedPhy(migen.Module):
     """`settings` are the real PHY's, so a word takes as many cycles as on the board.
 
-    The chip has only the rows that `words` need. With `has_taps`, a lane reads wrongly until it has
-    been trained into its `READ_WINDOWS`.
+    The chip has only the rows that `words` need. With `has_taps`, a byte lane reads wrongly until
+    it has been trained into its `READ_WINDOWS`.
     """
 
     def __init__(self, module: Any, settings: Any, words: int, has_taps: bool) -> None:
@@ -59,7 +59,7 @@ class SimulatedPhy(migen.Module):
                     migen.If(self._rdly_dq_bitslip.re, bitslip.eq(bitslip + 1)),
                 ),
                 migen.If(self._burstdet_clr.re, seen.eq(0)),
-                # A lane can read true just outside its strobe's window, by luck.
+                # Just below the window the data is right by luck, but no strobe is detected.
                 migen.If(chip_dfi.p0.rddata_valid & (delay >= first), seen.eq(1)),
             ]
             is_wrong = is_paused | (bitslip != good_bitslip) | (delay < first - 2) | (delay > last)

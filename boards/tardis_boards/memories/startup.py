@@ -1,4 +1,4 @@
-"""Bringing a DRAM up with no processor: its power-up steps, then read training and a test."""
+"""Starting a DRAM with no processor: the power-up sequence, read training and a memory test."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -32,12 +32,12 @@ _PATTERNS = (
 
 
 class PowerUpStep(NamedTuple):
-    pins: dict[str, int]  # of `PINS`; a command lasts one cycle, and the rest hold
+    pins: dict[str, int]  # fields of `PINS`; the command pins last one cycle, and the others hold
     cycles: int
 
 
 class PowerUp(wiring.Component):
-    """Plays `steps` on `pins` once, and is then `done`."""
+    """Drives `pins` through `steps` once, and then raises `done`."""
 
     def __init__(self, steps: Sequence[PowerUpStep]) -> None:
         self._steps = steps
@@ -60,13 +60,16 @@ class PowerUp(wiring.Component):
 
 
 class Trainer(wiring.Component):
-    """Once `powered`, finds each byte lane's read timing, tests the memory and lets `user` in.
+    """Once `powered`, finds each byte lane's read timing, tests the memory and connects `user`.
 
-    It writes a few words, and reads them back at every delay and bitslip. A lane gets the middle of
-    its longest run of good delays. Without `has_taps` there is only the test: a different word at
-    each address that is a power of two, and then at 0, so that an address line which is stuck or
-    shorted makes one overwrite another. If that fails, `user.failed` rises and no command is taken.
-    `bursts_seen` comes from the strobes' detectors.
+    It writes a few words, and reads them back at every delay and bitslip. Each byte lane gets the
+    middle of its widest range of good delays. Without `has_taps` this training is skipped.
+
+    The test writes a different word at each address that is a power of two, and then at 0, so that
+    a stuck or shorted address line makes one word overwrite another. If the test fails,
+    `user.failed` rises and no command is accepted.
+
+    `bursts_seen` comes from the PHY's DQS burst detectors.
     """
 
     def __init__(self, words: int, has_taps: bool) -> None:
@@ -128,7 +131,7 @@ class Trainer(wiring.Component):
                 m.next = "write"
             with m.State("write"):
                 send(1, "flush")
-            # The taps pause the strobes, so the writes must be over first. A read waits for them.
+            # Adjusting the taps pauses DQS, so the writes must finish first. A read ensures that.
             with m.State("flush"):
                 send(0, "flushed")
             with m.State("flushed"), m.If(all_checked):
@@ -164,7 +167,7 @@ class Trainer(wiring.Component):
         return m
 
     def _adjust(self, m: Module, adjusting: Signal, settings: Sequence[Value]) -> Value:
-        """Give each lane its setting, slowly. The PHY can only reset a tap, or step it."""
+        """Apply each byte lane's setting. The PHY can only reset a tap or increment it."""
         timer = Signal(data.StructLayout({"tick": 4, "phase": 4, "lane": 1}))
         m.d.sync += timer.eq(Mux(adjusting, timer.as_value() + 1, 0)), self.taps.eq(0)
         setting = _SETTING(Mux(timer.lane, settings[1], settings[0]))
@@ -176,7 +179,7 @@ class Trainer(wiring.Component):
                     for name in ("delay", "bitslip"):
                         steps = (timer.phase > 0) & (timer.phase <= setting[name])
                         m.d.sync += self.taps[name].eq(steps)
-            # Pausing both lanes at once lines their strobes up again.
+            # Pausing both byte lanes at once realigns their DQS strobes.
             with m.If(timer.phase == DELAYS + 2):
                 m.d.sync += self.taps.select.eq(-1)
             m.d.sync += self.taps.forget_bursts.eq(timer.phase.all())
@@ -184,7 +187,7 @@ class Trainer(wiring.Component):
 
 
 def _test_word(index: Value) -> Value:
-    """The patterns in turn, with the number of the round in their lowest bits: no two are alike."""
+    """The patterns in turn, XORed with the number of the repeat so that every word differs."""
     return Array(Const(pattern, WORD_BITS) for pattern in _PATTERNS)[index[:2]] ^ index[2:]
 
 

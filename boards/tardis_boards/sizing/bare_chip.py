@@ -14,7 +14,10 @@ from tardis_sim.export.tops import ChainTop, CoreTop, Top
 
 
 def fit_top(plan: Plan, chip: Chip, settings: Conditioning | None) -> tuple[Top, Chip]:
-    """The core alone, or with `settings` the chain; and the chip with the stages taken from it."""
+    """Size the core alone, or the whole chain if there are `settings`.
+
+    Also return the chip, with the block RAM that is used outside the core marked as taken.
+    """
     runs, beams = plan.runs, plan.survey.band.beams
     ports, chip = ports_on(chip, plan.survey.ports, settings is not None)
     if settings is None:
@@ -28,7 +31,7 @@ def fit_top(plan: Plan, chip: Chip, settings: Conditioning | None) -> tuple[Top,
     chip = replace(chip, detects=True)
     taken = stage_block_rams(chip.block_ram, runs.channels, runs.trials)
     tables = choose_tables(behind_conditioner(plan), beams, replace(chip, taken_block_rams=taken))
-    if tables.shape.history == "bram":  # and so are the stages' stores
+    if tables.shape.history == "bram":  # then the other stages' state is in block RAM too
         _, *stores = store_words(tables.shape, True, settings.slowness).values()
         taken += sum(chip.block_ram.count(WORD_BITS, words) for words in stores)
     chip = with_hashed_tables(replace(chip, taken_block_rams=taken), tables.shape, True)

@@ -24,7 +24,7 @@ from tardis_model.planning.plan import Plan
 from tardis_model.planning.runs import RunTable
 
 _SUM_BYTES = 4
-_RESULTS_LINK_EFFICIENCY = 0.6  # the host asks for each packet of results only when it has the last
+_RESULTS_LINK_EFFICIENCY = 0.6  # the host waits for each packet before it requests the next
 _MAX_RAM_FRACTION_WITH_HEADROOM = 0.6  # of the block RAM; a fuller chip is slower to route
 _COUNTS = ("trials", "tile_count", "most_passes", "fetch_count", "code_count", "move_count")
 _STREAMED_COUNTS = ("trials", "fetch_count", "code_count")
@@ -34,7 +34,8 @@ _STREAMED_COUNTS = ("trials", "fetch_count", "code_count")
 class FittedBoard:
     """One survey on one board. `tables.shape` has the sizes that other plans must fit.
 
-    `board` is as built for it: with the input buffer that it needs, and perhaps streamed tables.
+    `board` is configured for the survey: it has the input buffer that the survey needs, and
+    streams its tables from memory if they do not fit on the chip.
     """
 
     board: Board
@@ -50,7 +51,7 @@ class FittedBoard:
 
     @cached_property
     def image(self) -> bytes:
-        """The tables that it is built for."""
+        """The table image of this plan, as it is sent over the link."""
         return table_image(self.tables, self.detection.calibration if self.detection else None)
 
     def node(self) -> Node:
@@ -58,12 +59,12 @@ class FittedBoard:
 
     @property
     def chip(self) -> Chip:
-        """With what is built beside the core taken from it."""
+        """The chip, with the block RAM of the buffers and the other stages marked as taken."""
         return _chip_for_core(self.board, self.tables.shape)
 
     @property
     def block_rams(self) -> int:
-        """Predicted for the whole board."""
+        """The predicted count for the whole board."""
         return _block_rams(self.board, self.tables.shape)
 
     @property
@@ -72,7 +73,7 @@ class FittedBoard:
 
 
 def fit_board(board: Board, plan: Plan, settings: Conditioning) -> FittedBoard:
-    """Refuses a survey that the board cannot hold, or cannot keep up with."""
+    """Size the board for `plan`. Refuse a survey that it cannot hold, or keep up with."""
     survey = plan.survey
 
     def fits(beams: int) -> bool:
@@ -88,8 +89,12 @@ def fit_board(board: Board, plan: Plan, settings: Conditioning) -> FittedBoard:
 
 
 def _first_fitting_build(board: Board, plan: Plan) -> tuple[Board, Tables, list[str]]:
-    """The first way to build the board that will do, or else the last, and why it will not."""
-    for streams in (board.chip.streams_tables, True)[: 1 + board.detects]:
+    """Try the board's own place for the tables, and then streamed tables if it detects.
+
+    Return the first configuration that fits. If none does, return the last, with its problems.
+    """
+    choices = [board.chip.streams_tables, True] if board.detects else [board.chip.streams_tables]
+    for streams in choices:
         built = replace(board, chip=replace(board.chip, streams_tables=streams))
         while sum(_link_loads(built, plan)) > 1 and (larger := _with_larger_buffer(built)):
             built = larger
@@ -102,7 +107,7 @@ def _first_fitting_build(board: Board, plan: Plan) -> tuple[Board, Tables, list[
 
 
 def _with_larger_buffer(board: Board) -> Board | None:
-    """With twice the input buffer, if that makes its link faster."""
+    """The board with twice the input buffer, or None if that cannot make its link faster."""
     words, rate = board.buffers.input_words, board.link.bytes_per_second
     if 4 * words >= MAX_ROOM_BYTES or rate(8 * words) <= rate(4 * words):
         return None
@@ -110,7 +115,7 @@ def _with_larger_buffer(board: Board) -> Board | None:
 
 
 def _size_core(board: Board, plan: Plan) -> tuple[Tables, list[str]]:
-    """The board's best core for the plan, and why it will not do."""
+    """Return the board's best core for the plan, and any reasons why it does not fit."""
     survey, band = plan.survey, plan.survey.band
     if not board.detects and survey.engine.conditioned_bits != BYTES.bits:
         raise TardisError(f"{board.name} sums 8-bit samples: remove [engine] conditioned_bits")
@@ -128,11 +133,14 @@ def _size_core(board: Board, plan: Plan) -> tuple[Tables, list[str]]:
     tables = choose_tables(sized, band.beams, chip)
     problems = shortfalls(tables, predict_cost(tables, band.sample_s, chip), chip)
     if not problems and not _fits(board, tables.shape):
-        problems.append("its tables or its history just overflow: use fewer trials or a lower DM")
+        problems.append(
+            "it needs slightly more memory than there is: use fewer trials or a lower DM"
+        )
     if board.logic and (cells := board.logic.cells(tables.shape)) > board.logic.max_cells:
+        one_beam = "one beam, " if band.beams > 1 else ""
         problems.append(
             f"it needs about {cells:,} logic cells and {board.logic.max_cells:,} can be placed: "
-            f"use {'one beam, ' * (band.beams > 1)}fewer trials or a lower dm_max"
+            f"use {one_beam}fewer trials or a lower dm_max"
         )
     if (factor := _link_factor(board, plan, tables)) < 1:
         problems.append(_link_problem(board, plan, factor))
@@ -156,7 +164,7 @@ def _chip_for_core(board: Board, sizes: Shape | RunTable) -> Chip:
 
 
 def _fits(board: Board, shape: Shape) -> bool:
-    # Half of what is kept back may go to tables that pack worse as RAM than as ROM.
+    # Tables pack worse as RAM than as ROM, so they may use half of the reserved block RAM.
     spare = board.chip.block_rams - math.ceil(board.chip.kept_block_rams / 2)
     stores = board_stores(shape, store_words(shape, board.detects, MAX_SLOWNESS))
     memory_bytes = lay_out(stores)[1] * shape.word_bytes
@@ -164,7 +172,7 @@ def _fits(board: Board, shape: Shape) -> bool:
 
 
 def _with_headroom(board: Board, shape: Shape) -> Shape:
-    """Room for other plans: each limit up to doubled, while the chip has plenty to spare."""
+    """Enlarge each size up to twofold while the chip has room, so that other plans can load."""
     rams = max(_block_rams(board, shape), _MAX_RAM_FRACTION_WITH_HEADROOM * board.chip.block_rams)
 
     def is_affordable(larger: Shape) -> bool:
@@ -179,8 +187,8 @@ def _with_headroom(board: Board, shape: Shape) -> Shape:
     larger = replace(shape, ring=2 * shape.ring)
     shape = larger if is_affordable(larger) else shape
     needed = {name: getattr(shape, name) for name in _COUNTS}
-    # A larger plan needs more of all of them, so they grow together before each takes what is left.
-    # Streamed tables are nearly free, but a larger image is slower to load.
+    # A larger plan needs more of every count, so they first grow together, and then one by one.
+    # Streamed tables skip the second stage: they cost little, but a larger image loads slower.
     alone = [[name] for name in _COUNTS if not (shape.streamed and name in _STREAMED_COUNTS)]
     for names in (_COUNTS, *alone):
         counts = (
@@ -192,13 +200,13 @@ def _with_headroom(board: Board, shape: Shape) -> Shape:
 
 
 def _link_bits(board: Board, plan: Plan) -> int:
-    """A board that does not detect is sent the conditioner's 8 bits."""
+    """Bits in a sample on the link. A board that does not detect gets conditioned 8-bit ones."""
     wanted = plan.survey.engine.sample_bits if board.detects else BYTES.bits
     return next(bits for bits in SAMPLE_BITS if bits >= wanted)
 
 
 def _link_loads(board: Board, plan: Plan) -> tuple[float, float]:
-    """The share of the link that live samples need, and that live sums need."""
+    """The fractions of the link's capacity that the samples and the sums need, in real time."""
     band = plan.survey.band
     rate = board.link.bytes_per_second(4 * board.buffers.input_words)
     load_per_byte = band.beams / band.sample_s / rate
@@ -211,9 +219,9 @@ def _link_loads(board: Board, plan: Plan) -> tuple[float, float]:
 
 
 def _link_factor(board: Board, plan: Plan, tables: Tables) -> float:
-    """The real-time factor that the link allows. Samples and sums take turns on it.
+    """The real-time factor that the link allows. Samples and sums share its time.
 
-    It also stands idle while the core makes its coarser tiers, which outlasts the input buffer.
+    The link also idles while the core downsamples, since the input buffer fills during that pause.
     """
     pause = predict_cost(tables, plan.survey.band.sample_s, board.chip).input_pause
     return 1 / (sum(_link_loads(board, plan)) + pause)

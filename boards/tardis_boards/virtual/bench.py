@@ -1,4 +1,4 @@
-"""A virtual board on a cable that loses nothing, driven in step with its own time."""
+"""Driving a virtual board in simulated time, over a link that loses nothing."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +21,7 @@ _HOST_PORT = 50_000
 
 
 class BoardBench:
-    """What happens on it does not depend on the speed of this computer."""
+    """The board advances only when it is told to, so results do not depend on the host's speed."""
 
     def __init__(self, simulator: Simulator, cable: Cable) -> None:
         self.simulator, self.cable = simulator, cable
@@ -31,7 +31,7 @@ class BoardBench:
         self._unsent += self.cable.wrap(packet, _HOST_PORT)
 
     def run(self, cycles: int = _SLICE_CYCLES) -> list[bytes]:
-        """The packets that the board sends in this time."""
+        """Simulate `cycles` clock cycles, and return the packets that the board sent."""
         packets, self._unsent = self.cable.unwrap(self.simulator.run(cycles, self._unsent))
         return [packet for packet, _ in packets]
 
@@ -42,7 +42,8 @@ class BoardBench:
             for packet in self.run():
                 if (reply := decode_reply(packet)) and reply.tag == request.tag:
                     return reply
-            waited += _SLICE_CYCLES * (not self.simulator.unsent_bytes)
+            if not self.simulator.unsent_bytes:
+                waited += _SLICE_CYCLES
         raise TardisError("the virtual board does not answer: please report this with your survey")
 
     def read(self, name: str) -> int:

@@ -1,6 +1,6 @@
-// A board's top level, run a slice at a time for whatever is on standard input and output.
+// Simulates a board's top level, as requested over standard input and output.
 // A request is two 32-bit numbers, the cycles to run and a count of bytes, and then those bytes
-// for the board. The answer is the lights, the bytes not yet sent and a count, and then the
+// for the board. The answer is the LEDs, the bytes not yet sent and a count, and then the
 // board's bytes. On Ethernet each frame has its 16-bit length before it, both ways.
 #include <cstdint>
 #include <cstdio>

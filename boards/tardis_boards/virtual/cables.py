@@ -1,4 +1,4 @@
-"""From packets to the bytes on a simulated board's wire, and back."""
+"""Converting between packets and the bytes on a simulated board's wire."""
 
 import struct
 import zlib
@@ -26,7 +26,7 @@ class Cable(Protocol):
     def wrap(self, packet: bytes, port: int = 0) -> bytes: ...
 
     def unwrap(self, from_board: bytes) -> tuple[list[tuple[bytes, int]], bytes]:
-        """Each packet with its port, and any bytes that the board now waits for."""
+        """Return each packet with its port, and any bytes to send back, such as ARP replies."""
         ...
 
 
@@ -53,7 +53,7 @@ class EthernetCable:
     ) -> None:
         self._board_mac, self._board = link.mac.to_bytes(6), link.address.packed
         first = IPv4Address(int(link.address) >> HOST_BITS << HOST_BITS) + 1
-        self._host = (host or first + (first == link.address)).packed
+        self._host = (host or (first + 1 if first == link.address else first)).packed
         self._host_mac, self._preamble = _HOST_MAC_PREFIX + self._host, preamble
 
     def wrap(self, packet: bytes, port: int = 0) -> bytes:

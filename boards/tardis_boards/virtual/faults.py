@@ -1,4 +1,4 @@
-"""A link that mistreats packets on purpose."""
+"""Fault injection: a link that loses, repeats, reorders and damages packets."""
 
 import random
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ _MAX_TOTAL_FRACTION = 0.3
 
 @dataclass(frozen=True)
 class Faults:
-    """The share of packets that each thing happens to."""
+    """The fraction of packets that suffer each fault."""
 
     lose: float = 0.0
     repeat: float = 0.0
@@ -21,7 +21,7 @@ class Faults:
     def __post_init__(self) -> None:
         if (total := self.lose + self.repeat + self.reorder + self.damage) > _MAX_TOTAL_FRACTION:
             raise TardisError(
-                f"the faults' shares add up to {total:g}, and may be {_MAX_TOTAL_FRACTION} at "
+                f"the fault rates add up to {total:g}, and may be {_MAX_TOTAL_FRACTION} at "
                 "most: give each as a fraction, such as 0.01"
             )
 
@@ -41,7 +41,7 @@ class FaultyLine:
             if packet and chance() < faults.damage:
                 flipped = int.from_bytes(packet) ^ 1 << self._random.randrange(8 * len(packet))
                 packet = flipped.to_bytes(len(packet))
-            copies = [(packet, port)] * (1 + (chance() < faults.repeat))
+            copies = [(packet, port)] * (2 if chance() < faults.repeat else 1)
             if chance() < faults.reorder:
                 self._held += copies
             else:

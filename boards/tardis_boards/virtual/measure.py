@@ -1,7 +1,8 @@
-"""Counting a whole board's speed and latency.
+"""Measuring a whole board's speed and latency in simulation.
 
-A board that detects is sent noise, at the threshold that the second look needs. One that only sums
-is sent blank samples, which take it as long. The simulated link is faster than a real one.
+A board that detects is sent noise, with the low threshold that a search with refinement uses. One
+that only dedisperses is sent blank samples, which take it as long as real ones. The simulated link
+is faster than a real one.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -29,7 +30,7 @@ _NOISE_SPECTRA = 1009  # sent over and over; a prime, so that every beam gets al
 
 
 def measure_cycles_per_second(fitted: FittedBoard) -> float:
-    """The cycles that it takes for a second of sky on all beams, in the steady state."""
+    """The cycles that it takes for a second of data on all beams, in the steady state."""
     with _bench_with_tables(fitted) as bench:
         run_to = _Sender(bench, _samples(fitted)).run_to
         return steady_cycles_per_second(
@@ -40,7 +41,7 @@ def measure_cycles_per_second(fitted: FittedBoard) -> float:
 def measure_latency_s(fitted: FittedBoard) -> float:
     """The longest from a block's first spectrum until the host hears that it has been searched.
 
-    Each round of frames is sent once the sky has filled it. This is for a board that detects.
+    Each round of frames is sent when a telescope would have filled it. The board must detect.
     """
     shape, clock_hz = fitted.tables.shape, fitted.board.clock_hz
     spectrum_cycles = fitted.plan.survey.band.sample_s * clock_hz
@@ -86,7 +87,7 @@ class _Sender:
         self._next, self._received = next(self._packets, None), 0
 
     def step(self) -> None:
-        """Take the results that wait, and send what can be sent."""
+        """Fetch any results, and send the requests that are due and fit the input buffer."""
         reply = self._bench.ask(Request(Kind.POLL, value=self._received % (1 << STREAM_BITS)))
         self._received, room = self._received + len(reply.payload) // 4, reply.room
         while self._next:
@@ -97,7 +98,7 @@ class _Sender:
             self._next = next(self._packets, None)
 
     def run_to(self, jobs: int) -> int:
-        """The cycle by which so many had ended."""
+        """Run until the board has finished `jobs` blocks, and return the cycle."""
         while self._bench.read("blocks") < jobs:
             self.step()
         return self._bench.simulator.cycle
@@ -111,6 +112,6 @@ def _samples(fitted: FittedBoard) -> Iterator[Request]:
         return
     size = (_NOISE_SPECTRA, shape.channels)
     noise = np.random.default_rng(0).binomial((1 << bits) - 1, 0.5, size)
-    max_bytes = min(MAX_PAYLOAD_BYTES, fitted.board.buffers.input_words)  # a quarter of it
+    max_bytes = min(MAX_PAYLOAD_BYTES, fitted.board.buffers.input_words)  # 1/4 of the buffer
     for first in range(0, spectra, len(noise)):
         yield from sample_requests(Kind.REPLAY, 0, first * shape.channels, noise, max_bytes)

@@ -1,4 +1,4 @@
-"""Putting a simulated board where a driver can reach it."""
+"""Serving a simulated board on a loopback UDP port or a pseudo-terminal."""
 
 import os
 import select
@@ -17,7 +17,7 @@ from tardis_model.hardware.link import slip
 
 LOOPBACK = "127.0.0.1"
 _SLICE_CYCLES = 2000
-_IDLE_AFTER_CYCLES = 200_000  # with no packet for this long, time stops until the next
+_IDLE_AFTER_CYCLES = 200_000  # after this long with no packet, pause until the next one
 _IDLE_POLL_S = 0.1
 
 Packets = list[tuple[bytes, int]]
@@ -41,7 +41,7 @@ class _UdpPort:
         packets = []
         with suppress(OSError):
             while True:
-                # No more than one Ethernet frame carries.
+                # 1472 bytes is the largest UDP payload in one Ethernet frame.
                 packet, (_, port) = self._socket.recvfrom(1472)
                 packets.append((packet, port))
         return packets
@@ -55,7 +55,7 @@ class _Terminal:
     def __init__(self) -> None:
         import tty  # Windows has none
 
-        # Holding the driver's end open too lets drivers come and go.
+        # Keeping the driver's end open too lets drivers disconnect and connect again.
         self._board_end, self._driver_end = os.openpty()
         tty.setraw(self._driver_end)
         os.set_blocking(self._board_end, False)
@@ -81,7 +81,7 @@ class _Terminal:
 
 
 class VirtualBoard:
-    """`device` is what to give the driver. `set_faults` and `stop` suit another thread."""
+    """`device` is the driver's `--device`. Another thread may call `set_faults` and `stop`."""
 
     def __init__(
         self, fitted: FittedBoard, simulator: Simulator, port: _UdpPort | _Terminal
@@ -113,7 +113,7 @@ class VirtualBoard:
 def virtual_board(
     fitted: FittedBoard, port: int = 0, faults: Faults | None = None
 ) -> Iterator[VirtualBoard]:
-    """Powered up, and ready to `serve`. `port` is for a board on Ethernet."""
+    """A board that is powered up and ready to `serve`. `port` is its UDP port, if it has one."""
     is_ethernet = isinstance(fitted.board.link, Ethernet)
     with closing(_UdpPort(port) if is_ethernet else _Terminal()) as opened:
         with Simulator(fitted) as simulator:

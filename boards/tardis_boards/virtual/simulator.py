@@ -23,7 +23,7 @@ _START_CYCLES = 2_000_000  # far more than any memory's power-up and training
 
 
 def _executable(fitted: FittedBoard) -> Path:
-    """Build it, or find it in the cache."""
+    """Build the board's simulator, or find it in the cache."""
     board = fitted.board
 
     def generate() -> str:
@@ -50,12 +50,12 @@ class Simulator(PipedSimulator):
         self.lights: set[str] = set()
 
     def start_up(self) -> None:
-        """Run until the memory is ready, or has had its chance."""
+        """Run until the memory is ready, or until it should have been."""
         while "ready" not in self.lights and self.cycle < _START_CYCLES:
             self.run(10_000)
 
     def run(self, cycles: int, for_board: bytes = b"") -> bytes:
-        """Queue bytes on the wire, let `cycles` pass, and give what the board sent meanwhile."""
+        """Queue bytes on the wire, simulate `cycles`, and return what the board sent meanwhile."""
         request = struct.pack("2I", cycles, len(for_board)) + for_board
         lights, self.unsent_bytes, count = self._ask(request, _ANSWER)
         self.lights = {name for bit, name in enumerate(LIGHTS) if lights >> bit & 1}

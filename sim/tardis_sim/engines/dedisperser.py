@@ -1,4 +1,4 @@
-"""The RTL under Verilator, as an engine."""
+"""The dedisperser's RTL, simulated by Verilator, as an engine."""
 
 from collections.abc import Iterable, Iterator
 
@@ -16,12 +16,12 @@ _FEED_VALUES = 1 << 19  # samples or sums handled at a time
 
 
 def open_rtl_dedisperser(plan: Plan, beams: int = 1) -> "RtlDedisperser":
-    """The core that `plan` would choose for this many beams."""
+    """Simulate the core that the `plan` command would choose for this many beams."""
     return RtlDedisperser(plan.runs, choose_tables(plan, beams))
 
 
 def read_counters(harness: Harness) -> dict[str, int]:
-    """The RTL's own count of its cycles since reset, and of what it did in them."""
+    """Read the RTL's performance counters, which count from reset."""
     harness.write_register(REGISTERS["snapshot"], 1)
     return {
         name: harness.read_register(REGISTERS[name])
@@ -39,7 +39,7 @@ class RtlDedisperser:
         self._top, self.tables = CoreTop(runs, tables), tables
         self._surroundings = surroundings or Surroundings()
         self._stats: dict[str, int] = {}
-        self._top.simulator()  # so that a missing compiler shows before any work is done
+        self._top.simulator()  # build now, to report a missing compiler before any work is done
 
     def run(self, chunks: Iterable[Spectra]) -> Iterator[list[Sums]]:
         shape, framer = self.tables.shape, Framer(self.tables.shape)

@@ -1,4 +1,7 @@
-"""Counting the RTL's throughput and latency against the DDR3 model."""
+"""Measuring the RTL's throughput and latency in simulation, with the DDR3 timing model.
+
+A job is the dedispersion of one block of one beam. A round is one frame of every beam.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,25 +22,25 @@ _MIN_JOBS = 2
 
 @dataclass(frozen=True)
 class Throughput:
-    """The steady state, with input always on offer. "Per second" is per second of sky."""
+    """The steady state, with input always available. "Per second" is per second of data."""
 
     cycles_per_second: float  # for all beams
     memory_bytes_per_second: float
     runs_per_cycle: float
-    activity: dict[str, float]  # the share of the cycles spent on each
+    activity: dict[str, float]  # the fraction of the cycles spent on each activity
 
     def realtime_factor(self, clock_mhz: float) -> float:
         return clock_mhz * 1e6 / self.cycles_per_second
 
 
 def timed_jobs(shape: Shape) -> range:
-    """A block of every beam, once the input has stopped running ahead of the sums."""
+    """The jobs to time: one for each beam, once the input has stopped running ahead of the sums."""
     warm_up = shape.beams // 4 + 1
     return range(warm_up, warm_up + max(shape.beams, _MIN_JOBS))
 
 
 def steady_cycles_per_second(shape: Shape, sample_s: float, run_to: Callable[[int], int]) -> float:
-    """`run_to(n)` must run until n jobs have ended, and give the cycle at which they had."""
+    """`run_to(n)` must run until n jobs have ended, and return the cycle when they did."""
     timed = timed_jobs(shape)
     first, last = run_to(timed.start), run_to(timed.stop)
     return (last - first) / len(timed) * shape.beams / (shape.block * sample_s)
@@ -59,7 +62,7 @@ def measure_throughput(top: Top, sample_s: float, chip: Chip) -> Throughput:
     with top.running(Surroundings(clock_mhz=chip.clock_mhz, ddr3=chip.ddr3)) as core:
         new_ends = top.job_ends(core)
         cycles_per_second = steady_cycles_per_second(shape, sample_s, run_to)
-    # The counters are read between frames, near the two jobs' ends, so they give only shares.
+    # The counters are read between frames, only near the jobs' ends, so use only their ratios.
     spent = {name: marks[1][name] - marks[0][name] for name in marks[0]}
     return Throughput(
         cycles_per_second=cycles_per_second,

@@ -1,1 +1,1 @@
-"""Components as Verilog, and the AXI tops with their table images."""
+"""Exporting components as Verilog, and the AXI top levels with their table images."""

@@ -1,4 +1,4 @@
-"""The two AXI tops with their tables: to export, to simulate and to build."""
+"""The two AXI top levels with their tables, for export, simulation and synthesis."""
 
 import tempfile
 from abc import ABC, abstractmethod
@@ -36,10 +36,10 @@ from tardis_sim.verilator.harness import Harness, Surroundings, build_harness
 
 @dataclass(frozen=True)
 class Top(ABC):
-    """Its Verilog has blank tables, and loads what `write_images` writes.
+    """An AXI top level. Its Verilog has empty ROMs, which load the files from `write_images`.
 
-    A `name` takes the place of `module`, and goes before the images' names. The Verilator harness
-    drives only the usual streams, so its `ports` may differ in nothing but the memories.
+    A `name` replaces `module`, and prefixes the images' file names. The Verilator harness drives
+    only the default streams, so for simulation `ports` may change only the memory ports.
     """
 
     runs: RunTable
@@ -58,7 +58,7 @@ class Top(ABC):
 
     @property
     def roms(self) -> dict[str, list[int]]:
-        """What `tables_hash` covers."""
+        """The contents of each ROM. `tables_hash` is computed from these."""
         return table_words(self.tables, None)
 
     @property
@@ -78,22 +78,22 @@ class Top(ABC):
 
     @abstractmethod
     def noise(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
-        """Samples such as it would be sent."""
+        """Random samples of the type that its input takes."""
 
     @abstractmethod
     def job_ends(self, harness: Harness) -> Iterator[list[int]]:
-        """At each step, the cycles at which jobs have ended since the step before."""
+        """Each item lists the cycles at which blocks were finished since the previous item."""
 
     @property
     def patience(self) -> int:
-        """More cycles than it can go without taking or giving a word, if it works."""
+        """A timeout in cycles: working hardware never goes this long without input or output."""
         shape = self.tables.shape
         windows = shape.code_count + shape.fetch_count + shape.channels
         return 1_000_000 + 100 * windows * shape.window_words
 
     @property
     def description(self) -> str:
-        """All that its Verilog depends on, but for the first values of registers."""
+        """The simulator's cache key: all that the Verilog depends on, except reset values."""
         return repr((self.tables.shape, self.ports, self.name))
 
     def verilog(self) -> str:
@@ -104,12 +104,12 @@ class Top(ABC):
         write_images(directory, self.tables, self.runs.delays, self.image_prefix)
 
     def simulator(self) -> Path:
-        """Build it, or find it in the cache. Any tables of this shape can use it."""
+        """Build the simulator, or find it in the cache. It serves any tables of this shape."""
         return build_harness(self.description, self.top_module, self.verilog)
 
     @contextmanager
     def running(self, surroundings: Surroundings) -> Iterator[Harness]:
-        """Under Verilator, just out of reset."""
+        """Start a Verilator simulation, just out of reset."""
         simulator = self.simulator()
         with tempfile.TemporaryDirectory(prefix="tardis-fpga-") as name:
             self.write_images(Path(name))
@@ -162,7 +162,7 @@ class ChainTop(Top):
         return rng.normal(20_000, 500, count).astype(np.uint16)
 
     def job_ends(self, harness: Harness) -> Iterator[list[int]]:
-        """Noise gives no output, so a job's end is seen only when its count is next read."""
+        """Noise gives no output, so a block's end is seen only by polling the packet counter."""
         jobs = 0
         while True:
             harness.take_outputs()
@@ -172,7 +172,7 @@ class ChainTop(Top):
 
     @property
     def patience(self) -> int:
-        # The detector is silent in noise, for as long as it takes over every beam's block.
+        # On noise the detector outputs nothing, so add its time for a block of every beam.
         shape = self.tables.shape
         return super().patience + 8 * shape.beams * shape.trials * (shape.block + 100)
 
@@ -189,7 +189,7 @@ class ChainTop(Top):
     @contextmanager
     def running(self, surroundings: Surroundings) -> Iterator[Harness]:
         with super().running(surroundings) as harness:
-            # The cached simulator may have been built with other first values.
+            # The cached simulator may have been built with other reset values.
             for name in ("clip_spectra", "zero_dm"):
                 harness.write_register(SEARCH_REGISTERS[name], getattr(self.settings, name))
             yield harness

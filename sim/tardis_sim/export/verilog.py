@@ -20,7 +20,7 @@ _TABLE = re.compile(r"^  reg (?:\[\d+:0\] )?(table_\w+) \[\d+:0\];\n", re.MULTIL
 
 
 def without_zero_contents(netlist: str) -> str:
-    """RTLIL in which a memory with no contents of its own is left uninitialised."""
+    """RTLIL in which a memory whose initial contents are all zero is left uninitialised."""
     return _ZERO_CONTENTS.sub("", netlist)
 
 
@@ -28,8 +28,8 @@ def to_verilog(component: wiring.Component, name: str, image_prefix: str | None 
     """Module `name`, with `aclk`, `aresetn` and ports named as AXI tools expect (`s_axis_tdata`).
 
     A memory called `table_x` is loaded from `table_x.hex` with the `image_prefix`, unless that is
-    None. Memories with no contents of their own are left uninitialised, so the logic must not read
-    a word that it has not written.
+    None. Memories whose initial contents are all zero are left uninitialised, so the logic must
+    not read a word that it has not written.
     """
     m = Module()
     m.domains.sync = domain = ClockDomain()

@@ -1,1 +1,1 @@
-"""What `verilog` and `verify` hand to an engineer."""
+"""The kit: the Verilog, test bench and support files that `verilog` and `verify` write."""

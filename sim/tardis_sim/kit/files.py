@@ -1,4 +1,4 @@
-"""Writing a kit: the Verilog, its images, and all that goes with them into another project."""
+"""Writing a kit: the Verilog, its images, and the files needed to use them in another project."""
 
 import json
 from importlib.metadata import version
@@ -21,7 +21,11 @@ def images_in(directory: Path, top: Top) -> list[Path]:
 
 
 def write_kit(directory: Path, top: Top, survey: str, clock_mhz: float, spectra: int) -> Vectors:
-    """`survey` is a name for the headers. The bench gets so many `spectra`, or one block."""
+    """Write the kit into `directory`, and return its test vectors.
+
+    `survey` is the name shown in the files' headers. The test bench gets `spectra` spectra, and at
+    least one block.
+    """
     name, verilog, bench = top.top_module, top.verilog(), directory / TESTBENCH
     top.write_images(directory)
     bench.mkdir()

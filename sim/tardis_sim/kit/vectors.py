@@ -1,4 +1,7 @@
-"""The stored vectors of `benches.bench`: input, and what the golden model makes of it."""
+"""The test vectors for `benches.bench`: its input, and the reference model's output for it.
+
+A job is the dedispersion of one block of one beam. A round is one frame of every beam.
+"""
 
 import json
 from collections.abc import Iterator
@@ -22,18 +25,18 @@ from tardis_sim.export.tops import ChainTop, CoreTop, Top
 # A chain finds nothing until its conditioner has settled.
 KIT_CYCLES = {CoreTop.module: 200_000, ChainTop.module: 1_200_000}
 VERIFY_CYCLES = 5_000_000
-# As in the bench, which cannot be imported without cocotb.
+# These repeat the test bench's constants, since it cannot be imported without cocotb.
 _VERSION, _MEMORY_LATENCY, _START_CYCLES = 1, 2, 100
 _MAX_VALUES = 1 << 28
-_TIMEOUT_FACTOR = 30  # more than any stalls in the bench can cost
+_TIMEOUT_FACTOR = 30  # more than the test bench's stalls can slow the hardware
 _FEW_TRIALS = 16
-_CHAIN_CYCLES_PER_VALUE = 2.5  # for a sample or a sum
+_CHAIN_CYCLES_PER_VALUE = 2.5  # for each sample or sum
 
 Vectors = dict[str, Any]
 
 
 class SimulationSize(NamedTuple):
-    """A simulation with no stalls, roughly."""
+    """The approximate size of a simulation with no stalls."""
 
     samples: int
     sums: int
@@ -42,7 +45,7 @@ class SimulationSize(NamedTuple):
 
 
 def _frames(shape: Shape, spectra: int) -> int:
-    """Whole rounds of so many spectra, but at least the frames up to the first block's last."""
+    """The frames to send: whole rounds that cover `spectra`, and enough to complete one block."""
     beam, column = next(jobs(shape, range(shape.block_frames)))
     min_frames = (column + shape.block - shape.frame) // shape.frame * shape.beams + beam + 1
     return max(-(-spectra // shape.frame) * shape.beams, min_frames)
@@ -53,7 +56,7 @@ def _rounds(shape: Shape, frames: int) -> int:
 
 
 def _jobs(shape: Shape, frames: int) -> list[tuple[int, int]]:
-    """The beam and first column of each block that they complete."""
+    """The beam and first column of each block that is complete after `frames` frames."""
     return [
         (beam, column)
         for beam, column in jobs(shape, range(_rounds(shape, frames)))
@@ -62,7 +65,7 @@ def _jobs(shape: Shape, frames: int) -> list[tuple[int, int]]:
 
 
 def _packets(top: Top, frames: int) -> list[Packet]:
-    """Timed from the first beat."""
+    """The predicted output packets, with cycles counted from the first input beat."""
     rounds = _rounds(top.tables.shape, frames)
     packets = predict_packets(top.tables, rounds, _MEMORY_LATENCY, _START_CYCLES, frames)
     return [one._replace(first_cycle=one.first_cycle - _START_CYCLES) for one in packets]
@@ -98,7 +101,7 @@ def simulation_size(top: Top, spectra: int) -> SimulationSize:
 
 
 def _spectra_for_full_coverage(top: Top) -> int:
-    """Every ring wraps; or for a chain, every trial has columns in which to find events."""
+    """Enough for every ring buffer to wrap, or for every trial of a chain to give events."""
     shape, runs = top.tables.shape, top.runs
     if isinstance(top, ChainTop):
         return (
@@ -108,7 +111,7 @@ def _spectra_for_full_coverage(top: Top) -> int:
 
 
 def spectra_within(top: Top, cycles: int) -> int:
-    """Ample spectra, or as many as take about so many cycles. 0 stands for just one block."""
+    """Spectra for full coverage, or as many as fit in about `cycles`. 0 means just one block."""
     shape, first = top.tables.shape, simulation_size(top, 0)
     block_cycles = shape.beams * first.cycles  # a little too many, as input and sums overlap
     if shape.beams * shape.block * max(shape.channels, shape.trials) < _MAX_VALUES // 2:
@@ -117,12 +120,12 @@ def spectra_within(top: Top, cycles: int) -> int:
         )
     affordable = cycles * shape.block // block_cycles // shape.frame * shape.frame
     if isinstance(top, ChainTop) and affordable < SILENT_SPECTRA + 2 * FLUSH_COLUMNS:
-        return 0  # more would show no more
+        return 0  # too few for any events, so one block tests as much
     return min(_spectra_for_full_coverage(top), affordable)
 
 
 def shortcoming(top: Top, spectra: int) -> str:
-    """What so few spectra leave unchecked, if anything."""
+    """A sentence on what `spectra` spectra are too few to test, or an empty string."""
     shape = top.tables.shape
     spectra = _rounds(shape, _frames(shape, spectra)) * shape.frame
     if spectra >= (enough := _spectra_for_full_coverage(top)):
@@ -136,7 +139,7 @@ def shortcoming(top: Top, spectra: int) -> str:
 
 
 def noise(top: Top, spectra: int) -> NDArray[Any]:
-    """Whole rounds, as (spectrum, beam, channel)."""
+    """Whole rounds of random input, as (spectrum, beam, channel). A chain's has a burst in it."""
     shape, runs, rng = top.tables.shape, top.runs, np.random.default_rng(0)
     size = _rounds(shape, _frames(shape, spectra)) * shape.frame, shape.beams, shape.channels
     if isinstance(top, ChainTop):
@@ -152,7 +155,10 @@ def noise(top: Top, spectra: int) -> NDArray[Any]:
 def write_vectors(
     directory: Path, top: Top, spectra: NDArray[Any], count: int | None = None
 ) -> Vectors:
-    """`spectra` are whole rounds, or `noise` for this `count`. Gives what is in vectors.json."""
+    """Write the input and the expected output, and return the contents of vectors.json.
+
+    `spectra` must be whole rounds. If they come from `noise`, `count` is the number given to it.
+    """
     shape = top.tables.shape
     count = len(spectra) if count is None else count
     frames = _frames(shape, count)
@@ -187,7 +193,7 @@ def write_vectors(
 
 
 def _threshold(shape: Shape) -> int:
-    """So low that noise gives events to compare, and lower still where they would be few."""
+    """A threshold low enough for noise to give events, and lower if there are few trials."""
     return round((1 if shape.trials * shape.beams < _FEW_TRIALS else 2.5) * SNR_UNIT)
 
 

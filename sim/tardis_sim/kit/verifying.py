@@ -1,4 +1,4 @@
-"""Running a kit's bench, test by test."""
+"""Running a kit's test bench, one test at a time."""
 
 import shutil
 import tempfile
@@ -13,12 +13,12 @@ from tardis_sim.kit.vectors import Vectors, simulation_size
 
 SIMULATORS = ("verilator", "icarus")
 LOGS = "logs"
-# Seconds for both long tests, fitted on one core: to start, for a cycle, and for a cycle of each
-# sample that the lanes add side by side. Then for a beat on any bus, which is cocotb's time.
+# The time that the two long tests take together, in seconds, fitted on one core. The terms are for
+# start-up, for each cycle, and for each cycle times the samples that the lanes add in parallel.
 _COSTS = {"verilator": (20, 1e-4, 2e-7), "icarus": (3, 4e-4, 2e-5)}
-_ICARUS_STAGES_S = 1e-2  # more for each cycle of a chain
-_OPTIMISE_ABOVE_CYCLES = 2_000_000  # cycles
-_BEAT_S = 2e-4
+_ICARUS_STAGES_S = 1e-2  # added for each cycle of a chain
+_OPTIMISE_ABOVE_CYCLES = 2_000_000
+_BEAT_S = 2e-4  # cocotb's time for one beat on any bus
 
 
 def require_tools(simulator: str) -> None:
@@ -48,7 +48,7 @@ def expected_seconds(top: Top, spectra: int, simulator: str) -> float:
 
 
 def take_export(source: Path, kit: Path, top: Top) -> None:
-    """Put the Verilog and images from `source` in the place of the kit's own."""
+    """Replace the kit's Verilog and images with those in `source`."""
     for path in (kit / f"{top.top_module}.v", *images_in(kit, top)):
         if not (source / path.name).is_file():
             raise TardisError(
@@ -61,8 +61,8 @@ def take_export(source: Path, kit: Path, top: Top) -> None:
 def verify(
     kit: Path, top: Top, vectors: Vectors, simulator: str, waves: bool
 ) -> Iterator[tuple[str, str | None]]:
-    """For each test, a line to show and the first mismatch, if any. It stops at a failure."""
-    from tardis_sim.benches.runner import simulate  # only now is cocotb known to be there
+    """Yield each test's summary line and its first mismatch, if any. Stop at a failure."""
+    from tardis_sim.benches.runner import simulate  # imports cocotb, which is optional
 
     if "events" in vectors:
         exact = f"{len(vectors['events']):,} events equal the model's, in every field"
