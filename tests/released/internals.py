@@ -46,7 +46,7 @@ def image_for_board(registers, plan):
     """The image that the driver packs for a board with these register values, by address."""
 
     class StoredBoard(Connection):
-        def ask(self, kind, value=0, place=0, ours=True):
+        def ask(self, kind, value=0, place=0, **options):
             return SimpleNamespace(run=0, value=registers.get(place, 0))
 
     board = StoredBoard(SimpleNamespace(name="a released board"))
