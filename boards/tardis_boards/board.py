@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from amaranth import Module
 from amaranth.lib import wiring
 
-from tardis_boards.cell_estimate import CellEstimate
+from tardis_boards.logic import CellEstimate
 from tardis_hw.node.link.buffers import Buffers
 from tardis_model.hardware.sizing.cost import Chip
 

@@ -3,8 +3,8 @@
 from amaranth_boards.icebreaker import ICEBreakerPlatform
 
 from tardis_boards.board import Board
-from tardis_boards.cell_estimate import CellEstimate
 from tardis_boards.links.serial import Serial
+from tardis_boards.logic import CellEstimate
 from tardis_boards.memories.spram import Spram
 from tardis_hw.node.link.buffers import Buffers
 from tardis_model.hardware.sizing.block_ram import ICE40_BLOCK_RAM

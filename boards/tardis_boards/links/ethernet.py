@@ -15,7 +15,7 @@ from liteeth.phy.ecp5rgmii import LiteEthPHYRGMII
 from litex.soc.interconnect import stream
 
 from tardis_boards.board import VerilogFiles
-from tardis_boards.migen_core import Generated
+from tardis_boards.generated import Generated
 from tardis_model.hardware.link.udp import DEFAULT_ADDRESS, HOST_BITS, PORT, payload_rate
 
 WIRE_HZ = 125_000_000

@@ -12,7 +12,7 @@ from litex.build.io import DDROutput
 from litex.soc.cores.clock import ECP5PLL
 from migen.genlib.resetsync import AsyncResetSynchronizer
 
-from tardis_boards.migen_core import Generated
+from tardis_boards.generated import Generated
 
 _COMMAND_PINS = {"a": "a", "ba": "ba", "ras_n": "ras", "cas_n": "cas", "we_n": "we", "cs_n": "cs"}
 _POWER_ON_BITS = 16

@@ -11,10 +11,10 @@ from litedram.core.crossbar import LiteDRAMCrossbar
 from litedram.init import get_sdram_phy_init_sequence
 
 from tardis_boards.board import VerilogFiles
+from tardis_boards.generated import Generated
 from tardis_boards.memories.chips import Ddr3Chip, SdrChip
 from tardis_boards.memories.simulated_phy import SimulatedPhy
 from tardis_boards.memories.startup import WORD_BITS, PowerUp, PowerUpStep, Trainer
-from tardis_boards.migen_core import Generated
 from tardis_hw.lib.parts import Queue, delayed
 
 _RESET_S = 250e-6  # JEDEC asks for 200 µs
