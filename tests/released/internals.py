@@ -5,7 +5,7 @@ from types import SimpleNamespace
 from tardis_boards.catalogue import find_board
 from tardis_boards.sizing.bare_chip import fit_top
 from tardis_boards.sizing.fit import fit_board
-from tardis_host.cli.planning import first_settings
+from tardis_host.cli.planning import default_conditioning
 from tardis_host.engines.board.connection import Connection
 from tardis_host.engines.board.loading import image_for
 from tardis_host.outputs.result_file import result_from_json, result_to_json
@@ -33,12 +33,12 @@ __all__ = [
 
 
 def fitted_board(name, plan):
-    return fit_board(find_board(name), plan, first_settings(plan))
+    return fit_board(find_board(name), plan, default_conditioning(plan))
 
 
 def exported_top(plan, detect):
     """What `verilog` would export, without the time that it takes to write the Verilog."""
-    settings = first_settings(plan) if detect else None
+    settings = default_conditioning(plan) if detect else None
     return fit_top(plan, described_chip(plan.survey.chip), settings)[0]
 
 
@@ -50,4 +50,4 @@ def image_for_board(registers, plan):
             return SimpleNamespace(run=0, value=registers.get(place, 0))
 
     board = StoredBoard(SimpleNamespace(name="a released board"))
-    return image_for(board, plan.runs, first_settings(plan))
+    return image_for(board, plan.runs, default_conditioning(plan))

@@ -12,7 +12,7 @@ from support import CHECKOUT
 from tardis_boards.catalogue import find_board
 from tardis_boards.sizing.fit import fit_board
 from tardis_boards.virtual.server import virtual_board
-from tardis_host.cli.planning import first_settings
+from tardis_host.cli.planning import default_conditioning
 from tardis_model.planning.plan import make_plan
 from tardis_model.survey.file import load_survey
 
@@ -33,7 +33,7 @@ def plan_of(path, max_width_s=None, **grid):
 
 
 def fitted_board(name, plan):
-    return fit_board(find_board(name), plan, first_settings(plan))
+    return fit_board(find_board(name), plan, default_conditioning(plan))
 
 
 @cache
@@ -53,7 +53,7 @@ def design(board):
     if board == STREAMED:
         chip, buffers = ecpix.chip, replace(ecpix.buffers, input_words=1 << 14)
         ecpix = replace(ecpix, chip=replace(chip, streams_tables=True), buffers=buffers)
-    return fit_board(ecpix, plan, first_settings(plan))
+    return fit_board(ecpix, plan, default_conditioning(plan))
 
 
 @contextmanager

@@ -38,9 +38,9 @@ class Watched(twin.Conditioner):
         self._was = "clipped" if self.clipped_spectra > clipped else None if raw.any() else "zeros"
         return out
 
-    def _judge(self, signal, means, after_gap):
+    def _classify(self, signal, means, after_gap):
         was_swept, run, lit = self._is_swept, self._run, signal[0, self.active]
-        clipped, shared = super()._judge(signal, means, after_gap)
+        clipped, shared = super()._classify(signal, means, after_gap)
         self._note(
             clipped=clipped,
             swept=self._is_swept,
@@ -54,7 +54,7 @@ class Watched(twin.Conditioner):
     def _end_epoch(self):
         quiet, masked, active = self._power < twin.MIN_POWER, self._masked, self.active
         odd = quiet | (self._power > twin.MAX_POWER) | (np.abs(self._drift) > twin.MAX_DRIFT)
-        odd, is_long = odd & self._varied, self._odd_run == twin.LONGEST_PULSE
+        odd, is_long = odd & self._varied, self._outlier_epochs == twin.MAX_PULSE_EPOCHS
         moved = self._run >= self._settings.clip_spectra + twin.EPOCH_SPECTRA
         upset, age = self._upsets == twin.MAX_UPSETS, self._age
         if age >= twin.ACQUIRING_EPOCHS:
@@ -73,8 +73,8 @@ class Watched(twin.Conditioner):
                 )
         super()._end_epoch()
         self._note(
-            gain_up=self._regain > 0,
-            gain_down=self._regain < 0,
+            gain_up=self._gain_step > 0,
+            gain_down=self._gain_step < 0,
             lenient_from_suspects=2 * active.sum() > len(active)
             and self._lenient == twin.LENIENT_EPOCHS,
             unmasked=masked & ~self._masked & active.any(),
@@ -84,6 +84,6 @@ class Watched(twin.Conditioner):
     def _follow_gain(self, voters, relearns):
         run, self._run = self._run, 0
         super()._follow_gain(voters, relearns)
-        self._note(gain_held_in_a_run=run and self._regain)
+        self._note(gain_held_in_a_run=run and self._gain_step)
         self._run = run
         super()._follow_gain(voters, relearns)

@@ -75,7 +75,7 @@ class Candidate:
     smear: float | None = None
     low_mhz: float | None = None
     high_mhz: float | None = None
-    # Until the second look: the events that it stands for, in case another burst is among them.
+    # Until refinement: the events that it stands for, in case another burst is among them.
     claimed: Detections | None = field(default=None, compare=False, repr=False)
 
     def rank(self) -> tuple[bool, float, float]:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from tardis_model.arrays import Floats, Ints
-from tardis_model.detection.calibration import recorded_share
+from tardis_model.detection.calibration import recorded_fraction
 from tardis_model.detection.events import SNR_UNIT, Events
 from tardis_model.planning.plan import Plan
 
@@ -56,7 +56,7 @@ def recorded_events(
     for index in np.flatnonzero(events["column"] >= whole_steps[events["trial"]]):
         _, trial, column, width, snr = events[index].tolist()
         first = column - int(runs.delays[trial] // runs.steps[trial]) - width + 1
-        share = recorded_share(runs, trial, width, int(whole_steps[trial]) - first)
+        share = recorded_fraction(runs, trial, width, int(whole_steps[trial]) - first)
         events["snr"][index] = round(snr / math.sqrt(max(share, _MIN_RECORDED_SHARE)))
     return np.asarray(events[events["snr"] >= min_snr * SNR_UNIT])
 

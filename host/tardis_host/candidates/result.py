@@ -77,12 +77,12 @@ class SearchResult(SearchedBeam):
         if unkept := self.counts.get("unkept_spectra"):
             notes.append(
                 f"all {self.duration_s:.6g} s were searched, but there was room to keep only the "
-                f"first {(self.spectra - unkept) * self.band.sample_s:.6g}: the second look and "
+                f"first {(self.spectra - unkept) * self.band.sample_s:.6g}: refinement and "
                 "the plots stop there"
             )
         if unfitted := self.counts.get("unfitted"):
             notes.append(
-                f"{unfitted:,} candidates got no second look, and are listed as the chain saw them"
+                f"{unfitted:,} candidates were not refined, and are listed as the chain saw them"
             )
         if filled := self.counts.get("filled_samples"):
             notes.append(

@@ -95,7 +95,7 @@ def chosen_chip(args: argparse.Namespace, survey: Survey) -> Chip:
     return described_chip(survey.chip) if isinstance(args.chip, _NotGiven) else CHIPS[args.chip]
 
 
-def first_settings(plan: Plan) -> Conditioning:
+def default_conditioning(plan: Plan) -> Conditioning:
     """The conditioner settings that hardware is built with, which are a search's defaults."""
     return SearchOptions().conditioning(plan.survey.band, plan.survey)
 
@@ -108,7 +108,7 @@ def chosen_top(args: argparse.Namespace) -> tuple[Plan, "Top", Chip]:
     if args.name is not None:
         check_name(args.name)
     plan = chosen_plan(args)
-    settings = first_settings(plan) if args.detect else None
+    settings = default_conditioning(plan) if args.detect else None
     top, chip = fit_top(plan, chosen_chip(args, plan.survey), settings)
     _ = top.masters  # reject an out-of-range base address before anything is built
     return plan, replace(top, name=args.name), chip
@@ -118,4 +118,4 @@ def chosen_board(args: argparse.Namespace, plan: Plan) -> "FittedBoard":
     # Imported here so that `plan` without --board need not load Amaranth and LiteX.
     from tardis_boards.sizing.fit import fit_board
 
-    return fit_board(find_board(args.board), plan, first_settings(plan))
+    return fit_board(find_board(args.board), plan, default_conditioning(plan))

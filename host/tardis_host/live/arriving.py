@@ -11,7 +11,7 @@ import numpy as np
 
 from tardis_host.recordings import Recording, Samples
 from tardis_host.recordings.streams import ending_pipes
-from tardis_host.support.signals import first_stop_calls
+from tardis_host.support.signals import on_first_stop_signal
 
 _PIECE_S = 0.05  # of sky, read at a time
 _IDLE_S = 0.05
@@ -43,7 +43,7 @@ def arriving(recording: Recording) -> Iterator[Iterator[Samples]]:
         except Exception as error:
             pieces.put(error)
 
-    with ending_pipes() as end, first_stop_calls(end):
+    with ending_pipes() as end, on_first_stop_signal(end):
         threading.Thread(target=read, daemon=True).start()
         yield _taken(pieces, recording)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from tardis_host.live.ring import DeliveryPolicy
 from tardis_host.recordings import Recording, Samples
-from tardis_host.recordings.base import Description
+from tardis_host.recordings.base import RecordingMetadata
 from tardis_model.survey.band import Band
 
 
@@ -39,6 +39,6 @@ class LiveSource(ABC):
 
 def expected_header(name: str, band: Band, bits: int = 16) -> Recording:
     """The header of a beam that has sent none, and is taken to be as the survey says."""
-    beam = Description()
+    beam = RecordingMetadata()
     beam.name, beam.band, beam.bits = name, replace(band, beams=1), bits
     return beam

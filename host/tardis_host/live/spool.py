@@ -1,4 +1,4 @@
-"""Keeping a pipe's spectra on disk, since the second look needs them and a pipe cannot rewind."""
+"""Keeping a pipe's spectra on disk, since refinement needs them and a pipe cannot rewind."""
 
 import logging
 import math
@@ -65,7 +65,7 @@ class Spool:
         if self._must_keep:
             raise TardisError(f"{problem}: set TMPDIR to a directory with room for it")
         log.warning(
-            "%s: the search goes on, but later candidates get no second look or plot. Set TMPDIR "
+            "%s: the search goes on, but later candidates are not refined or plotted. Set TMPDIR "
             "to a larger disk to keep more",
             problem,
         )

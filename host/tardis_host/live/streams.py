@@ -15,11 +15,11 @@ import numpy as np
 from tardis_host.live.ring import DeliveryPolicy
 from tardis_host.live.source import Arrival, Arrivals, LiveSource, expected_header
 from tardis_host.recordings import Reading, Recording
-from tardis_host.recordings.base import mend
+from tardis_host.recordings.base import replace_non_finite
 from tardis_host.recordings.channels import is_same_band
-from tardis_host.recordings.dada.reader import DadaPipe, Piece, read_stream
+from tardis_host.recordings.dada.reader import DadaPiece, DadaPipe, read_stream
 from tardis_host.recordings.opening import open_source
-from tardis_host.recordings.streams import Incoming
+from tardis_host.recordings.streams import PeekableStream
 from tardis_host.support.addresses import parse_address
 from tardis_host.support.utc import unix_of
 from tardis_model.errors import TardisError
@@ -83,7 +83,7 @@ class _Stream(LiveSource):
             )
         self.beams, self.stored = list(beams), stored
 
-    def _dada(self, pieces: Iterator[Piece]) -> Arrivals:
+    def _dada(self, pieces: Iterator[DadaPiece]) -> Arrivals:
         for beams, first, samples in pieces:
             if not samples.shape[1]:
                 self._meet(beams, beams[0])
@@ -93,7 +93,9 @@ class _Stream(LiveSource):
             # A long page goes in by slices, so that no beam waits for all of another's.
             for at in range(0, samples.shape[1], step := 8 * _piece_spectra(beams[0].band)):
                 for beam, spectra in enumerate(samples[:, at : at + step]):
-                    yield Arrival(beam, beams[0].began, first + at, mend(spectra, levels[beam]))
+                    yield Arrival(
+                        beam, beams[0].began, first + at, replace_non_finite(spectra, levels[beam])
+                    )
 
 
 class Piped(_Stream):
@@ -143,7 +145,7 @@ class DadaListener(_Stream):
                     continue
                 try:
                     with self._server.accept()[0] as sender:
-                        stream = Incoming(lambda most: self._receive(sender, most))
+                        stream = PeekableStream(lambda most: self._receive(sender, most))
                         yield from self._dada(read_stream(self._name, stream, self._band))
                 except (TardisError, OSError) as error:
                     self.unreadable += 1

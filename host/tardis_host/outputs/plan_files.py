@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from tardis_host.outputs.runs_file import write_runs
 from tardis_host.support.digits import counted, significant
 from tardis_model.hardware.sizing.cost import Chip, predict_cost
-from tardis_model.hardware.sizing.fit import runs_a_spectrum, shortfalls
+from tardis_model.hardware.sizing.fit import runs_per_spectrum, shortfalls
 from tardis_model.hardware.sizing.splitting import bare_chip_split
 from tardis_model.hardware.tables.packing import Tables
 from tardis_model.planning.plan import Plan
@@ -65,7 +65,7 @@ def _tier_lines(plan: Plan) -> dict[str, str]:
             f"{runs.trials:,} trials, from DM {min(dms):g} to {max(dms):g}, "
             f"summed every {step * plan.survey.band.sample_s * 1000:.4g} ms"
         )
-    return lines | {"Work": f"{runs_a_spectrum(plan.runs):,.0f} runs summed per input spectrum"}
+    return lines | {"Work": f"{runs_per_spectrum(plan.runs):,.0f} runs summed per input spectrum"}
 
 
 def _summary(plan: Plan, tables: Tables, chip: Chip, fitted: "FittedBoard | None") -> str:

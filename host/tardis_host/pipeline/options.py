@@ -11,7 +11,7 @@ from tardis_model.detection.events import DEFAULT_SNR, MIN_FIRST_SNR
 from tardis_model.errors import TardisError
 from tardis_model.planning.plan import Plan
 from tardis_model.survey.band import Band
-from tardis_model.survey.limits import check_range, settle_tuple, settle_whole
+from tardis_model.survey.limits import check_range, coerce_int, coerce_tuple
 from tardis_model.survey.survey import Survey
 
 _SNR_RANGE = (3, 1000)
@@ -43,13 +43,13 @@ class SearchOptions:
 
     def __post_init__(self) -> None:
         check_range("snr", self.snr, *_SNR_RANGE)
-        settle_whole(self, "plots", "", 0, math.inf)
-        settle_tuple(self, "mask", "")
+        coerce_int(self, "plots", "", 0, math.inf)
+        coerce_tuple(self, "mask", "")
         for channel in self.mask:
             check_range("each channel of mask", channel, -math.inf, math.inf)
 
     def first_snr(self, plan: Plan) -> float:
-        """The chain's least S/N. A second look may raise one, but cannot take on all of noise's."""
+        """The chain's least S/N. Refinement may raise one, but cannot take on all of noise's."""
         if not self.refine:
             return self.snr
         sums_a_second = float((1 / plan.runs.steps).sum()) / plan.survey.band.sample_s

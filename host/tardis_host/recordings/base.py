@@ -133,14 +133,16 @@ class Recording(ABC):
         step = step or chunk_spectra(self.band.channels)
         for start in itertools.count(0, step):
             if len(chunk := self.stored(start, step)):
-                yield mend(chunk, levels)
+                yield replace_non_finite(chunk, levels)
             if len(chunk) < step:
                 return
 
     def read(self, start: int, count: int) -> Samples:
         """Read up to `count` spectra from `start`. Any outside the recording are left out."""
         count = max(0, count + min(start, 0))
-        return mend(self.stored(max(start, 0), count), np.zeros(self.band.channels, np.float32))
+        return replace_non_finite(
+            self.stored(max(start, 0), count), np.zeros(self.band.channels, np.float32)
+        )
 
     def stored(self, start: int, count: int) -> Samples:
         """Like `read`, but `start` must not be negative, and non-finite samples are kept."""
@@ -155,22 +157,22 @@ class Recording(ABC):
         """Read spectra that lie within `length`. Only a pipe may return fewer than `count`."""
 
 
-class Description(Recording):
+class RecordingMetadata(Recording):
     """A beam's metadata, without its samples."""
 
     length: int | None = None
 
     @staticmethod
-    def of(recording: Recording) -> "Description":
+    def of(recording: Recording) -> "RecordingMetadata":
         """Copy a recording's metadata. The copy has no open file, so it can be pickled."""
-        (description := Description())._describe_like(recording)
-        return description
+        (metadata := RecordingMetadata())._describe_like(recording)
+        return metadata
 
     def _load(self, start: int, count: int) -> Samples:
         return np.zeros((0, self.band.channels), self.dtype)
 
 
-def mend(chunk: Samples, levels: NDArray[np.float32]) -> Samples:
+def replace_non_finite(chunk: Samples, levels: NDArray[np.float32]) -> Samples:
     """Replace non-finite samples with their channel's median, and update the medians in `levels`.
 
     A spectrum with no finite sample becomes all zero, like one that was never recorded.

@@ -19,10 +19,10 @@ from tardis_host.recordings.dada.reader import DadaPipe, open_dada
 from tardis_host.recordings.derived import Averaged, Excerpt, Joined
 from tardis_host.recordings.sigproc.header import START_BYTES, byte_order, read_header
 from tardis_host.recordings.sigproc.reader import Filterbank
-from tardis_host.recordings.streams import Incoming, new_pipe, receive
+from tardis_host.recordings.streams import PeekableStream, new_pipe, receive
 from tardis_model.errors import TardisError
 from tardis_model.survey.band import Band
-from tardis_model.survey.limits import check_range, settle_whole
+from tardis_model.survey.limits import check_range, coerce_int
 
 STANDARD_INPUT = "-"
 POLARISATIONS = ("aabb", "iquv")
@@ -59,7 +59,7 @@ class Reading:
 
     def __post_init__(self) -> None:
         for name in ("average_time", "average_channels"):
-            settle_whole(self, name, "", 1, math.inf)
+            coerce_int(self, name, "", 1, math.inf)
         check_range("start_s", self.start_s, 0, math.inf)
         check_range("duration_s", self.duration_s or 0, 0, math.inf)
         if self.polarisations not in (None, *POLARISATIONS):
@@ -152,7 +152,9 @@ def _beams(
     if not start.startswith((_FITS_START, _HDF5_START, NPY_START)):
         if not is_header(start := start + stream.read(DEFAULT_HEADER_BYTES - len(start))):
             raise TardisError(_unsupported_reason(start))
-        return open_dada(name, path, Incoming(functools.partial(receive, stream), start), band)
+        return open_dada(
+            name, path, PeekableStream(functools.partial(receive, stream), start), band
+        )
     if path is None:
         raise TardisError("only a SIGPROC filterbank or DADA can be piped: give the file's name")
     if start.startswith(_FITS_START):

@@ -47,7 +47,7 @@ class FileSource:
         return taken
 
 
-class Incoming:
+class PeekableStream:
     """A stream with lookahead. `receive(most)` blocks for data, and returns none at the end."""
 
     def __init__(self, receive: Callable[[int], bytes], head: bytes = b"") -> None:

@@ -16,12 +16,12 @@ log = logging.getLogger(__name__)
 class Background:
     """Runs jobs in order on a thread, with at most `depth` waiting.
 
-    When the queue is full a new job is dropped, or the caller blocks if `patient` is set. `failed`
+    When the queue is full a new job is dropped, or the caller blocks if `blocking` is set. `failed`
     counts the jobs that were dropped or raised an error.
     """
 
-    def __init__(self, task: str, depth: int, patient: bool = False) -> None:
-        self._task, self._patient, self._warned = task, patient, -_WARNING_INTERVAL_S
+    def __init__(self, task: str, depth: int, blocking: bool = False) -> None:
+        self._task, self._blocking, self._warned = task, blocking, -_WARNING_INTERVAL_S
         self._jobs = queue.Queue[Callable[[], object] | None](depth)
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
@@ -29,7 +29,7 @@ class Background:
 
     def has_room(self, share: float = 1) -> bool:
         """Whether the queue is below this fraction of its depth. If not, a failure is counted."""
-        if is_full := not self._patient and self._jobs.qsize() >= share * self._jobs.maxsize:
+        if is_full := not self._blocking and self._jobs.qsize() >= share * self._jobs.maxsize:
             self.fail("too many are waiting")
         return not is_full
 

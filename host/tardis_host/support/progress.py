@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from tardis_model.planning.templates import Trial
 
-_QUIET_S = 1.0  # most plans are made sooner, and need no bar
+_BAR_DELAY_S = 1.0  # most plans are made sooner, and need no bar
 
 
 def with_progress(
@@ -26,6 +26,6 @@ def with_progress(
 def planning_progress(trials: Sequence[Trial]) -> Iterator[Trial]:
     """A progress bar over trials, to pass to `make_plan`."""
     with tqdm(
-        trials, desc="planning", unit=" trials", delay=_QUIET_S, disable=None, leave=False
+        trials, desc="planning", unit=" trials", delay=_BAR_DELAY_S, disable=None, leave=False
     ) as bar:
         yield from bar

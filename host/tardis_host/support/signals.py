@@ -30,7 +30,7 @@ def stops_as_exceptions() -> AbstractContextManager[None]:
     return _handling(stop)
 
 
-def first_stop_calls(wind_up: Callable[[], None]) -> AbstractContextManager[None]:
+def on_first_stop_signal(wind_up: Callable[[], None]) -> AbstractContextManager[None]:
     """Call `wind_up` on the first stop signal, and raise `Stopped` on the second."""
     asked: list[int] = []
 

@@ -12,7 +12,7 @@ from tardis_model.conditioning import conditioner as twin
 RAW_BITS = 16
 _EPOCH_BITS = twin.EPOCH_SPECTRA.bit_length() - 1
 _COARSE_BITS = twin.NORMAL_BITS - twin.COARSE_SHIFT
-FIRST_CHANNEL = {"level": twin.FIRST_LEVEL, "masked": 1, "outlier_epochs": twin.LONGEST_PULSE}
+FIRST_CHANNEL = {"level": twin.FIRST_LEVEL, "masked": 1, "outlier_epochs": twin.MAX_PULSE_EPOCHS}
 
 
 class UpdateControl(NamedTuple):
@@ -36,7 +36,7 @@ def channel_layout(slowness: int) -> data.StructLayout:
             "mean": RAW_BITS + twin.MEAN_FRACTION,
             "level": twin.LEVEL_BITS,
             "score": twin.MAX_SCORE.bit_length(),
-            "outlier_epochs": twin.LONGEST_PULSE.bit_length(),
+            "outlier_epochs": twin.MAX_PULSE_EPOCHS.bit_length(),
             "masked": 1,
             "active": 1,
             "last": RAW_BITS,
@@ -117,7 +117,7 @@ def end_epoch(m: Module, pipe: Pipeline, control: UpdateControl) -> Any:
     pipe.step(
         jumps=bad_power | control.resets_means,
         outlier=old.varied & (bad_power | drifted),
-        reacquires=old.masked & (pipe.low_power | (old.outlier_epochs == twin.LONGEST_PULSE)),
+        reacquires=old.masked & (pipe.low_power | (old.outlier_epochs == twin.MAX_PULSE_EPOCHS)),
         fast_mean=rounded_shift(pipe.error, twin.FAST_SHIFT),
         slow_mean=rounded_shift(pipe.error, twin.SLOW_SHIFT),
         fast_level=rounded_shift(pipe.excess, twin.FAST_SHIFT),
@@ -127,7 +127,7 @@ def end_epoch(m: Module, pipe: Pipeline, control: UpdateControl) -> Any:
     )
     old, jump = pipe.state, Mux(pipe.high_power, twin.LEVEL_JUMP, -twin.LEVEL_JUMP)
     holds = ~old.varied | pipe.outlier & ~pipe.reacquires
-    outlier_epochs = old.outlier_epochs + (old.outlier_epochs != twin.LONGEST_PULSE)
+    outlier_epochs = old.outlier_epochs + (old.outlier_epochs != twin.MAX_PULSE_EPOCHS)
     pipe.step(
         holds_mean=holds & ~control.resets_means,
         holds_level=holds | control.resets_means,

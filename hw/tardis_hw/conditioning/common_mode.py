@@ -18,11 +18,12 @@ COMMON_MODE_CYCLES = 14  # the latency of `follow_common_mode`
 
 def common_mode_layout(built: twin.Conditioning) -> data.StructLayout:
     # A deviation above SUDDEN_DEVIATION is never restored, which bounds this field.
-    max_restored = built.straying(twin.SUDDEN_DEVIATION) // twin.UNIT_BOOST
+    max_restored = built.deviation_limit(twin.SUDDEN_DEVIATION) // twin.UNIT_BOOST
     return data.StructLayout(
         {
             "slow_common": signed(twin.COMMON_BITS + built.slowness),
-            "mean_deviation": built.straying(twin.MAX_STRAYING).bit_length() + twin.UNREST_FRACTION,
+            "mean_deviation": built.deviation_limit(twin.MAX_DEVIATION).bit_length()
+            + twin.DEVIATION_FRACTION,
             "restored_level": range(-max_restored, max_restored + 1),
         }
     )
@@ -52,7 +53,7 @@ def follow_common_mode(
     It is valid once every input has been stable for COMMON_MODE_CYCLES. `slowdowns` is a pair: the
     result of `slowdown_for`, and the slowness.
     """
-    (slowdown, slowness), most = slowdowns, built.straying(twin.MAX_STRAYING)
+    (slowdown, slowness), most = slowdowns, built.deviation_limit(twin.MAX_DEVIATION)
     pipe = Pipeline(m, Const(1), common=common)
     pipe.step()
     pipe.step(deviation=pipe.common - old.slow_common.shift_right(built.slowness))
@@ -63,16 +64,19 @@ def follow_common_mode(
     deviation = pipe.deviation
     pipe.step(size=abs(deviation)[: twin.COMMON_BITS - twin.COMMON_FRACTION + 1])
     pipe.multiply("size", pipe.size, boost)
-    is_sudden = delayed(m, resets_means | (pipe.size > built.straying(twin.SUDDEN_DEVIATION)))
+    is_sudden = delayed(
+        m, resets_means | (pipe.size > built.deviation_limit(twin.SUDDEN_DEVIATION))
+    )
     pipe.step(size=Mux(pipe.size < most, pipe.size[: most.bit_length()], most))
-    error = pipe.size.shift_left(twin.UNREST_FRACTION) - old.mean_deviation
+    error = pipe.size.shift_left(twin.DEVIATION_FRACTION) - old.mean_deviation
     pipe.step(change=error.shift_right(twin.SLOW_SHIFT))
     pipe.shift_right("change", slowdown)
     mean_deviation = (old.mean_deviation + pipe.change)[: len(old.mean_deviation)]
-    pipe.step(mean_deviation=Mux(is_sudden, most << twin.UNREST_FRACTION, mean_deviation))
+    pipe.step(mean_deviation=Mux(is_sudden, most << twin.DEVIATION_FRACTION, mean_deviation))
     mean_deviation = pipe.mean_deviation
     pipe.step(
-        is_quiet=mean_deviation[twin.UNREST_FRACTION :] < built.straying(twin.QUIET_DEVIATION)
+        is_quiet=mean_deviation[twin.DEVIATION_FRACTION :]
+        < built.deviation_limit(twin.QUIET_DEVIATION)
     )
     is_ready = delayed(m, slowness.any() & (slowness <= slowdown + 1))
     pipe.step(restored_level=Mux(pipe.is_quiet & is_ready, deviation, 0))

@@ -59,17 +59,17 @@ class CompiledConditioner:
         state[_LEVEL], state[_MASKED], state[_OUTLIER_EPOCHS] = (
             twin.FIRST_LEVEL,
             1,
-            twin.LONGEST_PULSE,
+            twin.MAX_PULSE_EPOCHS,
         )
         state[_ALLOWED, :channels] = ~np.isin(np.arange(channels), settings.mask)
         state[_DITHER, :channels] = (
             twin.dither_table(channels)[0] << settings.output_shift - twin.DITHER_BITS
         )
-        deviations = twin.MAX_STRAYING, twin.QUIET_DEVIATION, twin.SUDDEN_DEVIATION
+        deviations = twin.MAX_DEVIATION, twin.QUIET_DEVIATION, twin.SUDDEN_DEVIATION
         given = (
             *(channels, settings.clip_spectra, settings.zero_dm, settings.slowness),
             *(settings.impulse_threshold, settings.clipped_level, settings.gain_step_threshold),
-            *map(settings.straying, deviations),
+            *map(settings.deviation_limit, deviations),
             *(settings.scale.baseline, settings.scale.most, settings.output_shift),
         )
         self._band = np.array([given + (0,) * len(_COUNTS.split())], _BAND)
@@ -257,8 +257,8 @@ def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
         move = state[_TOTAL, channel] << twin.MEAN_FRACTION - 5
         move -= mean[channel] >> twin.MAX_SLOWNESS
         outlier_epochs = state[_OUTLIER_EPOCHS, channel]
-        reacquires = masked and (power < twin.MIN_POWER or outlier_epochs == twin.LONGEST_PULSE)
-        state[_OUTLIER_EPOCHS, channel] = min(outlier_epochs + 1, twin.LONGEST_PULSE) * (
+        reacquires = masked and (power < twin.MIN_POWER or outlier_epochs == twin.MAX_PULSE_EPOCHS)
+        state[_OUTLIER_EPOCHS, channel] = min(outlier_epochs + 1, twin.MAX_PULSE_EPOCHS) * (
             outlier or is_constant
         )
         if resets_means:
@@ -308,9 +308,9 @@ def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
     deviation = _rounded(deviation, twin.COMMON_FRACTION)
     is_sudden = resets_means or abs(deviation) * boost > band.sudden
     aim = band.max_deviation if is_sudden else min(abs(deviation) * boost, band.max_deviation)
-    aim <<= twin.UNREST_FRACTION
+    aim <<= twin.DEVIATION_FRACTION
     band.mean_deviation += aim - band.mean_deviation >> (
         0 if is_sudden else twin.SLOW_SHIFT + slowdown
     )
-    is_quiet = band.mean_deviation >> twin.UNREST_FRACTION < band.quiet_deviation
+    is_quiet = band.mean_deviation >> twin.DEVIATION_FRACTION < band.quiet_deviation
     band.restored_level = deviation if is_quiet and 0 < band.slowness <= slowdown + 1 else 0

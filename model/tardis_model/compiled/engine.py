@@ -12,7 +12,7 @@ from tardis_model.chain import FLUSH_COLUMNS, before_end, end_columns, flush_spe
 from tardis_model.compiled.conditioner import CompiledConditioner, padded
 from tardis_model.compiled.detector import CompiledDetector
 from tardis_model.compiled.history import History
-from tardis_model.compiled.sharing import PASS_COLUMNS, Tile
+from tardis_model.compiled.sharing import PASS_COLUMNS, SharedTile
 from tardis_model.compiled.sums import Scratch, Tiles
 from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.conditioning.mask_counts import MaskCounts
@@ -56,7 +56,7 @@ class CompiledDedisperser:
                         made = scratch.add_up(tier, tile, history, first + done, size, carried)
                         wanted = out[:, done : done + size]
                         wanted[:] = made[:, : wanted.shape[1]]
-                history.let_go()
+                history.advance()
             yield sums
 
     def stats(self) -> dict[str, int]:
@@ -98,7 +98,7 @@ class CompiledChain:
             found = (pool.map if self._threads > 1 else map)(self._search, searches)
             events = before_end(np.concatenate(list(found)), runs, self._spectra, drain)
             for history in histories:
-                history.let_go()
+                history.advance()
             self.summed = int((history.first * [tier.step for tier in runs.tiers]).min())
             return events
 
@@ -150,7 +150,7 @@ class _TileSearch:
         self,
         tiles: Tiles,
         tier: int,
-        tile: Tile,
+        tile: SharedTile,
         beam: int,
         history: History,
         calibration: Calibration,

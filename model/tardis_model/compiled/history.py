@@ -30,7 +30,7 @@ class History:
 
     Sample `first[tier] + n` of a channel is `samples[places[tier, channel] + n]`. New samples
     appear in whole epochs of the detector. Up to `block` spectra may be added between calls of
-    `let_go`.
+    `advance`.
     """
 
     def __init__(self, steps: Sequence[int], kept: Ints, block: int, scale: Scale) -> None:
@@ -68,7 +68,7 @@ class History:
         )
         self.spectra += len(spectra)
 
-    def let_go(self) -> None:
+    def advance(self) -> None:
         """Mark the new samples as used, and slide the buffer to keep only what is still needed."""
         _slide(self.samples, self.places, self._kept, self.end - self.first)
         self.first = self.end

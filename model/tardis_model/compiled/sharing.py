@@ -31,7 +31,7 @@ _NODE_COST = 4  # the cost of storing a node and reading it back, in additions
 _SAMPLED_TRIALS = 128
 
 
-class Tile(NamedTuple):
+class SharedTile(NamedTuple):
     """A group of neighbouring trials, and the nodes that they share.
 
     Each node's time series lies at `place` in the scratch buffer. To serve every lag at which it is
@@ -47,7 +47,7 @@ class Tile(NamedTuple):
     term_nodes: _Rows
 
 
-def share(runs: RunTable, max_trials: int) -> Iterator[Tile]:
+def share(runs: RunTable, max_trials: int) -> Iterator[SharedTile]:
     """The tiles of one tier, using the sub-band width that needs the fewest additions."""
 
     def patterns(first: int, trials: int, bits: int) -> Any:
@@ -77,8 +77,8 @@ def share(runs: RunTable, max_trials: int) -> Iterator[Tile]:
 
 def _laid_out(
     first: int, bits: int, nodes: Ints, slots: Ints, trial_terms: Ints, terms: Ints
-) -> Tile:
-    """Build a `Tile` from the result of `_patterns`, with its nodes sorted by sub-band."""
+) -> SharedTile:
+    """Build a `SharedTile` from the result of `_patterns`, with its nodes sorted by sub-band."""
     sub_band = slots[nodes[:, 0], 0] >> bits
     order = np.argsort(sub_band, kind="stable")
     slot_first, count, least, most = nodes[order].T
@@ -96,7 +96,7 @@ def _laid_out(
         node,
     )
     trials = slice(first, first + len(trial_terms) - 1)
-    return Tile(trials, *(np.ascontiguousarray(part, np.int32) for part in parts))
+    return SharedTile(trials, *(np.ascontiguousarray(part, np.int32) for part in parts))
 
 
 def _firsts(counts: Ints) -> Ints:

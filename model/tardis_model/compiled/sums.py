@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from tardis_model.arrays import Ints
 from tardis_model.compiled.history import History, aligned
 from tardis_model.compiled.jit import kernel, part
-from tardis_model.compiled.sharing import PASS_COLUMNS, STRIDE, Tile, share
+from tardis_model.compiled.sharing import PASS_COLUMNS, STRIDE, SharedTile, share
 from tardis_model.compiled.vectors import (
     absolute,
     cast,
@@ -36,7 +36,7 @@ class Tiles:
 
     def __init__(self, runs: RunTable, threads: int = 1) -> None:
         self.runs, self._dtype = runs, sum_dtype(runs)
-        self.all: list[tuple[int, Tile]] = []  # each with its tier
+        self.all: list[tuple[int, SharedTile]] = []  # each with its tier
         self._kept = np.zeros((len(runs.tiers), runs.channels), np.int64)
         for index, tier in enumerate(runs.tiers):
             for tile in share(tier.runs, max(-(-tier.runs.trials // threads), _NEIGHBOURS)):
@@ -51,7 +51,7 @@ class Tiles:
     def scratch(self) -> "Scratch":
         return Scratch([tile for _, tile in self.all], self._dtype)
 
-    def sums_before(self, tier: int, tile: Tile, history: History, column: int) -> Sums:
+    def sums_before(self, tier: int, tile: SharedTile, history: History, column: int) -> Sums:
         """Each trial's sum just before `column`, from which its differences are integrated."""
         runs = self.runs.tiers[tier].runs
         own = runs.in_steps(tile.trials.start, tile.trials.stop)
@@ -64,13 +64,13 @@ class Tiles:
 class Scratch:
     """One thread's working buffers."""
 
-    def __init__(self, tiles: list[Tile], dtype: type[np.signedinteger]) -> None:
+    def __init__(self, tiles: list[SharedTile], dtype: type[np.signedinteger]) -> None:
         self._nodes = aligned(max(int(tile.nodes[-1, 0]) for tile in tiles), np.int16)
         trials = max(len(tile.trial_terms) - 1 for tile in tiles)
         self._sums = aligned(trials * ROW, dtype).reshape(trials, ROW)
 
     def add_up(
-        self, tier: int, tile: Tile, history: History, column: int, count: int, latest: Sums
+        self, tier: int, tile: SharedTile, history: History, column: int, count: int, latest: Sums
     ) -> Sums:
         """The tile's sums, in the first `count` of ROW columns. They continue from `latest`."""
         places, at = history.places[tier], column - history.first[tier]

@@ -51,7 +51,7 @@ MIN_POWER, NOISE_POWER, MAX_POWER = 512, 2035, 5120
 # is masked at MASK_SCORE and unmasked at 0. So ten outliers in a row mask it, as does one in six
 # for long enough. No burst that the boxcars can match stays in a channel that long.
 OUTLIER_SCORE, MASK_SCORE, MAX_SCORE = 6, 60, 127
-LONGEST_PULSE = 3  # the most outlier epochs in a row that may still be a pulse
+MAX_PULSE_EPOCHS = 3  # the most outlier epochs in a row that may still be a pulse
 ACQUIRING_EPOCHS, ACQUIRING_SCORE = 40, 8
 SILENT_SPECTRA = (ACQUIRING_EPOCHS + ACQUIRING_SCORE) * EPOCH_SPECTRA  # all channels start masked
 SETTLING_SPECTRA = 128 * EPOCH_SPECTRA
@@ -75,9 +75,9 @@ COMMON_FRACTION, COMMON_SHIFT, COMMON_BITS, SLOPE_BITS = 10, 3, 26, 22
 # the common level is quiet. The deviation is the common level less its own slow average, and quiet
 # means that the running mean of |deviation| is under QUIET_DEVIATION. These three limits are in
 # units of the deviation's rms in noise.
-MAX_STRAYING, QUIET_DEVIATION, SUDDEN_DEVIATION = 6.0, 1.6, 24.0
+MAX_DEVIATION, QUIET_DEVIATION, SUDDEN_DEVIATION = 6.0, 1.6, 24.0
 _DEVIATION_SIGMAS = 0.082  # that rms, divided by the rms of one spectrum's mean
-UNREST_FRACTION = SLOW_SHIFT + MAX_SLOWNESS
+DEVIATION_FRACTION = SLOW_SHIFT + MAX_SLOWNESS
 
 UNIT_BOOST, MAX_BOOST = 256, 768
 MIN_COMMON_CHANNELS = 8  # fewer channels give no useful estimate of the common mode
@@ -152,7 +152,7 @@ class Conditioning:
         """
         return round(max(5 * 512 / math.sqrt(self.channels), NOISE_POWER / 8) * UNIT_BOOST)
 
-    def straying(self, rms: float) -> int:
+    def deviation_limit(self, rms: float) -> int:
         """Convert a multiple of the common level's rms deviation in noise to boosted units."""
         return round(rms * _DEVIATION_SIGMAS * NORMAL_SIGMA * UNIT_BOOST / math.sqrt(self.channels))
 
@@ -208,12 +208,12 @@ class Conditioner:
         self._last = np.zeros(channels, np.uint16)
         self._level = np.full(channels, FIRST_LEVEL)
         self._varied = np.zeros(channels, np.bool_)
-        self._odd_run = np.full(channels, LONGEST_PULSE)
+        self._outlier_epochs = np.full(channels, MAX_PULSE_EPOCHS)
         self._masked = np.ones(channels, np.bool_)
-        self._age = self._filled = self._common = self._slope = self._regain = 0
+        self._age = self._filled = self._common = self._slope = self._gain_step = 0
         self._run = self._lenient = self._upsets = 0
         self._is_swept = False
-        self._slow_common = self._unrest = self._given_back = 0
+        self._slow_common = self._mean_deviation = self._restored_level = 0
         self.active = np.zeros(channels, np.bool_)
         self.dropped_spectra = self.clipped_spectra = 0
         self.upset_spectra = 0  # spectra between a step in level and the reset of the means
@@ -243,7 +243,7 @@ class Conditioner:
     def _condition(self, raw: Ints, changed: Bools, after_gap: Bools) -> Ints:
         """Condition spectra that all lie in one epoch, and add them to its statistics."""
         settings, active = self._settings, int(self.active.sum())
-        boost, level = int(settings.boosts[active]), _within_levels(self._level + self._regain)
+        boost, level = int(settings.boosts[active]), _within_levels(self._level + self._gain_step)
         scaled = (raw << MEAN_FRACTION) - (self._mean >> MAX_SLOWNESS)
         scaled = scaled << 3 >> (level >> LEVEL_FRACTION)
         gain = GAINS[(level >> LEVEL_FRACTION - GAIN_INDEX_BITS) % len(GAINS)]
@@ -255,14 +255,16 @@ class Conditioner:
         )
         signal = normal * usable
         means = signal.sum(axis=1, keepdims=True) // max(active, 1)
-        clipped, shared = self._judge(signal, means[:, 0] * boost, after_gap)
+        clipped, shared = self._classify(signal, means[:, 0] * boost, after_gap)
         self.clipped_spectra += int(clipped.sum())
         self.active_spectra += len(raw) * self.active
 
         subtracted, kept = means * shared[:, None], ~clipped
         # The means are rounded down. With slowness, correct for that: wide boxcars would see it.
         offset = (
-            -means - (settings.slowness > 0) if settings.zero_dm else self._given_back - subtracted
+            -means - (settings.slowness > 0)
+            if settings.zero_dm
+            else self._restored_level - subtracted
         )
         boosted = (signal + offset) * usable * boost
         boosted[clipped] = settings.clipped_level * (not settings.zero_dm)
@@ -281,7 +283,7 @@ class Conditioner:
     def _checks_impulses(self) -> bool:
         return bool(self._settings.clip_spectra and self.active.sum() >= MIN_COMMON_CHANNELS)
 
-    def _judge(self, signal: Ints, means: Ints, after_gap: Bools) -> tuple[Bools, Bools]:
+    def _classify(self, signal: Ints, means: Ints, after_gap: Bools) -> tuple[Bools, Bools]:
         """Return which spectra to clip, and which to subtract their own mean from.
 
         Only spectra whose mean passes the impulse threshold are affected. The first `clip_spectra`
@@ -328,9 +330,11 @@ class Conditioner:
         # Outlier epochs do not update an active channel's statistics. A masked channel does follow
         # its outliers, once they have lasted too long for a pulse or if its power is too low.
         holds = is_constant | outlier & ~(
-            self._masked & (low_power | (self._odd_run == LONGEST_PULSE))
+            self._masked & (low_power | (self._outlier_epochs == MAX_PULSE_EPOCHS))
         )
-        self._odd_run = np.minimum(self._odd_run + 1, LONGEST_PULSE) * (outlier | is_constant)
+        self._outlier_epochs = np.minimum(self._outlier_epochs + 1, MAX_PULSE_EPOCHS) * (
+            outlier | is_constant
+        )
         shift = np.where(self._masked, FAST_SHIFT, SLOW_SHIFT)
         slowdown = min(max(self._age.bit_length() - 1 - SLOW_SHIFT, 0), settings.slowness)
         error = (self._total << MEAN_FRACTION - 5) - (self._mean >> MAX_SLOWNESS)
@@ -342,7 +346,7 @@ class Conditioner:
         self._mean += move << MAX_SLOWNESS - slowdown * ~(self._masked | resets_means)
         jump = np.where(high_power, LEVEL_JUMP, -LEVEL_JUMP)
         step = np.where(bad_power, jump, rounded_shift(self._power - NOISE_POWER, shift))
-        self._level = _within_levels(self._level + self._regain + step * ~(holds | resets_means))
+        self._level = _within_levels(self._level + self._gain_step + step * ~(holds | resets_means))
 
         penalty = int(not self._upsets) if self._lenient else OUTLIER_SCORE
         self._score = np.clip(self._score + np.where(outlier, penalty, -1), 0, MAX_SCORE)
@@ -386,7 +390,7 @@ class Conditioner:
         excess = int(votes.sum()) // max(active, 1)
         is_clear = abs(excess) * self._settings.boosts[active] > self._settings.gain_step_threshold
         is_steady = active >= MIN_COMMON_CHANNELS and not self._run and not resets_means
-        self._regain = excess >> 1 if is_clear and is_steady else 0
+        self._gain_step = excess >> 1 if is_clear and is_steady else 0
 
     def _follow_common_mode(self, slowdown: int, boost: int, resets_means: bool) -> None:
         """Decide how much of the common level's correction to add back in the next epoch."""
@@ -394,11 +398,17 @@ class Conditioner:
         self._slow_common += rounded_shift(deviation, SLOW_SHIFT) << MAX_SLOWNESS - slowdown
         self._slow_common *= not resets_means
         deviation = rounded_shift(deviation, COMMON_FRACTION)
-        size, most = abs(deviation) * boost, settings.straying(MAX_STRAYING)
-        change = (min(size, most) << UNREST_FRACTION) - self._unrest >> SLOW_SHIFT + slowdown
-        is_sudden = resets_means or size > settings.straying(SUDDEN_DEVIATION)
-        self._unrest = most << UNREST_FRACTION if is_sudden else self._unrest + change
-        is_quiet = self._unrest >> UNREST_FRACTION < settings.straying(QUIET_DEVIATION)
+        size, most = abs(deviation) * boost, settings.deviation_limit(MAX_DEVIATION)
+        change = (
+            min(size, most) << DEVIATION_FRACTION
+        ) - self._mean_deviation >> SLOW_SHIFT + slowdown
+        is_sudden = resets_means or size > settings.deviation_limit(SUDDEN_DEVIATION)
+        self._mean_deviation = (
+            most << DEVIATION_FRACTION if is_sudden else self._mean_deviation + change
+        )
+        is_quiet = self._mean_deviation >> DEVIATION_FRACTION < settings.deviation_limit(
+            QUIET_DEVIATION
+        )
         # Until the time constant is half its final value, the means are too noisy for wide boxcars.
         is_ready = 0 < settings.slowness <= slowdown + 1
-        self._given_back = deviation if is_quiet and is_ready else 0
+        self._restored_level = deviation if is_quiet and is_ready else 0

@@ -86,7 +86,7 @@ def _sample_variances(scale: Scale, step: int) -> tuple[float, float]:
     return variance * kept, _ROUNDING / divisor
 
 
-def recorded_share(runs: RunTable, trial: int, width: int, recorded: int) -> float:
+def recorded_fraction(runs: RunTable, trial: int, width: int, recorded: int) -> float:
     """The fraction of a boxcar's variance in the first `recorded` samples of its sweep.
 
     `width` and `recorded` count the trial's downsampled samples.

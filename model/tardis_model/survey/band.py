@@ -12,7 +12,7 @@ from tardis_model.survey.limits import (
     MAX_CHANNELS,
     SAMPLE_S,
     check_range,
-    settle_whole,
+    coerce_int,
 )
 
 # 1/κ with the paper's κ = 2.41e-16, in s MHz² per pc cm⁻³.
@@ -43,9 +43,9 @@ class Band:
             raise TardisError(
                 f"[band] needs low_mhz below high_mhz, got {self.low_mhz} and {self.high_mhz}"
             )
-        settle_whole(self, "channels", "[band]", 1, MAX_CHANNELS)
+        coerce_int(self, "channels", "[band]", 1, MAX_CHANNELS)
         check_range("[band] sample_s", self.sample_s, *SAMPLE_S)
-        settle_whole(self, "beams", "[band]", 1, MAX_BEAMS)
+        coerce_int(self, "beams", "[band]", 1, MAX_BEAMS)
 
     @property
     def channel_mhz(self) -> float:

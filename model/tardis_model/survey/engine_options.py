@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from tardis_model.errors import TardisError
-from tardis_model.survey.limits import settle_whole
+from tardis_model.survey.limits import coerce_int
 
 _POWERS_OF_TWO = ("steps", "frame", "window")
 _LARGEST = {
@@ -52,7 +52,7 @@ class EngineOptions:
         for name, largest in _LARGEST.items():
             if getattr(self, name) is None:
                 continue
-            settle_whole(self, name, "[engine]", 1, largest)
+            coerce_int(self, name, "[engine]", 1, largest)
             value = getattr(self, name)
             if name in _POWERS_OF_TWO and value & (value - 1):
                 raise TardisError(f"[engine] {name} must be a power of two, got {value}")

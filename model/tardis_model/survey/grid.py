@@ -13,8 +13,8 @@ from tardis_model.survey.limits import (
     MAX_TRIALS,
     WIDTH_S,
     check_range,
-    settle_tuple,
-    settle_whole,
+    coerce_int,
+    coerce_tuple,
 )
 from tardis_model.survey.pulse import BHAT_INDEX, Pulse, bhat_scattering_s
 
@@ -56,7 +56,7 @@ class TrialGrid:
             raise TardisError(
                 f"[trials] dms replaces the other keys of the grid: remove {', '.join(others)}"
             )
-        settle_tuple(self, "dms", "[trials]")
+        coerce_tuple(self, "dms", "[trials]")
         check_range("[trials] the number of dms", len(self.dms), 1, MAX_TRIALS)
         for dm in self.dms:
             check_range("[trials] each of dms", dm, 0, MAX_DM)
@@ -92,7 +92,7 @@ class TrialGrid:
             check_range("[trials] epsilon", self.epsilon, 1e-6, 1e6)
         check_range("[trials] spacing_width_s", self.spacing_width_s or 0, 0, WIDTH_S[1])
         if self.count is not None:
-            settle_whole(self, "count", "[trials]", 1, MAX_TRIALS)
+            coerce_int(self, "count", "[trials]", 1, MAX_TRIALS)
             if (self.count == 1) != (dm_min == dm_max):
                 raise TardisError(
                     "[trials] count must be 1 if dm_min equals dm_max, and more if not: "

@@ -30,7 +30,7 @@ def check_range(name: str, value: float, least: float, most: float) -> None:
         raise TardisError(f"{name} must be {wanted}, got {value}")
 
 
-def settle_whole(owner: object, field: str, place: str, least: int, most: float) -> None:
+def coerce_int(owner: object, field: str, place: str, least: int, most: float) -> None:
     """Check that a frozen dataclass's `field` is a whole number in range, and store it as an int.
 
     `place` names its table in messages, such as "[band]".
@@ -42,7 +42,7 @@ def settle_whole(owner: object, field: str, place: str, least: int, most: float)
     object.__setattr__(owner, field, int(value))
 
 
-def settle_tuple(owner: object, field: str, place: str) -> None:
+def coerce_tuple(owner: object, field: str, place: str) -> None:
     """Make a frozen dataclass's list or array into a tuple, so that it can be hashed."""
     value = getattr(owner, field)
     try:

@@ -14,7 +14,7 @@ from tardis_model.survey.limits import (
     MAX_PROFILE_BINS,
     WIDTH_S,
     check_range,
-    settle_tuple,
+    coerce_tuple,
 )
 
 PulseProfile = str | tuple[float, ...]
@@ -57,7 +57,7 @@ class Pulse:
         if isinstance(self.profile, str):
             known = self.profile in ("rectangular", "gaussian")
         else:
-            settle_tuple(self, "profile", "[pulse]")
+            coerce_tuple(self, "profile", "[pulse]")
             check_range("[pulse] profile's length", len(self.profile), 1, MAX_PROFILE_BINS)
             known = any(self.profile) and all(
                 isinstance(height, Real) and 0 <= height < math.inf for height in self.profile

@@ -14,8 +14,8 @@ from tardis_model.survey.limits import (
     WIDTH_S,
     check_kind,
     check_range,
-    settle_tuple,
-    settle_whole,
+    coerce_int,
+    coerce_tuple,
 )
 from tardis_model.survey.port_options import PortOptions
 from tardis_model.survey.pulse import Pulse
@@ -65,7 +65,7 @@ class Survey:
 
     def __post_init__(self) -> None:
         if self.pulses is not None:
-            settle_tuple(self, "pulses", "a survey's")
+            coerce_tuple(self, "pulses", "a survey's")
         for name, value, kind in (
             ("band", self.band, Band),
             ("grid", self.grid, TrialGrid),
@@ -88,7 +88,7 @@ class Survey:
                 "--max-width, or [trials] max_width_s,", self.max_width_s, WIDTH_S[0], max_s
             )
         if self.max_step is not None:
-            settle_whole(self, "max_step", "[trials]", 1, MAX_WIDTH_SPECTRA)
+            coerce_int(self, "max_step", "[trials]", 1, MAX_WIDTH_SPECTRA)
             if self.max_step & self.max_step - 1:
                 raise TardisError(f"[trials] max_step must be a power of two, got {self.max_step}")
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from tardis_hw.axi_tops.registers import COUNTERS, REGISTERS
 from tardis_model.dedispersion.dedisperser import Spectra, Sums, check_spectra
-from tardis_model.hardware.sizing.fit import choose_tables, runs_a_spectrum
+from tardis_model.hardware.sizing.fit import choose_tables, runs_per_spectrum
 from tardis_model.hardware.tables.framing import BeamColumns, Framer, job_sums
 from tardis_model.hardware.tables.packing import Tables
 from tardis_model.planning.plan import Plan
@@ -66,7 +66,7 @@ class RtlDedisperser:
             self._stats = {
                 "spectra": framer.spectra,
                 **read_counters(core),
-                "runs_summed": jobs * round(shape.block * runs_a_spectrum(self._top.runs)),
+                "runs_summed": jobs * round(shape.block * runs_per_spectrum(self._top.runs)),
                 "memory_bytes_read": core.bytes_read,
                 "memory_bytes_written": core.bytes_written,
             }

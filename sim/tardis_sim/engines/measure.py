@@ -10,7 +10,7 @@ import numpy as np
 
 from tardis_hw.dedispersion.core import ACTIVITIES
 from tardis_model.hardware.sizing.cost import Chip
-from tardis_model.hardware.sizing.fit import runs_a_spectrum
+from tardis_model.hardware.sizing.fit import runs_per_spectrum
 from tardis_model.hardware.tables.framing import job_sums, jobs
 from tardis_model.hardware.tables.shape import Shape
 from tardis_sim.engines.dedisperser import read_counters
@@ -67,7 +67,7 @@ def measure_throughput(top: Top, sample_s: float, chip: Chip) -> Throughput:
     return Throughput(
         cycles_per_second=cycles_per_second,
         memory_bytes_per_second=cycles_per_second * spent["bytes"] / spent["cycles"],
-        runs_per_cycle=runs_a_spectrum(top.runs) * shape.beams / (cycles_per_second * sample_s),
+        runs_per_cycle=runs_per_spectrum(top.runs) * shape.beams / (cycles_per_second * sample_s),
         activity={name: spent[name] / spent["cycles"] for name in ACTIVITIES},
     )
 

@@ -9,7 +9,7 @@ import pytest
 from support.commands import candidates, run, start
 from support.recording_files import BAND, MJD, write_fil, write_psrfits
 from support.skies import noise, to_bytes, with_burst
-from tardis_host.pipeline.batch.jobs import Request, make_jobs
+from tardis_host.pipeline.batch.jobs import SearchRequest, make_jobs
 from tardis_host.pipeline.long_runs import advise
 from tardis_host.pipeline.options import SearchOptions
 from tardis_host.pipeline.survey_choice import DmChoice, TrialChoice, survey_for
@@ -26,7 +26,7 @@ BYTES = to_bytes(SKY)
 
 
 def found(paths, **choices):
-    request = Request(
+    request = SearchRequest(
         trials=TrialChoice(DmChoice(most=600)), options=SearchOptions(plots=0), **choices
     )
     (job,) = make_jobs([str(path) for path in np.atleast_1d(paths)], request)
@@ -150,7 +150,7 @@ def test_typed_lists_and_flags_reach_the_search(tmp_path, plain, monkeypatch):
     )
 
 
-def test_the_choices_of_trials_and_of_the_second_look_reach_the_search(tmp_path, monkeypatch):
+def test_the_choices_of_trials_and_of_the_refinement_reach_the_search(tmp_path, monkeypatch):
     jobs = []
     monkeypatch.setattr(
         "tardis_host.cli.commands.search.run_jobs", lambda all, *_: jobs.extend(all) or []
@@ -220,7 +220,7 @@ def test_fine_recordings_are_searched_averaged(tmp_path, band, reading, dm, dm_m
     spectra = round((0.35 + band.delay_s(dm, band.low_mhz)) / band.sample_s)
     sky = with_burst(noise(band, spectra), band, dm, time_s=0.2, snr=30, width_s=0.005)
     path = write_fil(tmp_path / "a.fil", to_bytes(sky), band=band)
-    request = Request(
+    request = SearchRequest(
         trials=TrialChoice(DmChoice(most=dm_max)), reading=reading, options=SearchOptions(plots=0)
     )
     (best,) = make_jobs([str(path)], request)[0].run().candidates

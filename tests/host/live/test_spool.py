@@ -75,6 +75,6 @@ def test_a_live_search_goes_on_past_a_full_disk_and_lists_every_burst(tmp_path):
         [[row[key] for key in ("time_s", "dm", "snr", "flag")] for row in candidates(folder)]
         for folder in (tmp_path / "live", tmp_path / "fitted", tmp_path / "chain")
     )
-    # The later burst's samples were not kept, so it has had no second look.
+    # The later burst's samples were not kept, so it was not refined.
     assert live == [chain[0], fitted[1]] and [round(float(row[0]), 1) for row in live] == [7.5, 3.0]
     assert [plot.name for plot in (tmp_path / "live").glob("*.png")] == ["candidate-002.png"]

@@ -55,7 +55,7 @@ def test_planning_shows_progress_on_a_terminal_only(monkeypatch, is_terminal):
     screen = io.StringIO()
     screen.isatty = lambda: is_terminal
     monkeypatch.setattr("sys.stderr", screen)
-    monkeypatch.setattr("tardis_host.support.progress._QUIET_S", 0)
+    monkeypatch.setattr("tardis_host.support.progress._BAR_DELAY_S", 0)
     plan = make_plan(Survey(BAND, TrialGrid(dms=(1, 2, 3))), planning_progress)
     assert plan.runs.trials == 3
     assert ("planning" in screen.getvalue() and "0/3" in screen.getvalue()) == is_terminal

@@ -25,7 +25,7 @@ from tardis_host.recordings import ArrayRecording, open_recording
 from tardis_host.recordings.simulated import simulate
 from tardis_model.conditioning.conditioner import SETTLING_SPECTRA, Conditioner, Conditioning
 from tardis_model.dedispersion.direct import DirectDedisperser
-from tardis_model.detection.calibration import calibrate, recorded_share
+from tardis_model.detection.calibration import calibrate, recorded_fraction
 from tardis_model.detection.detector import EPOCH_COLUMNS, WIDTHS, Detector
 
 
@@ -207,7 +207,7 @@ def test_variance_from_the_first_samples_to_the_last():
     for lane, width in enumerate(WIDTHS):
         for trial, delay in enumerate(runs.delays):
             variance = squares[lane, SETTLING_SPECTRA + delay + width - 1 :, trial][:spectra]
-            share = np.array([recorded_share(runs, trial, width, n) for n in range(900, 0, -1)])
+            share = np.array([recorded_fraction(runs, trial, width, n) for n in range(900, 0, -1)])
             starts.append(variance[:512].mean())
             ends.append((variance[-900:] / share)[share > 0.1].mean())
     print(f"start {min(starts):.3f} to {max(starts):.3f}; end {min(ends):.3f} to {max(ends):.3f}")

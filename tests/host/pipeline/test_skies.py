@@ -123,7 +123,7 @@ def test_close_bursts_are_parted(sky, apart_s, snr):
     assert_rows(searched(sky), *bursts)
 
 
-def test_a_sweep_that_began_before_the_file_is_found_by_the_second_look(sky):
+def test_a_sweep_that_began_before_the_file_is_found_by_the_refinement(sky):
     add(sky, 400, -0.15, 20)
     assert_rows(searched(sky), (400, -0.15, 20))
     assert all(one.time_s >= 0 for one in searched(sky, refine=False).candidates)
@@ -166,14 +166,14 @@ def test_a_flag_says_what_is_known(sky):
     assert (rows[1].low_mhz, rows[1].high_mhz) == pytest.approx((1377, 1413.5), abs=5)
 
 
-def test_a_storm_gets_a_bounded_second_look_and_loses_no_row(sky, monkeypatch):
+def test_a_storm_gets_a_bounded_refinement_and_loses_no_row(sky, monkeypatch):
     for time_s in np.arange(1, 6, 0.5):
         add(sky, 200, time_s, 10 + 4 * time_s)
     monkeypatch.setitem(refiner._BUDGETS, "fits", (4, 0))
     result = searched(sky)
     fitted = [one.time_s for one in result.candidates if one.dm_error]
     assert len(result.candidates) == 10 and len(fitted) == 4 and min(fitted) > 3
-    assert "6 candidates got no second look" in result.warnings[0]
+    assert "6 candidates were not refined" in result.warnings[0]
 
 
 def test_the_sky_that_was_not_searched_is_told(sky):
@@ -188,7 +188,7 @@ def test_the_sky_that_was_not_searched_is_told(sky):
         },
         abs=0.005,
     )
-    assert unsearched(result).startswith("1.6") and "23.3%" in unsearched(result)
+    assert unsearched(result).startswith("23.3% of the data (11.8% masked by the user; ")
 
 
 def test_4_bit_samples_are_refused_in_a_band_that_a_burst_would_overflow():

@@ -23,7 +23,7 @@ from support.recording_files import (
 from tardis_host.recordings import open_recording
 from tardis_host.recordings.dada.reader import read_stream
 from tardis_host.recordings.opening import open_beams
-from tardis_host.recordings.streams import Incoming
+from tardis_host.recordings.streams import PeekableStream
 from tardis_model.errors import TardisError
 
 VALUES = noise(60).astype(np.uint8)
@@ -123,7 +123,7 @@ def test_transfers_cut_anywhere_and_received_in_any_pieces_shift_nothing(seed):
     random = np.random.default_rng(seed)
     a, b, c = sorted(random.choice(np.arange(1, VALUES.size), 3, replace=False).tolist())
     stream = io.BytesIO(transfers((0, a), (a, b), (c, VALUES.size)))
-    incoming = Incoming(lambda most: stream.read(min(most, random.integers(1, 200))))
+    incoming = PeekableStream(lambda most: stream.read(min(most, random.integers(1, 200))))
     got, wanted = np.zeros_like(VALUES), VALUES.copy()
     for _, first, samples in read_stream("a", incoming, None):
         got[first:][: samples.shape[1]] = samples[0]

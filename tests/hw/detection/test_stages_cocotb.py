@@ -80,10 +80,10 @@ def test_slow_means_equal_the_twins_through_calm_and_restless_spells(tmp_path):
     raw = wandering_spectra(np.random.default_rng(1), 6336, CHANNELS, 1500, 5250)
     raw[6100:] += 5000
     twin, parts, spells = Watched(settings), [], ""
-    sudden = settings.straying(conditioner.MAX_STRAYING) << conditioner.UNREST_FRACTION
+    sudden = settings.deviation_limit(conditioner.MAX_DEVIATION) << conditioner.DEVIATION_FRACTION
     for epoch in np.split(raw, len(raw) // conditioner.EPOCH_SPECTRA):
         parts.append(twin.process(epoch))
-        spells += "c" if twin._given_back else "s" if twin._unrest == sudden else "r"
+        spells += "c" if twin._restored_level else "s" if twin._mean_deviation == sudden else "r"
     assert re.search("c{5}r{8,}.*c{10}s{3}", spells), f"change the input: {spells}"
     assert "grows young" in twin.taken
 
@@ -127,7 +127,7 @@ def test_a_step_or_a_climb_ends_a_calm_at_once(tmp_path, climbs, step):
     twin = conditioner.Conditioner(settings)
     found, _ = condition(settings, raw, tmp_path, conditioner.MAX_SLOWNESS)
     np.testing.assert_array_equal(found, twin.process(raw))
-    assert twin._given_back or not step
+    assert twin._restored_level or not step
 
 
 def make_sums(columns, loudness):

@@ -9,7 +9,7 @@ from tardis_model.conditioning.conditioner import Conditioner, Conditioning
 from tardis_model.conditioning.scale import BYTES
 from tardis_model.dedispersion.direct import DirectDedisperser
 from tardis_model.detection import calibration
-from tardis_model.detection.calibration import calibrate, recorded_share
+from tardis_model.detection.calibration import calibrate, recorded_fraction
 from tardis_model.detection.detector import WIDTHS, Detector
 from tardis_model.detection.events import SNR_UNIT
 from tardis_model.planning.runs import RunTable
@@ -43,7 +43,7 @@ def test_recorded_share_is_the_variance_before_the_end():
     for width, recorded in ((1, 100), (12, 700), (64, 1340), (3, 5000)):
         squares = boxcar_weights(runs, 0, width) ** 2
         expected = squares[:recorded].sum() / squares.sum()
-        assert recorded_share(runs, 0, width, recorded) == pytest.approx(expected)
+        assert recorded_fraction(runs, 0, width, recorded) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("zero_dm", [False, True])

@@ -66,7 +66,9 @@ def run(args: argparse.Namespace) -> None:
 def _core(args: argparse.Namespace, plan: Plan) -> Report:
     if args.address:
         raise TardisError(f"{args.board} is a bare chip with no link: leave out --address")
-    top, chip = fit_top(plan, ECP5_85F, planning.first_settings(plan) if args.detect else None)
+    top, chip = fit_top(
+        plan, ECP5_85F, planning.default_conditioning(plan) if args.detect else None
+    )
     tables, sample_s = top.tables, plan.survey.band.sample_s
     if problems := shortfalls(tables, predict_cost(tables, sample_s, chip), chip):
         raise refusal(args.board, problems, bare_chip_split(plan, chip))
@@ -83,7 +85,7 @@ def _board(args: argparse.Namespace, plan: Plan) -> Report:
         if not isinstance(board.link, Ethernet):
             raise TardisError(f"{args.board} is reached by USB serial: leave out --address")
         board = replace(board, link=replace(board.link, address=args.address))
-    fitted = fit_board(board, plan, planning.first_settings(plan))
+    fitted = fit_board(board, plan, planning.default_conditioning(plan))
     if args.detect and not board.detects:
         raise TardisError(
             f"{args.board} has no room for the detector, so detection runs on the host: drop "

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from tardis_host.cli.arguments import add_board_device
-from tardis_host.cli.planning import add_runs, chosen_plan, first_settings
+from tardis_host.cli.planning import add_runs, chosen_plan, default_conditioning
 from tardis_host.engines.board.connection import connect
 from tardis_host.engines.board.loading import has_image, image_for, send_image
 from tardis_model.hardware.link.table_image import image_hash
@@ -27,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     plan = chosen_plan(args)
-    runs, settings = plan.runs, replace(first_settings(plan), zero_dm=args.zero_dm)
+    runs, settings = plan.runs, replace(default_conditioning(plan), zero_dm=args.zero_dm)
     with connect(args.device) as board:
         image = image_for(board, runs, settings)
         if not has_image(board, image):

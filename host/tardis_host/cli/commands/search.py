@@ -30,7 +30,7 @@ from tardis_host.engines.choice import ENGINES, Engine
 from tardis_host.inputs.dm_lists import read_dms
 from tardis_host.outputs.beams import Beam
 from tardis_host.outputs.directory import OutputChoice, write_results
-from tardis_host.pipeline.batch.jobs import Job, Request, make_jobs
+from tardis_host.pipeline.batch.jobs import Job, SearchRequest, make_jobs
 from tardis_host.pipeline.batch.processes import usable_cores
 from tardis_host.pipeline.batch.running import run_jobs
 from tardis_host.pipeline.options import SearchOptions
@@ -168,7 +168,7 @@ def run(args: argparse.Namespace) -> int:
     began = time.monotonic()
     engine = Engine(args.engine, args.device, args.threads)
     dms = DmChoice(args.dm_min, args.dm_max, args.dm_list and read_dms(args.dm_list))
-    request = Request(
+    request = SearchRequest(
         survey=args.survey and load_survey(args.survey),
         trials=TrialChoice(dms, args.max_width, args.coherent, args.sub_bands),
         reading=chosen_reading(args),

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from tardis_host.cli.arguments import add_board_device
-from tardis_host.cli.planning import add_runs, chosen_plan, first_settings
+from tardis_host.cli.planning import add_runs, chosen_plan, default_conditioning
 from tardis_host.engines.board.connection import connect
 from tardis_host.engines.board.selftest import pattern_runs, run_selftest
 from tardis_model.conditioning.conditioner import Conditioning
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> None:
     plan = chosen_plan(args) if args.survey else None
     with connect(args.device) as board:
         if plan:
-            settings = replace(first_settings(plan), clip_spectra=0)
+            settings = replace(default_conditioning(plan), clip_spectra=0)
             result = run_selftest(board, plan.runs, settings, whole=True)
         else:  # a longer baseline time constant would only take longer to settle
             shape, slowness = board.shape, min(board.read("most_slowness"), 1)

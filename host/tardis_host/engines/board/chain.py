@@ -46,7 +46,7 @@ class BoardChain:
         from tardis_model.compiled.mask_estimate import MaskEstimate  # slow to load
 
         board = self._board
-        board.start_run(self._shape.beams)
+        board.start_session(self._shape.beams)
         use_image(board, self._image)
         transfer, self.summed = Transfer(board, self._shape, self._live), 0
         if board.detects:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
-from tardis_host.engines.board.questions import PendingRequests
+from tardis_host.engines.board.pending import PendingRequests
 from tardis_host.engines.board.transports import Transport, open_transport
 from tardis_model.errors import TardisError
 from tardis_model.hardware.link.packets import Kind, Reply
@@ -18,8 +18,10 @@ from tardis_model.hardware.link.registers import (
 from tardis_model.hardware.link.udp import DEFAULT_DEVICE
 from tardis_model.hardware.tables.shape import Shape
 
-GREETING_S, REPLY_TIMEOUT_S = 3.0, 8.0  # reply timeouts: on connecting, and afterwards
-STALL_S = 60.0  # timeout for a board that replies but makes no progress; a virtual board is slow
+CONNECT_TIMEOUT_S, REPLY_TIMEOUT_S = 3.0, 8.0  # reply timeouts: on connecting, and afterwards
+STALL_TIMEOUT_S = (
+    60.0  # timeout for a board that replies but makes no progress; a virtual board is slow
+)
 _POLL_INTERVAL_S = 0.001
 
 
@@ -32,7 +34,7 @@ class Connection:
 
     def __init__(self, transport: Transport) -> None:
         self.transport, self.name = transport, transport.name
-        self.pending, self.run = PendingRequests(transport, GREETING_S), 0
+        self.pending, self.run = PendingRequests(transport, CONNECT_TIMEOUT_S), 0
         greeting = self.ask(
             Kind.READ, place=BOARD_REGISTERS["identity"].address, check_session=False
         )
@@ -52,10 +54,10 @@ class Connection:
         while not (answers := self.pending.step(kind, self.run, value, place)):
             pass
         if check_session:
-            self.check_run(answers[0].reply)
+            self.check_session_number(answers[0].reply)
         return answers[0].reply
 
-    def check_run(self, reply: Reply) -> None:
+    def check_session_number(self, reply: Reply) -> None:
         if reply.run != self.run:
             raise TardisError(
                 f"{self.name} was reset, or another program has started a session on it: "
@@ -68,7 +70,7 @@ class Connection:
     def write(self, name: str, value: int, offset: int = 0) -> None:
         self.ask(Kind.WRITE, value, BOARD_REGISTERS[name].address + offset)
 
-    def start_run(self, beams: int) -> None:
+    def start_session(self, beams: int) -> None:
         """Start a session: discard all input and results, and reset all settings but the tables."""
         if not 1 <= beams <= self.shape.beams:
             raise TardisError(
@@ -97,8 +99,8 @@ class Connection:
             time.sleep(_POLL_INTERVAL_S)
 
     def check_stall(self, idle_s: float, task: str) -> None:
-        """Raise an error if `task` has made no progress for longer than STALL_S."""
-        if idle_s > STALL_S:
+        """Raise an error if `task` has made no progress for longer than STALL_TIMEOUT_S."""
+        if idle_s > STALL_TIMEOUT_S:
             raise TardisError(
                 f"{self.name} answers but does not {task}: flash it again, and run "
                 "`tardis-fpga selftest`"

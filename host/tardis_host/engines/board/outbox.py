@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from tardis_host.engines.board.connection import Connection
-from tardis_host.engines.board.questions import MatchedReply
+from tardis_host.engines.board.pending import MatchedReply
 from tardis_model.hardware.link.packets import (
     CHECKSUM_BYTES,
     HEADER_BYTES,
@@ -66,7 +66,7 @@ class Outbox:
         """Queue packets in an empty outbox. Each is encoded only just before it is sent."""
         self._source = iter(requests)
         self._encode_next()
-        self._board.pending.begin(self._board.transport.max_questions)
+        self._board.pending.begin(self._board.transport.max_requests)
         self.note_progress()
 
     def note_progress(self) -> None:
@@ -86,7 +86,7 @@ class Outbox:
         for reply, (asked, rewinds, sent) in board.pending.step(
             kind, board.run, value, place, note, interval_s
         ):
-            board.check_run(reply)
+            board.check_session_number(reply)
             self._acknowledge(self._stream.accepted(reply), reply.room)
             # One loss shows in the reply to every request then outstanding; rewind only once.
             if rewinds == self._rewinds and self._accepted.end_byte < sent:
@@ -101,7 +101,7 @@ class Outbox:
 
     def _send(self) -> None:
         transport, waiting = self._board.transport, self._waiting
-        limit = min(self._limit, self._accepted.end_byte + transport.max_flying_bytes)
+        limit = min(self._limit, self._accepted.end_byte + transport.max_in_flight_bytes)
         while waiting and waiting[0].end_byte <= limit:
             self._in_flight.append(packet := waiting.popleft())
             transport.send(packet.encoded)

@@ -23,8 +23,8 @@ _WRITE_WAIT_S = 10.0
 class Transport(Protocol):
     name: str
     advice: str  # what to check when nothing answers
-    max_flying_bytes: int  # limit on data sent but not yet acknowledged
-    max_questions: int  # limit on requests awaiting a reply
+    max_in_flight_bytes: int  # limit on data sent but not yet acknowledged
+    max_requests: int  # limit on requests awaiting a reply
 
     def send(self, packet: bytes) -> None: ...
 
@@ -53,7 +53,7 @@ class UdpTransport:
         "check that it is flashed, that the cable runs at a gigabit, and that this computer has an "
         "address on the board's own network"
     )
-    max_flying_bytes, max_questions = 1 << 16, 16
+    max_in_flight_bytes, max_requests = 1 << 16, 16
 
     def __init__(self, host: str, port: int) -> None:
         self.name = f"udp://{host}:{port}"
@@ -84,7 +84,7 @@ class SerialTransport:
     advice = "check that it is flashed, and that this is its port (an iCEBreaker's is the second)"
     # A reply takes milliseconds on a serial line, and the board drops requests that arrive
     # meanwhile.
-    max_flying_bytes, max_questions = 1 << 13, 1
+    max_in_flight_bytes, max_requests = 1 << 13, 1
 
     def __init__(self, path: str) -> None:
         self.name, self._deframer = path, slip.Deframer()

@@ -32,9 +32,9 @@ _SPARE_BYTES = 1 << 26  # of the disk, left for the lists
 class Archive:
     """To make room, flagged candidates go first, and then the oldest, of earlier runs too."""
 
-    def __init__(self, directory: Path, max_bytes: float, patient: bool) -> None:
+    def __init__(self, directory: Path, max_bytes: float, blocking: bool) -> None:
         self._directory, self._max_bytes = directory, max_bytes
-        self.work = Background("save a candidate's plot and spectra", _MAX_WAITING, patient)
+        self.work = Background("save a candidate's plot and spectra", _MAX_WAITING, blocking)
         self._pool: ProcessPoolExecutor | None = None
         earlier = (path for path in directory.iterdir() if _OURS.fullmatch(path.name))
         dated = sorted(earlier, key=lambda path: path.stat().st_mtime)

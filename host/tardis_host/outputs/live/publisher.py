@@ -47,23 +47,23 @@ class OutputSettings:
 
 
 class Publisher:
-    """If it is `patient`, as for a replay, it waits for the saving instead of leaving any out."""
+    """If it is `blocking`, as for a replay, it waits for the saving instead of leaving any out."""
 
-    def __init__(self, choice: OutputSettings, patient: bool) -> None:
+    def __init__(self, choice: OutputSettings, blocking: bool) -> None:
         self._choice, directory = choice, choice.directory
         directory.mkdir(parents=True, exist_ok=True)
         self._candidates = GrowingList(directory / "candidates.csv", candidate_list.COLUMNS)
         sent = GrowingList(directory / "triggers.csv", triggers.COLUMNS)
-        self._listing = Background("write the lists", _MAX_WAITING, patient)
-        self._printing = Background("print", _MAX_WAITING, patient)
-        self._paging = Background("write the report", 1, patient=True)
+        self._listing = Background("write the lists", _MAX_WAITING, blocking)
+        self._printing = Background("print", _MAX_WAITING, blocking)
+        self._paging = Background("write the report", 1, blocking=True)
         self._listing.add(self._candidates.append)
 
         def record(cells: Sequence[object]) -> None:
             self._listing.add(functools.partial(sent.append, cells))
 
         self.triggers = Triggers(choice.rules, record)
-        self.archive = Archive(directory, choice.keep_bytes, patient)
+        self.archive = Archive(directory, choice.keep_bytes, blocking)
         self.counts = Counter(unflagged=0, flagged=0)
         self._latest = {kind: deque[dict[str, Any]](maxlen=_ROWS_SHOWN) for kind in self.counts}
         self._page = page_environment().get_template("live/report.html.jinja")

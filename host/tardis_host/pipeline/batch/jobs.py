@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Request:
+class SearchRequest:
     """The settings for searching each file. With no survey, each file's own band is used."""
 
     survey: Survey | None = None
@@ -54,7 +54,7 @@ class Job:
     recording: Recording
     stored: Recording  # before averaging
     survey: Survey
-    request: Request
+    request: SearchRequest
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -81,7 +81,7 @@ def failure(name: str, error: BaseException) -> Failure:
     return Failure(message if name in message else f"{name}: {message}")
 
 
-def make_jobs(paths: Sequence[str], request: Request) -> list[Job | Failure]:
+def make_jobs(paths: Sequence[str], request: SearchRequest) -> list[Job | Failure]:
     """One job per observation, in the order of `paths`. Split files are joined into one job."""
     band = request.reading.stored_band(request.survey.band) if request.survey else None
     opened: dict[int, Recording] = {}
@@ -101,7 +101,7 @@ def make_jobs(paths: Sequence[str], request: Request) -> list[Job | Failure]:
     return [jobs[place] for place in sorted(jobs)]
 
 
-def _job(parts: Sequence[Recording], request: Request) -> Job:
+def _job(parts: Sequence[Recording], request: SearchRequest) -> Job:
     if len(parts) > 1:
         log.info(
             "%s to %s are one observation: times count from the first",

@@ -19,8 +19,8 @@ from tardis_host.pipeline.watch.settings import WatchSettings
 from tardis_host.pipeline.watch.sources import SourceThreads
 from tardis_host.pipeline.watch.status import Status
 from tardis_host.pipeline.watch.warm_up import warm_up
-from tardis_host.recordings.base import Description
-from tardis_host.support.signals import first_stop_calls
+from tardis_host.recordings.base import RecordingMetadata
+from tardis_host.support.signals import on_first_stop_signal
 from tardis_host.support.utc import mjd_of
 from tardis_model.conditioning.conditioner import EPOCH_SPECTRA
 from tardis_model.planning.plan import Plan
@@ -41,7 +41,7 @@ class LiveSearch:
         self._blocks = (block, _MAX_BLOCKS) if self._is_live else (block * _MAX_BLOCKS, 1)
         self.ring = make_ring(sources, plan, settings, block * _MAX_BLOCKS)
         self.threads = SourceThreads(sources, self.ring, paced=self._is_live)
-        self.publisher = Publisher(settings.outputs, patient=not self._is_live)
+        self.publisher = Publisher(settings.outputs, blocking=not self._is_live)
         self.status = Status(self.ring, sources, warns=self._is_live)
         self._saver = Saver(self.ring, self.publisher.archive, plan, self._conditioning)
 
@@ -54,7 +54,7 @@ class LiveSearch:
         with (
             open_chains(settings.engines, plan, self._conditioning, ring.beams, resend) as chains,
             self.publisher.reporting(self.status.measures, self._beam_names),
-            first_stop_calls(ring.stop),
+            on_first_stop_signal(ring.stop),
         ):
             try:
                 sizes = ring.beams, ring.capacity * ring.band.sample_s, ring.size_bytes / 1e6
@@ -105,7 +105,7 @@ class LiveSearch:
             band=ring.band,
             dm_range=(min(dms), max(dms)),
         )
-        beam, one = BeamHeader(row.beam, searched, Description.of(header)), row.candidate
+        beam, one = BeamHeader(row.beam, searched, RecordingMetadata.of(header)), row.candidate
         (fields,) = listed([row], {row.beam: beam}, self._settings.known)
         last = (one.time_s + ring.band.sweep_s(one.dm)) / ring.band.sample_s
         return Announcement(one, beam, fields, ring.origin, ring.arrival(int(last)))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tardis_host.recordings.base import DAY_S, Description, Pointing, Recording, Samples
+from tardis_host.recordings.base import DAY_S, Pointing, Recording, RecordingMetadata, Samples
 from tardis_host.recordings.dada.dialects import layout_of
 from tardis_host.recordings.dada.header import (
     DEFAULT_HEADER_BYTES,
@@ -17,7 +17,7 @@ from tardis_host.recordings.dada.header import (
     is_header,
     read_header,
 )
-from tardis_host.recordings.streams import FileSource, Incoming
+from tardis_host.recordings.streams import FileSource, PeekableStream
 from tardis_host.support.angles import from_sexagesimal, to_packed
 from tardis_host.support.utc import from_dada, mjd_of, unix_of
 from tardis_model.errors import TardisError
@@ -28,7 +28,7 @@ _MAX_GAP_SPECTRA = 1 << 24
 log = logging.getLogger(__name__)
 
 
-class DadaBeam(Description):
+class DadaBeam(RecordingMetadata):
     """One beam's metadata. `first` is its first spectrum's index within the observation."""
 
     format = "DADA"
@@ -69,13 +69,13 @@ class DadaFile(DadaBeam):
         return np.concatenate(parts)[start % spectra :][:count]
 
 
-class Piece(NamedTuple):
+class DadaPiece(NamedTuple):
     beams: list[DadaBeam]  # the same list for as long as the observation goes on
     first: int  # spectra since its start
     samples: Samples  # (beam, time, channel)
 
 
-def read_stream(name: str, stream: Incoming, band: Band | None) -> Iterator[Piece]:
+def read_stream(name: str, stream: PeekableStream, band: Band | None) -> Iterator[DadaPiece]:
     """Yield spectra as they arrive. An empty piece marks the start of each observation."""
     beams, held, offset, known = list[DadaBeam](), bytearray(), 0, None
     while stream.peek(1):
@@ -88,7 +88,9 @@ def read_stream(name: str, stream: Incoming, band: Band | None) -> Iterator[Piec
             beams, known = [DadaBeam(name, header, band, beam) for beam in range(count)], facts
             layout = beams[0].layout
             held, offset = bytearray(), header.offset
-            yield Piece(beams, beams[0].first, np.zeros((count, 0, layout.sizes["F"]), np.uint8))
+            yield DadaPiece(
+                beams, beams[0].first, np.zeros((count, 0, layout.sizes["F"]), np.uint8)
+            )
         left = header.transfer_bytes or math.inf
         while piece := stream.some(int(min(left, 1 << 22))):
             held += piece
@@ -96,7 +98,7 @@ def read_stream(name: str, stream: Incoming, band: Band | None) -> Iterator[Piec
             whole = (len(held) - skipped) // layout.page_bytes * layout.page_bytes
             if whole:
                 first = (offset + skipped) // layout.page_bytes * layout.spectra
-                yield Piece(beams, first, layout.decode(bytes(held[skipped : skipped + whole])))
+                yield DadaPiece(beams, first, layout.decode(bytes(held[skipped : skipped + whole])))
             del held[: skipped + whole]
             offset += skipped + whole
             if not (left := left - len(piece)):
@@ -108,7 +110,7 @@ def read_stream(name: str, stream: Incoming, band: Band | None) -> Iterator[Piec
 class DadaPipe(Recording):
     """One beam, read once and in order. What is lost between transfers counts as dropped."""
 
-    def __init__(self, pieces: Iterator[Piece], opening: Piece) -> None:
+    def __init__(self, pieces: Iterator[DadaPiece], opening: DadaPiece) -> None:
         self._beam = opening.beams[0]
         self._describe_like(self._beam)
         self.pieces, self.opening = pieces, opening
@@ -136,7 +138,9 @@ class DadaPipe(Recording):
         return self._held[:count]
 
 
-def open_dada(name: str, path: Path | None, stream: Incoming, band: Band | None) -> list[Recording]:
+def open_dada(
+    name: str, path: Path | None, stream: PeekableStream, band: Band | None
+) -> list[Recording]:
     """A file's beams. A pipe, or a file saved from one with its later headers, gives a DadaPipe."""
     header = read_header(stream.peek)
     if path is not None and not _has_another_header(path, header):

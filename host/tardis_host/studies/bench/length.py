@@ -33,7 +33,7 @@ print(os.waitstatus_to_exitcode(status), usage.ru_utime + usage.ru_stime, usage.
 """
 
 
-class Cost(NamedTuple):
+class SearchCost(NamedTuple):
     trials: int
     cpu_s: float
     peak_bytes: int
@@ -67,13 +67,13 @@ def write_recording(path: Path, band: Band, spectra: int, bursts: Sequence[Burst
         write_filterbank(scratch, band, _BITS, with_progress(chunks, "simulating", spectra))
 
 
-def time_search(recording: Path, dm_max: float, out: Path) -> Cost:
+def time_search(recording: Path, dm_max: float, out: Path) -> SearchCost:
     """Search twice and measure the second search, since the first fills the caches."""
     command = [*COMMAND, "search", recording, "--dm-max", dm_max, "--plots", 0, "-o"]
     run_timed("search", [*command, out / "warm-up"])
     cpu_s, peak_bytes = run_timed("search", [*command, out])
     result = result_from_json(next((out / FOLDER).glob("*.json")).read_text())
-    return Cost(result.trials, cpu_s, peak_bytes)
+    return SearchCost(result.trials, cpu_s, peak_bytes)
 
 
 def run_timed(name: str, command: Sequence[object]) -> tuple[float, int]:

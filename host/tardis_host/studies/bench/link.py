@@ -43,7 +43,7 @@ def _measure_feed_rate(band: Band, buffer_bytes: int) -> dict[str, str]:
         256, size=(spectra, band.beams, band.channels), dtype=np.uint8
     )
     with _stand_in_board(band, buffer_bytes) as device, connect(device) as board:
-        board.start_run(band.beams)
+        board.start_session(band.beams)
         transfer = Transfer(board, board.shape, live=True)
         began, began_cpu = time.monotonic(), time.process_time()
         deque(transfer.stream(_repeated(chunk, began + _TIMED_S), flush=0), maxlen=0)

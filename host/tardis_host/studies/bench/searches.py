@@ -12,7 +12,7 @@ import numpy as np
 
 from tardis_host.recordings.base import DAY_S
 from tardis_host.recordings.simulated import Burst
-from tardis_host.studies.bench.length import Cost, run_timed, time_search, write_recording
+from tardis_host.studies.bench.length import SearchCost, run_timed, time_search, write_recording
 from tardis_host.support.atomic import whole_file
 from tardis_host.support.text_table import text_table
 from tardis_model.errors import TardisError
@@ -131,14 +131,14 @@ def found_snrs(band: Band, bursts: Sequence[Burst], listed: Sequence[Listed]) ->
     return best
 
 
-def _run_ours(work: Workload, recording: Path, scratch: Path) -> tuple[Cost, list[Listed]]:
+def _run_ours(work: Workload, recording: Path, scratch: Path) -> tuple[SearchCost, list[Listed]]:
     cost = time_search(recording, work.dm_max, scratch / "ours")
     with (scratch / "ours/candidates.csv").open(encoding="utf-8") as stream:
         rows = list(csv.DictReader(stream))
     return cost, [(float(row["time_s"]), float(row["dm"]), float(row["snr"])) for row in rows]
 
 
-def run_peer(work: Workload, recording: Path, scratch: Path) -> tuple[Cost, list[Listed]]:
+def run_peer(work: Workload, recording: Path, scratch: Path) -> tuple[SearchCost, list[Listed]]:
     plan = scratch / "ddplan.txt"
     line = "{} 1 {} {} {} 0.1 {}\n"  # no channels averaged; boxcars spaced to lose 10% of S/N
     plan.write_text("".join(line.format(*stage) for stage in work.peer_plan))
@@ -154,4 +154,4 @@ def run_peer(work: Workload, recording: Path, scratch: Path) -> tuple[Cost, list
                 listed.append(((mjd - start_mjd) * DAY_S, dm, snr))
         except ValueError:
             raise TardisError(f"cannot read {_PEER}'s list: try TransientX dfb2390") from None
-    return Cost(sum(stage[3] for stage in work.peer_plan), cpu_s, peak_bytes), listed
+    return SearchCost(sum(stage[3] for stage in work.peer_plan), cpu_s, peak_bytes), listed

@@ -17,7 +17,7 @@ from tardis_model.hardware.link.packets import (
     POLL_BITS,
     REPLY_BIT,
     Kind,
-    sealed,
+    with_checksum,
 )
 from tardis_model.hardware.link.registers import BOARD_IDENTITY, BOARD_REGISTERS, SIZES, Status
 from tardis_model.hardware.tables.framing import closing_beams
@@ -46,7 +46,7 @@ class StandIn:
         self._buffer_bytes, self._empty_at = buffer_bytes, 0.0
         self._run = self._rounds = self.accepted = 0
 
-    def hear(self, packet: bytes, now: float) -> bytes | None:
+    def handle(self, packet: bytes, now: float) -> bytes | None:
         """Handle one packet, and return the reply if it needs one."""
         if zlib.crc32(packet) != _CRC_RESIDUE:
             self.registers["damaged_packets"] += 1
@@ -59,7 +59,9 @@ class StandIn:
                 self._run = value % 256
             value = self.registers[_NAMES[place]] if kind == Kind.READ else self._blocks()
             state = self.accepted % (1 << 32), min(room, MAX_ROOM_BYTES)
-            return sealed(HEADER.pack(MAGIC, kind | REPLY_BIT, self._run, 0, value, *state, tag))
+            return with_checksum(
+                HEADER.pack(MAGIC, kind | REPLY_BIT, self._run, 0, value, *state, tag)
+            )
         is_in_turn = place >= self.accepted if kind == Kind.LIVE else place == self.accepted
         if run != self._run or not is_in_turn:
             self.registers["misplaced_packets"] += 1
@@ -95,7 +97,7 @@ def serve(stand_in: StandIn, delay_s: float, parent: Connection) -> None:
             with suppress(BlockingIOError):
                 while not due or due[0][0] > time.monotonic():
                     packet, sender = port.recvfrom(1 << 11)
-                    if reply := stand_in.hear(packet, now := time.monotonic()):
+                    if reply := stand_in.handle(packet, now := time.monotonic()):
                         due.append((now + delay_s, reply, sender))
             while due and due[0][0] <= time.monotonic():
                 port.sendto(*due.popleft()[1:])

@@ -66,10 +66,10 @@ class Request:
         place = self.place & 0xFFFF_FFFF, self.place >> 32 & 0xFFFF
         value = self.value & 0xFFFF_FFFF
         header = HEADER.pack(MAGIC, self.kind, self.run, self.bits, value, *place, self.tag)
-        return sealed(header + self.payload + bytes(-len(self.payload) % 4))
+        return with_checksum(header + self.payload + bytes(-len(self.payload) % 4))
 
 
-def sealed(body: bytes) -> bytes:
+def with_checksum(body: bytes) -> bytes:
     """Append the CRC-32."""
     return body + zlib.crc32(body).to_bytes(CHECKSUM_BYTES, "little")
 

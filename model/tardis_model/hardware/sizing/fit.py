@@ -84,7 +84,7 @@ def choose_tables(plan: Plan, beams: int, device: Chip = _CHIP_FROM_SURVEY) -> T
         return sum(block_rams(tables.shape, chip.block_ram).values()) <= chip.usable_block_rams
 
     wanted = max(MARGIN * beams, chip.ample_beams)
-    runs_per_cycle = wanted * runs_a_spectrum(plan.runs) / sample_s / (chip.clock_mhz * 1e6)
+    runs_per_cycle = wanted * runs_per_spectrum(plan.runs) / sample_s / (chip.clock_mhz * 1e6)
     bare = replace(chip, detects=False)  # a larger core would not speed up the other stages
     for sizes in choices:
         if sizes.lanes * sizes.steps < runs_per_cycle:
@@ -107,7 +107,7 @@ def fit_core(plan: Plan, chip: Chip) -> tuple[Tables, Chip]:
     return tables, with_hashed_tables(chip, tables.shape, detects=False)
 
 
-def runs_a_spectrum(runs: RunTable) -> float:
+def runs_per_spectrum(runs: RunTable) -> float:
     return sum(len(tier.runs) / tier.step for tier in runs.tiers)
 
 

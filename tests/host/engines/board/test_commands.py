@@ -52,7 +52,7 @@ def test_the_self_test_of_a_survey_fills_every_beams_history(board, capsys):
     assert run("selftest", ASKAP, "--device", board.device) == 0
     built = design("ecpix5-85f")
     spectra = SILENT_SPECTRA + built.tables.shape.ring + built.plan.runs.delays.max()
-    assert f"{spectra:,} spectra, in each of 3 beams" in capsys.readouterr().out
+    assert f"{spectra:,} spectra in each of 3 beams" in capsys.readouterr().out
 
 
 @pytest.mark.slow
@@ -69,7 +69,7 @@ def test_the_self_test_of_a_survey_sees_a_fault_at_the_end_of_the_last_ring(
 
     monkeypatch.setattr(BoardChain, "run", faulty_run)
     assert run("selftest", ASKAP, "--device", board.device) == 1
-    assert "failed: of the model's" in capsys.readouterr().err
+    assert "failed: it missed" in capsys.readouterr().err
 
 
 def test_a_board_that_sums_the_wrong_samples_fails_the_self_test(board, monkeypatch, capsys):
@@ -78,7 +78,7 @@ def test_a_board_that_sums_the_wrong_samples_fails_the_self_test(board, monkeypa
         chain, "image_for", lambda one, _, settings: image_for(one, wrong, settings)
     )
     assert run("selftest", "--device", board.device) == 1
-    assert "failed: of the model's" in capsys.readouterr().err
+    assert "failed: it missed" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("built", "fix"), [(0, "older .* rebuild it"), (99, "newer .* upgrade")])
@@ -118,7 +118,7 @@ def test_load_changes_the_tables_and_status_shows_it(board, tmp_path, capsys):
         (ASKAP, "count = 32", "count = 200", "needs 200 trials"),
         (ASKAP, "600.0", "6000.0", "lower the highest DM"),
         (ASKAP, "count = 32", "count = 9\ntiers = true", "no tiers: leave out --max-width"),
-        (ASKAP, "count = 32", "count = 9\nmax_width_s = 0.05", "slowness 1 and the board's"),
+        (ASKAP, "count = 32", "count = 9\nmax_width_s = 0.05", "(slowness 1) than the board"),
         (SMALL, "", "", "has 32 channels and the engine has 84"),
     ],
 )
@@ -160,15 +160,15 @@ def test_the_driver_reports_an_image_that_the_board_refuses(board):
         assert link.read("tables_hash") == image_hash(design("ecpix5-85f").image)
 
 
-@pytest.mark.parametrize("meddling", ["started a run", "changed the tables"])
+@pytest.mark.parametrize("meddling", ["started a session", "changed the tables"])
 def test_a_search_stops_when_another_program_meddles(board, meddling):
     built = design("ecpix5-85f")
 
     def chunks():
         yield noise(built.tables.shape.block, 1, 84)
         with connect(board.device) as other:
-            if meddling == "started a run":
-                other.start_run(1)
+            if meddling == "started a session":
+                other.start_session(1)
             else:
                 use_image(other, image_for(other, plan_of(ASKAP, count=9).runs, built.settings))
         yield noise(64, 1, 84)
@@ -185,7 +185,7 @@ def test_more_beams_than_a_board_holds_are_refused(board):
 
 @pytest.fixture(params=["udp", "serial"])
 def silent_device(request, monkeypatch):
-    monkeypatch.setattr(connection, "GREETING_S", 0.3)
+    monkeypatch.setattr(connection, "CONNECT_TIMEOUT_S", 0.3)
     if request.param == "udp":
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as deaf:
             deaf.bind(("127.0.0.1", 0))

@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 
 from tardis_boards.virtual.faults import Faults, FaultyLine
-from tardis_host.engines.board import connection, outbox, questions
+from tardis_host.engines.board import connection, outbox, pending
 from tardis_host.engines.board.connection import Connection
 from tardis_host.engines.board.streaming import Transfer
 from tardis_host.engines.board.transports import SerialTransport, UdpTransport
 from tardis_host.studies.bench import stand_in
 from tardis_host.studies.bench.stand_in import StandIn
 from tardis_model.errors import TardisError
-from tardis_model.hardware.link.packets import Kind, sealed
+from tardis_model.hardware.link.packets import Kind, with_checksum
 from tardis_model.hardware.link.udp import payload_rate
 
 CHANNELS = 304
@@ -29,14 +29,14 @@ class Echoing(StandIn):
         super().__init__(*sizes)
         self.samples, self.results, self.freed = bytearray(), [], 0
 
-    def hear(self, packet, now):
-        before, reply = self.accepted, super().hear(packet, now)
+    def handle(self, packet, now):
+        before, reply = self.accepted, super().handle(packet, now)
         if self.accepted > before and packet[3]:
             self.samples += packet[16:-4]
             self.results.append(packet[16:20])
         if reply and packet[1] == Kind.POLL:
             self.freed = max(self.freed, *struct.unpack_from("<I", packet, 4))
-            reply = sealed(reply[:-4] + b"".join(self.results[self.freed :]))
+            reply = with_checksum(reply[:-4] + b"".join(self.results[self.freed :]))
         return reply
 
 
@@ -48,7 +48,7 @@ class Wire:
     def __init__(self, board, round_trip_s, faults, like):
         self.board, self.round_trip_s, self.now, self.due = board, round_trip_s, 0.0, []
         self.inward, self.outward = FaultyLine(faults, "in"), FaultyLine(faults, "out")
-        self.max_flying_bytes, self.max_questions = like.max_flying_bytes, like.max_questions
+        self.max_in_flight_bytes, self.max_requests = like.max_in_flight_bytes, like.max_requests
         self.order = itertools.count()
 
     def monotonic(self):
@@ -60,7 +60,7 @@ class Wire:
     def send(self, packet):
         self.now += (len(packet) + 66) / 125e6
         for arrived, _ in self.inward.carry([(packet, 0)]):
-            if reply := self.board.hear(arrived, self.now):
+            if reply := self.board.handle(arrived, self.now):
                 for back, _ in self.outward.carry([(reply, 0)]):
                     heapq.heappush(self.due, (self.now + self.round_trip_s, next(self.order), back))
 
@@ -76,10 +76,10 @@ class Wire:
 def started(monkeypatch):
     def start(board, round_trip_s=0.001, live=False, like=UdpTransport, **faults):
         wire = Wire(board, round_trip_s, Faults(**faults), like)
-        for module in (connection, outbox, questions):
+        for module in (connection, outbox, pending):
             monkeypatch.setattr(module, "time", wire)
         link = Connection(wire)
-        link.start_run(link.shape.beams)
+        link.start_session(link.shape.beams)
         return wire, Transfer(link, link.shape, live)
 
     return start
@@ -136,15 +136,15 @@ def test_the_room_in_an_overtaken_reply_is_not_used(started, monkeypatch):
     board = StandIn(CHANNELS, 1, 16 << 10)
     _, transfer = started(board)
     monkeypatch.setattr(stand_in, "DRAIN_BYTES_PER_SECOND", 2e6)
-    hear, polls = board.hear, itertools.count()
+    handle, polls = board.handle, itertools.count()
 
-    def hear_as_if_empty(packet, now):
-        reply = hear(packet, now)
+    def handle_as_if_empty(packet, now):
+        reply = handle(packet, now)
         if packet[1] == Kind.POLL and next(polls) == 200:
-            return sealed(reply[:8] + struct.pack("<IH", 0, 16 << 10) + reply[14:-4])
+            return with_checksum(reply[:8] + struct.pack("<IH", 0, 16 << 10) + reply[14:-4])
         return reply
 
-    board.hear = hear_as_if_empty
+    board.handle = handle_as_if_empty
     list(transfer.stream([sky(512)], 0))
     assert next(polls) > 200 and not transfer.counts()["overflowed_packets"]
 
@@ -153,16 +153,16 @@ def test_a_slow_reader_of_results_is_not_taken_for_a_silent_board(started):
     board = Echoing(CHANNELS, 1, 16 << 10)
     wire, transfer = started(board)
     for _ in transfer.stream([sky(512)], 0):
-        wire.sleep(2 * connection.STALL_S)
+        wire.sleep(2 * connection.STALL_TIMEOUT_S)
     assert transfer.blocks == 1
 
 
 @pytest.mark.parametrize(("fault", "told"), [("deaf", "no board answers"), ("full", "not search")])
 def test_a_board_that_stops_in_mid_stream_is_reported(started, fault, told, monkeypatch):
-    monkeypatch.setattr(connection, "STALL_S", 10 if fault == "deaf" else 0.5)
+    monkeypatch.setattr(connection, "STALL_TIMEOUT_S", 10 if fault == "deaf" else 0.5)
     wire, transfer = started(StandIn(CHANNELS, 1, 16 << 10))
     if fault == "deaf":
-        wire.board.hear = lambda packet, now: None
+        wire.board.handle = lambda packet, now: None
     else:
         monkeypatch.setattr(stand_in, "DRAIN_BYTES_PER_SECOND", 1e-3)
     with pytest.raises(TardisError, match=told):

@@ -12,14 +12,14 @@ from support.commands import candidates, run, start, wait_until
 from support.recording_files import BAND, MJD, write_fil, write_psrfits
 from support.skies import noise, to_bytes, with_burst
 from tardis_host.pipeline.batch import cluster, running
-from tardis_host.pipeline.batch.jobs import Failure, Job, Request, make_jobs
+from tardis_host.pipeline.batch.jobs import Failure, Job, SearchRequest, make_jobs
 from tardis_host.pipeline.batch.processes import run_in_processes
 from tardis_host.pipeline.options import SearchOptions
 from tardis_host.pipeline.survey_choice import DmChoice, TrialChoice
 from tardis_model.errors import TardisError
 
 FLAGS = ("--dm-max", 600, "--plots", 0)
-REQUEST = Request(trials=TrialChoice(DmChoice(most=600)), options=SearchOptions(plots=1))
+REQUEST = SearchRequest(trials=TrialChoice(DmChoice(most=600)), options=SearchOptions(plots=1))
 
 
 def write_burst(path, number):

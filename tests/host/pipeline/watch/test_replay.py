@@ -296,7 +296,7 @@ def test_the_masked_share_is_told_by_beam(tmp_path, monkeypatch, engines):
     assert shares == pytest.approx([0, 0.25], abs=0.02)
 
 
-def test_with_no_time_for_second_looks_the_chains_verdicts_are_told(tmp_path, monkeypatch):
+def test_with_no_time_for_refinement_the_chains_candidates_are_listed(tmp_path, monkeypatch):
     paths = beams(tmp_path, sky(0, (300, 1, 20), (300, 1.5, 8.0), spectra=2000))
     monkeypatch.setattr(live_search, "_FIT_FRACTION", 0)
     (row,) = watched(tmp_path, *paths, "--real-time")

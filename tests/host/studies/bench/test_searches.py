@@ -9,7 +9,7 @@ import pytest
 from tardis_host.cli.main import main
 from tardis_host.recordings.simulated import Burst
 from tardis_host.studies.bench import length, searches
-from tardis_host.studies.bench.length import Cost, run_timed
+from tardis_host.studies.bench.length import SearchCost, run_timed
 from tardis_host.studies.bench.searches import WORKLOADS, Workload, found_snrs, true_bursts
 from tardis_model.errors import TardisError
 from tardis_model.survey.band import Band
@@ -81,7 +81,7 @@ def test_the_table_sets_a_real_search_beside_the_peer(stand_in, tmp_path, monkey
 def test_without_the_peer_the_table_says_how_to_add_it(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setitem(WORKLOADS, "tiny", TINY)
-    monkeypatch.setattr(searches, "_run_ours", lambda *_: (Cost(7, 4, 10**9), []))
+    monkeypatch.setattr(searches, "_run_ours", lambda *_: (SearchCost(7, 4, 10**9), []))
     table, note = searches.searches_report(["tiny"], None)
     assert table.splitlines()[1].split() == ["tiny", "7", "5", "1.00", "0", "of", "10", "-", "0"]
     assert "transientx_fil on the PATH" in note
@@ -120,7 +120,7 @@ def test_peak_memory_is_the_commands_own():
 def test_growth_is_measured_at_ten_times_the_length_and_the_channels(surveys, monkeypatch, capsys):
     monkeypatch.setattr(length, "_SPECTRA", 1000)
     monkeypatch.setattr(
-        length, "time_search", lambda path, *_: Cost(1, path.stat().st_size // 1000, 10**8)
+        length, "time_search", lambda path, *_: SearchCost(1, path.stat().st_size // 1000, 10**8)
     )
     assert main(["bench", str(surveys / "small.toml"), "--only=length"]) == 0
     rows = capsys.readouterr().out.splitlines()[1:4]

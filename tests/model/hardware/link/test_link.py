@@ -36,7 +36,7 @@ SPECIAL = (slip.END, slip.ESCAPE, slip.ESCAPED_END, slip.ESCAPED_ESCAPE)
 awkward_packets = st.lists(st.sampled_from(SPECIAL) | st.integers(0, 255), min_size=1).map(bytes)
 
 
-def sealed(body):
+def with_checksum(body):
     return body + zlib.crc32(body).to_bytes(4, "little")
 
 
@@ -44,16 +44,20 @@ def sealed(body):
 def replies(draw):
     words = draw(st.integers(0, 20))
     rest = draw(st.binary(min_size=14 + 4 * words, max_size=14 + 4 * words))
-    return sealed(bytes([MAGIC, REPLY_BIT | Kind.POLL]) + rest)
+    return with_checksum(bytes([MAGIC, REPLY_BIT | Kind.POLL]) + rest)
 
 
 def test_a_request_has_the_documented_bytes():
     packet = Request(Kind.LIVE, 2, 8, 3, 0x0A0B0C0D0E0F, 0x1234, b"xyz").encode()
-    assert packet == sealed(bytes.fromhex("d1 07 02 08 03000000 0f0e0d0c0b0a 3412") + b"xyz\0")
+    assert packet == with_checksum(
+        bytes.fromhex("d1 07 02 08 03000000 0f0e0d0c0b0a 3412") + b"xyz\0"
+    )
 
 
 def test_a_reply_has_the_documented_bytes():
-    reply = decode_reply(sealed(bytes.fromhex("d1 83 02 05 07000000 00010000 0004 3412") + b"word"))
+    reply = decode_reply(
+        with_checksum(bytes.fromhex("d1 83 02 05 07000000 00010000 0004 3412") + b"word")
+    )
     assert (reply.run, reply.switches, reply.value, reply.accepted) == (2, 5, 7, 256)
     assert (reply.room, reply.tag, reply.payload) == (1024, 0x1234, b"word")
 
