@@ -66,14 +66,17 @@ def simulate(
 
 
 def _build_with_verilator(top: str, verilog: str, waves: bool, optimisation: str) -> Path:
-    """Use the flags of cocotb's runner, but our own build, which reuses compiled code."""
+    """Build what cocotb's runner would, but with only the top module's signals visible."""
     find_verilator(_MIN_VERILATOR)
     main = (config.share_dir / "lib" / "verilator" / "verilator.cpp").read_text()
     libraries = f"-Wl,-rpath,{config.libs_dir} -L{config.libs_dir} -lcocotbvpi_verilator"
-    flags = ["--vpi", "--public-flat-rw", "--timescale", "1ns/1ps", "-LDFLAGS", libraries]
+    flags = ["--vpi", "--timescale", "1ns/1ps", "-LDFLAGS", libraries]
     if waves:
         flags.append("--trace")
-    return build_simulator(top, {"top.v": verilog, "main.cpp": main}, flags, optimisation)
+    # cocotb's runner exposes every signal, which keeps Verilator from optimising any away.
+    public = f'`verilator_config\npublic_flat_rw -module "{top}" -var "*"\n'
+    sources = {"public.vlt": public, "top.v": verilog, "main.cpp": main}
+    return build_simulator(top, sources, flags, optimisation)
 
 
 def _build_with_icarus(top: str, verilog: str, directory: Path, waves: bool) -> None:
