@@ -1,7 +1,8 @@
-"""A recording as the chain wants it: integers, with a lead-in before them."""
+"""A recording as the chain needs it: integers, with a lead-in before them."""
 
+import copy
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
 import numpy as np
@@ -22,7 +23,7 @@ _BANDPASS_STRETCHES, _BANDPASS_SPECTRA = 8, 256
 class Feed(RawSpectra):
     """Can be played any number of times, and always gives the same samples.
 
-    Sweeps that have `begun` up to so many spectra before it can be searched.
+    The lead-in is long enough to search sweeps that began up to `begun` spectra before the start.
     """
 
     def __init__(
@@ -36,26 +37,30 @@ class Feed(RawSpectra):
         self._spool = spool
         most = _MAX_HEAD_BYTES // (recording.band.channels * np.dtype(recording.dtype).itemsize)
         head = self._head(max(min(settings.settling_spectra, most), SETTLING_SPECTRA) + HELD_BACK)
-        self._integers: Callable[[Samples], Raw] = np.asarray
+        self._scaling: FloatScaling | None = None
         if head.dtype.kind == "f":
-            self._integers = FloatScaling(head[: SETTLING_SPECTRA + HELD_BACK])
-        self.lead_in = LeadIn(self._integers(head), settings, recording.bits >= 8, begun)
+            self._scaling = FloatScaling.before_any_step(head[: SETTLING_SPECTRA + HELD_BACK])
+            # The head lacks the dropped spectra, so it numbers the others differently.
+            (for_head := copy.deepcopy(self._scaling)).follow(head)
+            head = for_head(head, 0)
+        self.lead_in = LeadIn(head, settings, recording.bits >= 8, begun)
 
     @property
     def spectra(self) -> int:
-        """Of a live stream, those that have been played so far."""
+        """The number of spectra. For a live stream, it counts those played so far."""
         return self._spool.spectra if self._spool else self._recording.length or 0
 
     @property
     def span(self) -> range:
-        """Those that can be read again: fewer only if a live stream outgrew its disk."""
+        """The spectra that can be read again: fewer only if a live stream outgrew its disk."""
         return range(self._spool.kept if self._spool else self.spectra)
 
     def read(self, beam: int, first: int, end: int) -> Raw:
-        return self._integers((self._spool or self._recording).read(first, end - first))
+        spectra = (self._spool or self._recording).read(first, end - first)
+        return self._scaling(spectra, first) if self._scaling else spectra
 
     def chunks(self) -> Iterator[Raw]:
-        return map(self._integers, self._stored())
+        return self._scaled(self._scaling) if self._scaling else self._stored()
 
     def bandpass(self) -> Floats:
         """Each channel's mean as it was recorded, over a few stretches spread through `span`."""
@@ -66,6 +71,19 @@ class Feed(RawSpectra):
             total += chunk.sum(axis=0, dtype=np.float64)
             count += int(chunk.any(axis=1).sum())
         return total / count - self._recording.zero if count else total
+
+    def _scaled(self, scaling: FloatScaling) -> Iterator[Raw]:
+        """Spectra that may begin a step in level are held until their gains are known."""
+        held: Samples = np.zeros((0, self._recording.band.channels), self._recording.dtype)
+        first = 0  # of those held
+        for chunk in self._stored():
+            scaling.follow(chunk[scaling.followed - first - len(held) :])
+            held = np.concatenate([held, chunk]) if len(held) else chunk
+            ready, held = np.split(held, [scaling.settled - first])
+            yield scaling(ready, first)
+            first += len(ready)
+        if len(held):
+            yield scaling(held, first)
 
     def _head(self, wanted: int) -> Samples:
         """The first spectra that are not dropped."""

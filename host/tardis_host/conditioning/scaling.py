@@ -1,7 +1,9 @@
 """Bringing wide samples into an engine's range: 8 bits to sum, or 16 to search."""
 
+import bisect
 import itertools
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,6 +16,9 @@ _LEVELLING_VALUES = 1 << 23
 SIGMA_PER_MAD = 1.4826  # for Gaussian noise
 _OUTLIER_SIGMAS = 5
 _FLOAT_LEVEL, _FLOAT_SIGMA = 24_576, 64  # in 16 bits this spans -384 σ to +640 σ
+STEP_SPECTRA = 256  # a change of level that lasts this long is a step, and they set the new gains
+_STEP_SIGMAS, _MAX_DRIFT_SIGMAS = 6, 320
+_WATCHED_CHANNELS = 32
 
 
 def requantised(chunks: Iterable[Samples], bits: int) -> Iterator[Samples]:
@@ -49,18 +54,102 @@ def _levelling(spectra: Samples) -> tuple[Samples, Samples]:
     return spectra.mean(axis=0, where=kept), gain
 
 
+class _Gains(NamedTuple):
+    first: int  # the first spectrum that they apply to
+    level: Samples
+    sigma: Samples
+
+
 class FloatScaling:
-    """Floats as 16-bit integers, with one gain and offset for each channel, set by `head`."""
+    """Floats as 16-bit integers, with a gain and an offset for each channel.
+
+    `head` sets them. They are set again wherever the level of most channels steps, so that the
+    integers neither step nor clip. Give every spectrum to `follow`, in order. Those before
+    `settled` can then be scaled, in any order and always with the same result.
+    """
 
     def __init__(self, head: Samples) -> None:
-        self._level, self._sigma = _rough_levels(
-            head if len(head) else np.zeros((1, head.shape[1]))
-        )
+        head = head if len(head) else np.zeros((1, head.shape[1]))
+        self._gains = [_Gains(0, *_rough_levels(head))]
+        self._recent: list[Samples] = []  # steady spectra of the watched channels
+        self._watch(head)
+        self._step: list[Samples] = []  # the latest spectra, while they may be a step
+        self.followed = self.settled = 0
 
-    def __call__(self, chunk: Samples) -> Raw:
-        scaled = (chunk - self._level) * (_FLOAT_SIGMA / self._sigma) + _FLOAT_LEVEL
+    @classmethod
+    def before_any_step(cls, head: Samples) -> Self:
+        """With gains from as much of a long `head` as has one level."""
+        (trial := cls(head[:STEP_SPECTRA])).follow(head)
+        steps = [gains.first for gains in trial._gains[1:] if gains.first]
+        return cls(head[: min(steps, default=len(head))])
+
+    def follow(self, chunk: Samples) -> None:
+        while len(chunk):
+            # Parts end at fixed places, so that the result does not depend on the chunks' sizes.
+            room = STEP_SPECTRA - max(sum(map(len, self._step)), self.followed % STEP_SPECTRA)
+            self._follow_part(chunk[:room])
+            chunk = chunk[room:]
+
+    def __call__(self, chunk: Samples, first: int) -> Raw:
+        """Scale spectra, of which the first is number `first`."""
+        index = bisect.bisect_right(self._gains, first, key=lambda gains: gains.first) - 1
+        _, level, sigma = self._gains[index]
+        if index + 1 < len(self._gains) and (end := self._gains[index + 1].first) < first + len(
+            chunk
+        ):
+            return np.concatenate(
+                [self(chunk[: end - first], first), self(chunk[end - first :], end)]
+            )
+        scaled = (chunk - level) * (_FLOAT_SIGMA / sigma) + _FLOAT_LEVEL
         recorded = chunk.any(axis=1, keepdims=True)
         return np.asarray(np.clip(np.rint(scaled), 1, 65_535) * recorded, np.uint16)
+
+    def _follow_part(self, part: Samples) -> None:
+        watched, recorded = part[:, self._watched].astype(np.float64), part.any(axis=1)
+        is_far = np.abs(watched - self._recent_level) > _STEP_SIGMAS * self._recent_sigma
+        has_moved = 2 * is_far.sum(axis=1) > len(self._watched)
+        is_steady = ~recorded | ~(has_moved | self._is_near_clipping)
+        after_steady = int(np.flatnonzero(is_steady)[-1]) + 1 if is_steady.any() else 0
+        self._step = [*(() if after_steady else self._step), part[after_steady:]]
+        self._recent.append(watched[is_steady & recorded])
+        self.followed += len(part)
+        self.settled = self.followed - sum(map(len, self._step))
+        if self.followed - self.settled == STEP_SPECTRA:
+            self._add_gains(np.concatenate(self._step))
+            self._step, self.settled = [], self.followed
+        elif not self.followed % STEP_SPECTRA:
+            self._follow_drift()
+
+    def _follow_drift(self) -> None:
+        recent, self._recent = np.concatenate(self._recent)[::8], []
+        if len(recent) >= STEP_SPECTRA // 16:
+            self._recent_level = recent.mean(axis=0)
+            self._recent_sigma = np.maximum(
+                recent.std(axis=0), self._gains[-1].sigma[self._watched]
+            )
+            self._is_near_clipping = abs(self._drift_sigmas()) > _MAX_DRIFT_SIGMAS
+
+    def _drift_sigmas(self) -> float:
+        """How far the level has moved since the gains were set."""
+        _, level, sigma = self._gains[-1]
+        return float(np.median((self._recent_level - level[self._watched]) / sigma[self._watched]))
+
+    def _add_gains(self, spectra: Samples) -> None:
+        level, sigma = _rough_levels(spectra)
+        # The integers carry on from where they had drifted to, unless that is near their limits.
+        drift = 0.0 if self._is_near_clipping else self._drift_sigmas()
+        self._gains.append(_Gains(self.settled, level - drift * sigma, sigma))
+        self._watch(spectra)
+
+    def _watch(self, spectra: Samples) -> None:
+        """Choose a few live channels, and take their recent level from these spectra."""
+        varying = np.flatnonzero(spectra.max(axis=0) > spectra.min(axis=0))
+        varying = varying if len(varying) else np.arange(spectra.shape[1])
+        self._watched = varying[:: -(-len(varying) // _WATCHED_CHANNELS)]
+        self._recent_level = np.median(spectra[:STEP_SPECTRA, self._watched].astype(float), axis=0)
+        self._recent_sigma = self._gains[-1].sigma[self._watched]
+        self._recent = []
+        self._is_near_clipping = False
 
 
 def _rough_levels(head: Samples) -> tuple[Samples, Samples]:
@@ -73,6 +162,11 @@ def _rough_levels(head: Samples) -> tuple[Samples, Samples]:
     sigma = np.where(sigma > 0, sigma, deviation.mean(axis=0))
     if not (varies := sigma > 0).any():
         return level, np.ones_like(sigma)
+    # A step among these spectra is not noise, and would leave the real noise under one count.
+    if len(head) > 1:
+        quick = np.abs(np.diff(head, axis=0)).mean(axis=0)
+        if np.median(quick[varies] / sigma[varies]) < 1 / 8:
+            sigma = quick
     # A channel that is dead now may come alive, most likely looking like the others.
     level[~varies], sigma[~varies] = np.median(level[varies]), np.median(sigma[varies])
     return level, sigma
