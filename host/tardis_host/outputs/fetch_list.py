@@ -1,6 +1,7 @@
 """fetch.csv, from which `your_candmaker.py` makes the files that FETCH reads."""
 
 import glob
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,6 +16,8 @@ from tardis_host.support.printable import printable
 _HEADER = ("file", "snr", "stime", "width", "dm", "label", "chan_mask_path", "num_files")
 _SUFFIXES = {"SIGPROC": (".fil",), "PSRFITS": (".fits", ".sf")}  # `your` tells formats by suffix
 
+log = logging.getLogger(__name__)
+
 
 def write_fetch(
     scratch: Path, directory: Path, rows: Sequence[Row], beams: Mapping[int, Beam]
@@ -26,6 +29,11 @@ def write_fetch(
     seen = [beams[number] for number in sorted({row.beam for row in rows})]
     files = {beam.number: _file(beam, scratch, directory) for beam in seen}
     masks = {beam.number: _mask(beam, scratch, directory) for beam in seen if files[beam.number]}
+    if any(masks.values()):
+        log.info(
+            "fetch.csv names a mask, which `your` 0.6.7 cannot read with NumPy 1.24 or later: "
+            "add --cutouts to get FETCH's files"
+        )
     lines = []
     for row in filter(lambda row: files[row.beam], rows):
         one, beam = row.candidate, beams[row.beam]
