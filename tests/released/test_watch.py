@@ -40,7 +40,9 @@ def watched(request, tmp_path_factory):
 def test_a_json_line_keeps_its_keys_and_their_types(watched):
     stored, _, now = watched
     then = json.loads((stored / "line.json").read_text())
-    assert {key: type(now[key]) for key in then} == {key: type(then[key]) for key in then}
+    stated = [key for key in then if then[key] is not None]  # a null may have gained a value
+    assert {key: type(now[key]) for key in stated} == {key: type(then[key]) for key in stated}
+    assert set(then) <= set(now)
     assert (now["version"], now["trigger"], now["beams"]) == (then["version"], True, [0])
     assert [now["time_s"], now["dm"]] == pytest.approx([5.2, 80], rel=0.05)
 

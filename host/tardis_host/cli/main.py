@@ -10,15 +10,21 @@ import shlex
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib.metadata import version
 from typing import NoReturn
 
-from tardis_host.support.messages import EXPECTED_ERRORS, explain, printing_log, show
+from tardis_host.support.messages import (
+    EXPECTED_ERRORS,
+    explain,
+    messages_in_background,
+    printing_log,
+    show,
+)
 from tardis_host.support.printable import printable
-from tardis_host.support.signals import Stopped, stops_as_exceptions
+from tardis_host.support.signals import SIGNALLED, Stopped, stops_as_exceptions
 
 _PROGRAM = "tardis-fpga"
-_SIGNALLED = 128  # shells report a signal as this plus its number
 
 TASKS = {
     "Find bursts": {
@@ -62,6 +68,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal may be unable to encode a file name.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # A log that stalls must not hold up a live search.
+    with messages_in_background() if words[:1] == ["watch"] else nullcontext():
+        return _run(words)
+
+
+def _run(words: list[str]) -> int:
     try:
         with stops_as_exceptions(), printing_log():
             args = _parser(words[:1]).parse_args(words)
@@ -73,13 +85,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader of our output (`head`, say) has exited. Without this, Python would report the
         # broken pipe again on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _SIGNALLED + signal.SIGPIPE
+        return SIGNALLED + signal.SIGPIPE
     except EXPECTED_ERRORS as error:
         show(f"error: {explain(error)}")
         return 1
     except Stopped as stop:
         show("interrupted")
-        return _SIGNALLED + stop.number
+        return SIGNALLED + stop.number
 
 
 class _Parser(argparse.ArgumentParser):

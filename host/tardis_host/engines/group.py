@@ -3,6 +3,7 @@
 import itertools
 import queue
 import threading
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -18,7 +19,7 @@ from tardis_model.detection.events import EVENT, Events
 from tardis_model.errors import TardisError
 from tardis_model.planning.plan import Plan
 
-_ABANDON_S = 2.0  # how long an unfinished chain is given to tidy up
+_ABANDON_S = 1.0  # how long unfinished chains are given to tidy up
 
 
 @contextmanager
@@ -81,6 +82,9 @@ class ChainGroup:
         threads, self._threads = self._threads, []
         for thread in threads:
             thread.abandon()
+        give_up = time.monotonic() + _ABANDON_S
+        for thread in threads:
+            thread.join(max(give_up - time.monotonic(), 0))
 
     def mask_counts(self) -> MaskCounts:
         return MaskCounts.joined([chain.mask_counts() for chain in self._chains])
@@ -124,7 +128,9 @@ class _ChainThread:
     def abandon(self) -> None:
         self._is_abandoned = True
         self.chunks.put(None)
-        self._thread.join(_ABANDON_S)
+
+    def join(self, timeout_s: float) -> None:
+        self._thread.join(timeout_s)
 
     def _input(self) -> Iterator[Raw]:
         while True:

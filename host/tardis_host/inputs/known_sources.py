@@ -48,6 +48,11 @@ class KnownSources:
         apart = (separation_deg(position_deg, one[1:3]) / self.radius_deg for one in self.sources)
         return Nearby([pair for pair in zip(self.sources, apart, strict=True) if pair[1] <= 1])
 
+    def within_reach(self, position_deg: tuple[float, float] | None) -> "KnownSources":
+        """Only those that could match a burst at this position."""
+        sources = tuple(source for source, _ in self.near(position_deg).sources)
+        return KnownSources(sources, self.radius_deg)
+
 
 @dataclass(frozen=True)
 class Nearby:

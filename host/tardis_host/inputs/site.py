@@ -1,6 +1,7 @@
 """Observatory details that a VOEvent needs and that recordings do not contain."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from tardis_model.survey.text import read_toml
 
 SITE_VERSION = 1
 _RANGES = {"beam_angle_deg": (-360, 360), "ra_deg": (0, 360), "dec_deg": (-90, 90), "npol": (1, 2)}
+_LISTS = {"beam_ra_deg": _RANGES["ra_deg"], "beam_dec_deg": _RANGES["dec_deg"]}
 _POSITIVE = (1e-12, 1e12)
 
 
@@ -29,6 +31,8 @@ class Site:
     backend: str = "tardis-fpga"
     ra_deg: float | None = None  # for sources whose headers have no position
     dec_deg: float | None = None
+    beam_ra_deg: Sequence[float] = ()  # each beam's centre, for headers that do not give it
+    beam_dec_deg: Sequence[float] = ()
 
 
 def read_site(path: Path) -> Site:
@@ -49,6 +53,11 @@ def _site(given: dict[str, object]) -> Site:
         if known[key].type is str:
             if not isinstance(value, str) or not value.strip() or printable(value) != value:
                 raise TardisError(f"{key} must be one line of text, in quotes")
+        elif key in _LISTS:
+            if not isinstance(value, list) or any(type(one) not in (int, float) for one in value):
+                raise TardisError(f"{key} must list a number for each beam, like [83.6, 84.1]")
+            for one in value:
+                check_range(f"each of {key}", one, *_LISTS[key])
         elif type(value) not in (int, float):
             raise TardisError(f"{key} must be a number, without quotes")
         else:
@@ -59,4 +68,7 @@ def _site(given: dict[str, object]) -> Site:
         raise TardisError("give both ra_deg and dec_deg, or neither")
     if not re.fullmatch(r"ivo://[\w.~-]{3,}(/[\w.~-]+)+", str(given["ivorn"]), re.ASCII):
         raise TardisError('ivorn must be like "ivo://institute/instrument"')
-    return Site(**given)  # type: ignore[arg-type]
+    site = Site(**given)  # type: ignore[arg-type]
+    if len(site.beam_ra_deg) != len(site.beam_dec_deg):
+        raise TardisError("beam_ra_deg and beam_dec_deg must have the same length")
+    return site

@@ -11,9 +11,9 @@ import numpy as np
 
 from tardis_host.recordings import Recording, Samples
 from tardis_host.recordings.streams import ending_pipes
-from tardis_host.support.signals import on_first_stop_signal
+from tardis_host.support.signals import Shutdown
 
-_PIECE_S = 0.05  # of sky, read at a time
+_PIECE_S = 0.05  # of data, read at a time
 _IDLE_S = 0.05
 _MAX_HELD_VALUES = 1 << 26  # while the search catches up, as it must after its lead-in
 _MAX_HELD_S = 60.0
@@ -43,7 +43,7 @@ def arriving(recording: Recording) -> Iterator[Iterator[Samples]]:
         except Exception as error:
             pieces.put(error)
 
-    with ending_pipes() as end, on_first_stop_signal(end):
+    with ending_pipes() as end, Shutdown().listening(end):
         threading.Thread(target=read, daemon=True).start()
         yield _taken(pieces, recording)
 

@@ -14,10 +14,11 @@ from tardis_model.survey.band import Band
 class Arrival(NamedTuple):
     """(time, channel) `samples`, from the spectrum that is `first` after `start`."""
 
-    beam: int  # of the source's own
+    beam: int  # counted within the source
     start: float | None  # in Unix seconds
     first: int
     samples: Samples
+    header: Recording  # of the observation that they belong to
     first_channel: int = 0
 
 
@@ -28,6 +29,7 @@ class LiveSource(ABC):
     beams: list[Recording]  # as they are searched; a header that comes later changes them
     stored: Recording | None = None  # the first, before any averaging, if its header has come
     policy: DeliveryPolicy
+    states_start = True  # its headers say when the observation began, as a trigger must
     unreadable = 0  # heaps or connections
 
     @abstractmethod

@@ -1,9 +1,7 @@
 """Power beams in SPEAD heaps over UDP, as FBFUSE sends them."""
 
-import ipaddress
 import logging
 import math
-import socket
 import time
 from typing import Any
 
@@ -11,15 +9,17 @@ import numpy as np
 
 from tardis_host.live.ring import DeliveryPolicy
 from tardis_host.live.source import Arrival, Arrivals, LiveSource, expected_header
-from tardis_host.support.addresses import LOOPBACK, Address, parse_address
+from tardis_host.live.spead_sockets import listening, split_range
+from tardis_host.support.addresses import parse_address
+from tardis_host.support.utc import mjd_of
 from tardis_model.errors import TardisError
 from tardis_model.survey.band import Band
 from tardis_model.survey.limits import MAX_BEAMS, check_range
 
 TIMESTAMP, BEAM, FIRST_CHANNEL, PAYLOAD = 0x1600, 0x5555, 0x4103, 0x5556
+_STREAM_CONTROL = 0x6
 PATIENCE_S = 0.2
 _SETTINGS = ("epoch", "clock", "channels", "beams", "first_beam", "order", "samples", "interface")
-_BUFFER_BYTES, _HELD_HEAPS, _OPEN_HEAPS = 1 << 26, 1 << 14, 256
 _GATHER_S = 0.01
 _LAST_EPOCH = 1e10
 
@@ -29,20 +29,27 @@ log = logging.getLogger(__name__)
 class SpeadListener(LiveSource):
     """A heap is bytes of one beam and sub-band, by time and then channel. It never ends."""
 
+    states_start = False
+
     def __init__(self, where: str, band: Band) -> None:
         address = parse_address(where, "spead")
         try:
             self._configure(address.settings, band)
+            hosts = split_range(address.host)
         except TardisError as error:
             raise TardisError(f"{where}: {error}") from None
-        self._stream, port = _listening(address)
+        self._streams, port = listening(hosts, address)
         self._name = f"spead://{address._replace(port=port)}"
         log.info("listening on %s", self._name)
         self.beams = [expected_header(f"{self._name} beam {n}", band, 8) for n in self._numbers]
+        for beam in self.beams:
+            beam.start_mjd = mjd_of(self._epoch)
         self.stored, self.policy = self.beams[0], DeliveryPolicy(PATIENCE_S, False, self._channels)
         if self._is_rising:
             self.stored.file_order = np.arange(band.channels)[::-1]
         self._band, self._first_tick = band, -1
+        self._contradiction = ""  # between the payload's descriptor and the settings
+        self._is_sign_given, self._has_warned_of_sign = "samples" in address.settings, False
 
     def _configure(self, given: dict[str, str], band: Band) -> None:
         def number(key: str, usual: float, least: float, most: float, kind: Any = int) -> Any:
@@ -77,27 +84,69 @@ class SpeadListener(LiveSource):
         import spead2
 
         while True:
-            try:
-                items = {item.id: item for item in self._stream.get_nowait().get_items()}
-            except spead2.Empty:
+            heaps = []
+            for stream in self._streams:
+                try:
+                    heaps.append(stream.get_nowait())
+                except spead2.Empty:
+                    continue
+                except spead2.Stopped:
+                    return
+            yield from map(self._read, heaps)
+            if not heaps:
                 yield None
                 time.sleep(_GATHER_S)  # waking for each heap costs more
-                continue
-            except spead2.Stopped:
-                return
-            if not items:  # a start, a stop or descriptors
-                continue
-            try:
-                yield self._arrival(items)
-            except TardisError as error:
-                self.unreadable += 1
-                if math.log10(self.unreadable).is_integer():
-                    log.warning("%s: unreadable heap %d %s", self._name, self.unreadable, error)
 
     def close(self) -> None:
-        self._stream.stop()
+        for stream in self._streams:
+            stream.stop()
+
+    def _read(self, heap: Any) -> Arrival | None:
+        try:
+            for raw in heap.get_descriptors():
+                if raw.id == PAYLOAD:
+                    self._compare_descriptor(raw, heap.flavour)
+            items = {item.id: item for item in heap.get_items() if item.id != _STREAM_CONTROL}
+            return self._arrival(items) if items else None
+        except TardisError as error:
+            self.unreadable += 1
+            if math.log10(self.unreadable).is_integer():
+                log.warning("%s: unreadable heap %d %s", self._name, self.unreadable, error)
+            return None
+
+    def _compare_descriptor(self, raw: Any, flavour: Any) -> None:
+        """Take the payload's sign from it, unless that was set. Note any other difference."""
+        import spead2
+
+        try:
+            described = spead2.Descriptor.from_raw(raw, flavour)
+        except Exception:  # NumPy and Python's parser each raise several kinds
+            raise TardisError("has a descriptor of its payload that cannot be read") from None
+        dtype, shape = described.dtype, tuple(described.shape)
+        types = [(dtype.kind, 8 * dtype.itemsize)] if dtype else list(described.format)
+        axes = [size for size in shape[:: -1 if described.order == "F" else 1] if size != 1]
+        self._contradiction = ""
+        if types not in ([("i", 8)], [("u", 8)]):
+            self._contradiction = f"samples of type {dtype or types}: send 8-bit integers"
+        elif len(axes) > 2 or (len(axes) == 2 and axes[1] not in (None, self._channels)):
+            self._contradiction = (
+                f"the shape {shape}: send it by time and then {self._channels} channels, or set "
+                "channels"
+            )
+        elif (sign := 0x80 * (types[0][0] == "i")) != self._sign:
+            if not self._is_sign_given:
+                self._sign = sign
+            elif not self._has_warned_of_sign:
+                self._has_warned_of_sign = True
+                log.warning(
+                    "%s: the sender describes its samples as %s, but the samples setting is used",
+                    self._name,
+                    "signed" if sign else "unsigned",
+                )
 
     def _arrival(self, items: dict[int, Any]) -> Arrival:
+        if self._contradiction:
+            raise TardisError(f"is described as having {self._contradiction}")
         if lacking := {TIMESTAMP, BEAM, PAYLOAD} - set(items):
             raise TardisError(f"lacks item {min(lacking):#x}: send power beams, not voltages")
         tick, beam, channel = (_number(items.get(key)) for key in (TIMESTAMP, BEAM, FIRST_CHANNEL))
@@ -115,38 +164,11 @@ class SpeadListener(LiveSource):
             spectra, channel = spectra[:, ::-1], band.channels - count - channel
         start = self._epoch + self._first_tick / self._clock_hz
         first = round((tick - self._first_tick) / self._clock_hz / band.sample_s)
-        return Arrival(beam - self._numbers.start, start, first, spectra, channel)
+        beam -= self._numbers.start
+        return Arrival(beam, start, first, spectra, self.beams[beam], channel)
 
 
 def _number(item: Any) -> int:
     if item is None:
         return 0
     return int(item.immediate_value) if item.is_immediate else int.from_bytes(bytes(item)[:8])
-
-
-def _listening(address: Address) -> tuple[Any, int]:
-    try:
-        import spead2.recv
-    except ImportError:
-        raise TardisError("SPEAD needs spead2: install tardis-fpga[spead]") from None
-    # A sender that stops may start again.
-    config = spead2.recv.StreamConfig(
-        max_heaps=_OPEN_HEAPS, stop_on_stop_item=False, allow_out_of_order=True
-    )
-    ring = spead2.recv.RingStreamConfig(heaps=_HELD_HEAPS)
-    stream = spead2.recv.Stream(spead2.ThreadPool(), config, ring)
-    logging.getLogger("spead2").setLevel(logging.ERROR)  # its losses are counted here as gaps
-    try:
-        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as receiver:
-            host = socket.gethostbyname(address.host)
-            receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
-            if ipaddress.ip_address(host).is_multicast:
-                interface = address.settings.get("interface", LOOPBACK)
-                request = socket.inet_aton(host) + socket.inet_aton(interface)
-                receiver.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-                receiver.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
-            receiver.bind((host, address.port))
-            stream.add_udp_reader(receiver)
-            return stream, receiver.getsockname()[1]
-    except OSError as error:
-        raise TardisError(f"cannot listen on {address}: {error.strerror or error}") from None

@@ -16,7 +16,7 @@ from tardis_host.recordings.base import chunk_spectra
 from tardis_host.support.atomic import free_bytes
 from tardis_model.errors import TardisError
 
-_ENDLESS_SHARE = 0.5  # of the free space; the rest is for the results, and for the recorder
+_MAX_DISK_FRACTION = 0.5  # of the free space; the rest is for the results, and for the recorder
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ class Spool:
 
     def keep_what_fits(self) -> None:
         """From now on a lack of room ends the keeping, and not the search."""
-        room = _ENDLESS_SHARE * free_bytes(Path(tempfile.gettempdir())) / self._spectrum_bytes
+        room = _MAX_DISK_FRACTION * free_bytes(Path(tempfile.gettempdir())) / self._spectrum_bytes
         self._must_keep, self._max_kept = False, self.kept + room
 
     def read(self, start: int, count: int) -> Samples:

@@ -17,17 +17,19 @@ from tardis_host.live.source import Arrival, Arrivals, LiveSource, expected_head
 from tardis_host.recordings import Reading, Recording
 from tardis_host.recordings.base import replace_non_finite
 from tardis_host.recordings.channels import is_same_band
-from tardis_host.recordings.dada.reader import DadaPiece, DadaPipe, read_stream
+from tardis_host.recordings.dada.reader import DadaPiece, DadaPipe, StreamReader
 from tardis_host.recordings.opening import open_source
 from tardis_host.recordings.streams import PeekableStream
 from tardis_host.support.addresses import parse_address
+from tardis_host.support.messages import explain
 from tardis_host.support.utc import unix_of
 from tardis_model.errors import TardisError
 from tardis_model.survey.band import Band
 
 DADA_PORT = 56056
-PATIENCE_S = 2.0  # nothing is lost on these, so a beam that lags is likely to come
+PATIENCE_S = 1.0  # these lose nothing, so a beam that lags is likely to come
 _PIECE_S, _WAKE_S = 0.03, 0.2
+_HUNG_S = 2.0  # a sender that is silent for so long gives way to a new one
 _SAME_SAMPLE = 1e-8  # a third of a millisecond in a night
 
 log = logging.getLogger(__name__)
@@ -46,37 +48,37 @@ class Replayed(LiveSource):
 
 
 class _Stream(LiveSource):
-    """Only one that is alone may bring several beams, as the others cannot wait for its header."""
+    """It may bring several beams only if it is the sole source: others cannot await its header."""
 
     policy = DeliveryPolicy(PATIENCE_S)
 
     def __init__(self, name: str, band: Band, is_alone: bool) -> None:
-        self._name, self._band, self._is_choosing = name, band, is_alone
+        self._name, self._band, self._awaits_header = name, band, is_alone
         self.beams = [expected_header(name, band)]
         self._arrivals = self._read()
-        while self._is_choosing and self.stored is None:
+        while self._awaits_header and self.stored is None:
             next(self._arrivals)
-        self._is_choosing = False
+        self._awaits_header = False
 
     def arrivals(self) -> Arrivals:
         return self._arrivals
 
     @abstractmethod
     def _read(self) -> Arrivals:
-        """It gives None once it has met a header."""
+        """It yields None after each header that it accepts."""
 
-    def _meet(self, beams: Sequence[Recording], stored: Recording) -> None:
+    def _accept_header(self, beams: Sequence[Recording], stored: Recording) -> None:
         """Take what a header says, if it is what the search was set up for."""
         new, old = beams[0], self.beams[0]
         is_exact = math.isclose(new.band.sample_s, old.band.sample_s, rel_tol=_SAME_SAMPLE)
-        if not (is_same_band(new.band, old.band) and (is_exact or self._is_choosing)):
+        if not (is_same_band(new.band, old.band) and (is_exact or self._awaits_header)):
             band = new.band
             raise TardisError(
                 f"{self._name} has low_mhz = {band.low_mhz:.10g}, high_mhz = {band.high_mhz:.10g}, "
                 f"channels = {band.channels} and sample_s = {band.sample_s:.12g}: change the "
                 "survey's [band] to match"
             )
-        if not self._is_choosing and (len(beams) != len(self.beams) or new.bits > 8 >= old.bits):
+        if not self._awaits_header and (len(beams) != len(self.beams) or new.bits > 8 >= old.bits):
             raise TardisError(
                 f"{self._name} brings {len(beams)} beams of {new.bits} bits, which were not "
                 "expected: start again with it as the only source"
@@ -86,16 +88,15 @@ class _Stream(LiveSource):
     def _dada(self, pieces: Iterator[DadaPiece]) -> Arrivals:
         for beams, first, samples in pieces:
             if not samples.shape[1]:
-                self._meet(beams, beams[0])
-                levels = np.zeros((len(beams), samples.shape[2]), np.float32)
+                self._accept_header(beams, beams[0])
+                self._levels = np.zeros((len(beams), samples.shape[2]), np.float32)
                 yield None
                 continue
             # A long page goes in by slices, so that no beam waits for all of another's.
             for at in range(0, samples.shape[1], step := 8 * _piece_spectra(beams[0].band)):
                 for beam, spectra in enumerate(samples[:, at : at + step]):
-                    yield Arrival(
-                        beam, beams[0].began, first + at, replace_non_finite(spectra, levels[beam])
-                    )
+                    finite = replace_non_finite(spectra, self._levels[beam])
+                    yield Arrival(beam, beams[0].began, first + at, finite, beams[beam])
 
 
 class Piped(_Stream):
@@ -112,13 +113,13 @@ class Piped(_Stream):
             refuse_averaging(self._name, reading)
             yield from self._dada(itertools.chain([pipe.opening], pipe.pieces))
         else:
-            self._meet([reading.apply(pipe)], pipe)
+            self._accept_header([reading.apply(pipe)], pipe)
             yield None
             yield from _played(self.beams[0])
 
 
 class DadaListener(_Stream):
-    """It never ends. A new connection takes the place of the one before, which may have hung."""
+    """It never ends. Like `dada_nicdb`, it takes a connection for each transfer, and replies."""
 
     def __init__(self, where: str, band: Band, is_alone: bool) -> None:
         address = parse_address(where, "dada", DADA_PORT)
@@ -131,7 +132,7 @@ class DadaListener(_Stream):
             raise TardisError(f"cannot listen on {address}: {error.strerror}") from None
         name = f"dada://{address._replace(port=self._server.getsockname()[1])}"
         log.info("listening on %s", name)
-        self._is_closed = False
+        self._is_closed, self._reader = False, StreamReader(name, band)
         super().__init__(name, band, is_alone)
 
     def close(self) -> None:
@@ -145,11 +146,26 @@ class DadaListener(_Stream):
                     continue
                 try:
                     with self._server.accept()[0] as sender:
-                        stream = PeekableStream(lambda most: self._receive(sender, most))
-                        yield from self._dada(read_stream(self._name, stream, self._band))
-                except (TardisError, OSError) as error:
+                        yield from self._transfers(sender)
+                except OSError as error:
                     self.unreadable += 1
-                    log.error("dropped a connection to %s: %s", self._name, error)
+                    log.error("lost a connection to %s: %s", self._name, explain(error))
+
+    def _transfers(self, sender: socket.socket) -> Arrivals:
+        reader, stream = self._reader, PeekableStream(lambda most: self._receive(sender, most))
+        try:
+            yield from self._dada(reader.read(stream))
+        except TardisError as error:
+            self.unreadable += 1
+            log.error("left out a transfer to %s: %s", self._name, error)
+            reader.forget()
+            # `dada_dbnic` gives up after a failed transfer, and its ring's writer then blocks.
+            while reader.header and (unwanted := stream.some(1 << 20)):
+                reader.received += len(unwanted)
+        if reader.header:
+            with suppress(OSError, TardisError):  # other senders do not wait for a reply
+                sender.settimeout(_HUNG_S)
+                sender.sendall(reader.header.acknowledgement(reader.received))
 
     def _receive(self, sender: socket.socket, most: int) -> bytes:
         heard = time.monotonic()
@@ -157,7 +173,7 @@ class DadaListener(_Stream):
             while not self._is_closed:
                 if select.select([sender], [], [], _WAKE_S)[0]:
                     return sender.recv(most)
-                is_silent = time.monotonic() - heard > PATIENCE_S
+                is_silent = time.monotonic() - heard > _HUNG_S
                 if is_silent and select.select([self._server], [], [], 0)[0]:
                     break
         return b""
@@ -173,7 +189,7 @@ def _played(recording: Recording) -> Arrivals:
     # A file is slow to read in small pieces, and a pipe would be late in large ones.
     step = _piece_spectra(recording.band) * (1 if recording.length is None else 8)
     for chunk in recording.chunks(step):
-        yield Arrival(0, start, first, chunk)
+        yield Arrival(0, start, first, chunk, recording)
         first += len(chunk)
 
 

@@ -1,11 +1,12 @@
 """candidates.csv: the main list of candidates."""
 
 from collections.abc import Mapping, Sequence
+from enum import IntEnum
 from pathlib import Path
 
 from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.coincidence import Row
-from tardis_host.inputs.known_sources import KnownSources
+from tardis_host.inputs.known_sources import KnownSources, Nearby
 from tardis_host.outputs.beams import BeamHeader
 from tardis_host.outputs.csv_files import escape_formula, write_csv
 from tardis_host.recordings.base import DAY_S
@@ -21,9 +22,36 @@ COLUMNS = (
     *_FITTED,
 )
 _NAMES = ("file", "source", "known_source")
+_FORMATS = (
+    {"time_s": ".6f", "dm": ".3f", "snr": ".2f", "width_s": ".6g", "mjd": ".10f"}
+    | {"ra_deg": ".6f", "dec_deg": ".6f"}
+    | {name: ".7g" if name.endswith("mhz") else ".4g" for name in _FITTED}
+)
 _DM_ERROR_WIDTHS = 2  # noise can tilt a sweep by about this many of the burst's widths
 
-Fields = dict[str, str]
+Values = dict[str, str | int | float | tuple[int, ...] | None]  # by column
+Fields = dict[str, str]  # the same, as text
+
+
+class Kind(IntEnum):
+    """Where there is not room to plot or keep every candidate, a higher kind comes first."""
+
+    FLAGGED = 0
+    KNOWN = 1
+    NEW = 2
+
+    @classmethod
+    def of(cls, flag: object, known_source: object) -> "Kind":
+        return cls.FLAGGED if flag else cls.KNOWN if known_source else cls.NEW
+
+
+def best_to_plot(
+    candidates: Sequence[Candidate], nearby: Nearby, band: Band, count: int
+) -> list[Candidate]:
+    def kind(one: Candidate) -> Kind:
+        return Kind.of(one.flag, nearby.name_at(one.dm, dm_error(one, band)))
+
+    return sorted(candidates, key=lambda one: (-kind(one), one.rank()))[:count]
 
 
 def listed(
@@ -31,26 +59,36 @@ def listed(
 ) -> list[Fields]:
     positions = {number: beam.recording.pointing.position_deg for number, beam in beams.items()}
     nearby = {position: known.near(position) for position in set(positions.values())}
-    lines = []
-    for row in rows:
-        one, result, position = row.candidate, beams[row.beam].result, positions[row.beam]
-        mjd = ""
-        if result.start_mjd is not None:
-            mjd = f"{result.start_mjd + (one.time_s - result.offset_s) / DAY_S:.10f}"
-        values = (
-            *(f"{one.time_s:.6f}", f"{one.dm:.3f}", f"{one.snr:.2f}", f"{one.width_s:.6g}"),
-            *(str(row.beam), result.name, one.flag, " ".join(map(str, row.beams))),
-            *(mjd, result.source_name),
-            *((f"{angle:.6f}" for angle in position) if position else ("", "")),
-            nearby[position].name_at(one.dm, dm_error(one, result.band)),
-            *(_number(getattr(one, name), 7 if "mhz" in name else 4) for name in _FITTED),
-        )
-        lines.append(dict(zip(COLUMNS, values, strict=True)))
-    return lines
+    return [as_text(values_of(row, beams[row.beam], nearby[positions[row.beam]])) for row in rows]
 
 
-def _number(value: float | None, digits: int) -> str:
-    return "" if value is None else f"{value:.{digits}g}"
+def values_of(row: Row, beam: BeamHeader, nearby: Nearby) -> Values:
+    """A row's values, rounded as the list shows them."""
+    one, result = row.candidate, beam.result
+    mjd = None
+    if result.start_mjd is not None:
+        mjd = result.start_mjd + (one.time_s - result.offset_s) / DAY_S
+    values = (
+        *(one.time_s, one.dm, one.snr, one.width_s),
+        *(int(row.beam), result.name, one.flag, tuple(map(int, row.beams))),
+        *(mjd, result.source_name, *(beam.recording.pointing.position_deg or (None, None))),
+        nearby.name_at(one.dm, dm_error(one, result.band)),
+        *(getattr(one, name) for name in _FITTED),
+    )
+    return {
+        name: value if value is None or name not in _FORMATS else float(_text(name, value))
+        for name, value in zip(COLUMNS, values, strict=True)
+    }
+
+
+def as_text(values: Values) -> Fields:
+    return {name: _text(name, value) for name, value in values.items()}
+
+
+def _text(column: str, value: object) -> str:
+    if isinstance(value, tuple):
+        return " ".join(map(str, value))
+    return "" if value is None else format(value, _FORMATS.get(column, ""))
 
 
 def dm_error(candidate: Candidate, band: Band) -> float:

@@ -12,7 +12,7 @@ from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.coincidence import Row, match_beams
 from tardis_host.inputs.known_sources import KnownSources
 from tardis_host.outputs.beams import Beam
-from tardis_host.outputs.candidate_list import Fields, listed, write_candidates
+from tardis_host.outputs.candidate_list import Fields, Kind, listed, write_candidates
 from tardis_host.outputs.fetch_list import write_fetch
 from tardis_host.outputs.heimdall import coincidencer_name, write_cand
 from tardis_host.outputs.presto import write_singlepulse
@@ -62,7 +62,8 @@ def write_results(each: Sequence[Beam], directory: Path, choice: OutputChoice) -
     ]
     fields = listed(rows, beams, choice.known)
     pictured = [(number, row) for number, row in enumerate(rows, 1) if row.candidate.waterfall]
-    pictured.sort(key=lambda pair: pair[1].candidate.rank())
+    kinds = [Kind.of(line["flag"], line["known_source"]) for line in fields]
+    pictured.sort(key=lambda pair: (-kinds[pair[0] - 1], pair[1].candidate.rank()))
     plots = {
         number: _plot(row.candidate, beams[row.beam], fields[number - 1])
         for number, row in pictured[: max((result.plots for result in results.values()), default=0)]

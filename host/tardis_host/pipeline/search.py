@@ -10,6 +10,8 @@ from tardis_host.conditioning.coverage import Coverage
 from tardis_host.conditioning.feed import open_feed
 from tardis_host.engines.choice import Engine
 from tardis_host.engines.group import open_chains
+from tardis_host.inputs.known_sources import KnownSources
+from tardis_host.outputs.candidate_list import best_to_plot
 from tardis_host.pipeline.options import SearchOptions
 from tardis_host.pipeline.stream import Decisions, Search
 from tardis_host.recordings.base import Recording
@@ -34,6 +36,7 @@ def search_recording(
     options: SearchOptions | None = None,
     progress: bool = False,
     live: Live | None = None,
+    known: KnownSources | None = None,
 ) -> SearchResult:
     """Search one beam with a plan made for its band. `progress` shows bars on a terminal."""
     engine, options, band = engine or Engine(), options or SearchOptions(), plan.survey.band
@@ -67,7 +70,11 @@ def search_recording(
                     live.announce(row.candidate)
         found = [row.candidate for row, _ in search.finish()]
         spectra = BeamSpectra(feed, 0)
-        candidates = with_waterfalls(found, spectra, plan, settings, options.plots, offset_s)
+        nearby = (known or KnownSources()).near(recording.pointing.position_deg)
+        best = best_to_plot(found, nearby, band, options.plots)
+        pictured = with_waterfalls(best, spectra, plan, settings, len(best), offset_s)
+        by_original = dict(zip(best, pictured, strict=True))
+        candidates = [by_original.get(one, one) for one in found]
         bandpass = feed.bandpass()
 
     counts = dict(search.counts) | coverage.counts

@@ -4,7 +4,6 @@ A file, a pipe, `watch` and `search_beams` all drive this one object. They diffe
 blocks come from, and in how long a decision on a candidate may wait.
 """
 
-import bisect
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -45,6 +44,15 @@ class Found(NamedTuple):
     header: Recording  # of the observation that holds the burst's own samples
 
 
+@dataclass
+class _Observed:
+    """The stretch of a beam in which spectra of one observation came."""
+
+    header: Recording
+    first: float = math.inf
+    end: float = -math.inf
+
+
 class Search:
     """Searches one unbroken stretch of time: `push` blocks, ask what is `due`, and `finish`.
 
@@ -64,13 +72,13 @@ class Search:
         self._decisions, self._offset_s = decisions, offset_s
         self._min_snr = options.first_snr(plan)
         self._held: list[Sequence[Block]] = []  # until there are enough to make a lead-in
-        self._headers: list[list[tuple[int, Recording]]] = [[] for _ in range(chains.beams)]
+        self._observed: list[list[_Observed]] = [[] for _ in range(chains.beams)]
         self._prompt: PromptSelector | None = None
         self._selectors: list[Selector] = []
         self._lead_in = self._chain_summed = 0
         self._chain_counts: dict[str, int] = {}
         self.pushed = range(0)
-        self.missing = np.zeros(chains.beams)  # spectra of each beam that never came
+        self.held_spectra = 0  # of those held, how many came in any beam
 
     @property
     def searched_to(self) -> int:
@@ -119,18 +127,35 @@ class Search:
         """Search the next spectra. There is one block for each beam, all of the same time."""
         if not self._selectors:
             self._held.append(blocks)
-            if sum(len(held[0].samples) for held in self._held) >= HEAD_SPECTRA:
-                self._start_from_held()
+            self.held_spectra += max(int((block.missing < 1).sum()) for block in blocks)
+            if self.held_spectra >= HEAD_SPECTRA:
+                self.start_from_held()
             return
         if (first := blocks[0].first) != self.pushed.stop:
             raise ValueError(f"the next block must start at {self.pushed.stop}, not at {first}")
-        for block, headers in zip(blocks, self._headers, strict=True):
-            self.missing[block.beam] += block.missing.sum()
-            if not headers or headers[-1][1] is not block.header:
-                headers.append((first, block.header))
+        for block, observed in zip(blocks, self._observed, strict=True):
+            if not observed or observed[-1].header is not block.header:
+                observed.append(_Observed(block.header))
+            if len(came := first + np.flatnonzero(block.missing < 1)):
+                observed[-1].first, observed[-1].end = min(observed[-1].first, came[0]), came[-1]
         self.pushed = range(self.pushed.start, first + len(blocks[0].samples))
         if len(blocks[0].samples):
             self._take(self._chains.push(_stacked([block.samples for block in blocks])))
+
+    def start_from_held(self) -> None:
+        """Start now, with lead-ins made from the blocks that are held, however few they are."""
+        if not self._held:
+            return
+        held, self._held, self.held_spectra = self._held, [], 0
+        settings = self._options.conditioning(self._plan.survey.band, self._plan.survey)
+        lead_ins = []
+        for blocks in zip(*held, strict=True):
+            samples = np.concatenate([block.samples for block in blocks])
+            head = samples[samples.any(axis=1)][:HEAD_SPECTRA]
+            lead_ins.append(LeadIn(head, settings, blocks[0].header.bits >= 8))
+        self.start(lead_ins, held[0][0].first)
+        for beams in held:
+            self.push(beams)
 
     def flush(self) -> None:
         """Have the chain sum what it holds, instead of waiting for a full block of its own."""
@@ -144,27 +169,19 @@ class Search:
 
     def finish(self) -> list[Found]:
         """End the input. With hindsight this gives every burst, and otherwise those that remain."""
-        if self._held:
-            self._start_from_held()
+        self.start_from_held()
         if not self._selectors:
             return []
         self._take(self._chains.finish())
         self._chain_counts = self._chains.stats()
-        return self._found(self._selectors[-1].finish())
+        return self.abandon()
+
+    def abandon(self) -> list[Found]:
+        """End without using the chain again, and decide on the events that it has already given."""
+        return self._found(self._selectors[-1].finish() if self._selectors else [])
 
     def _refiner(self, spectra: BeamSpectra) -> Refiner:
         return self._options.refiner(self._plan, spectra, self._offset_s)
-
-    def _start_from_held(self) -> None:
-        held, self._held = self._held, []
-        settings = self._options.conditioning(self._plan.survey.band, self._plan.survey)
-        lead_ins = []
-        for blocks in zip(*held, strict=True):
-            head = np.concatenate([block.samples for block in blocks])[:HEAD_SPECTRA]
-            lead_ins.append(LeadIn(head[head.any(axis=1)], settings, blocks[0].header.bits >= 8))
-        self.start(lead_ins, held[0][0].first)
-        for beams in held:
-            self.push(beams)
 
     def _take(self, events: Events) -> None:
         if not len(events) and self._chains.summed == self._chain_summed:
@@ -179,10 +196,10 @@ class Search:
     def _found(self, rows: Sequence[Row]) -> list[Found]:
         band, found = self._plan.survey.band, []
         for row in rows:
-            one, headers = row.candidate, self._headers[row.beam]
-            middle = (one.time_s - self._offset_s + band.sweep_s(one.dm) / 2) / band.sample_s
-            place = bisect.bisect_right(headers, middle, key=lambda pair: pair[0])
-            found.append(Found(row, headers[max(place - 1, 0)][1]))
+            top = (row.candidate.time_s - self._offset_s) / band.sample_s
+            bottom, observed = top + band.sweep_s(row.candidate.dm) / band.sample_s, self._observed
+            overlaps = [min(one.end, bottom) - max(one.first, top) for one in observed[row.beam]]
+            found.append(Found(row, observed[row.beam][int(np.argmax(overlaps))].header))
         return found
 
 

@@ -93,9 +93,11 @@ class Recording(ABC):
     source_name: str = ""
     start_mjd: float | None = None  # of the first spectrum here
     began: float | None = None  # start of the whole observation in Unix seconds, if known
+    utc_start: int | None = None  # the whole second in DADA's UTC_START, in Unix seconds
     offset_s: float = 0.0  # from the start of the file to the first spectrum here
     zero: int = 0  # added to signed integers to make them unsigned
     pointing: Pointing = Pointing()
+    shares_pointing: bool = False  # `pointing` is that of several beams, not this one's centre
     channel_dm: float | None = None  # the coherent dedispersion DM, if the header gives one
     series: str | None = None  # equal for files that may be parts of one observation
     scaling_id: bytes = b""  # equal for files whose integers stand for the same values

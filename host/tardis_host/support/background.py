@@ -6,9 +6,10 @@ import threading
 import time
 from collections.abc import Callable
 
-from tardis_host.support.messages import EXPECTED_ERRORS, explain
+from tardis_host.support.messages import explain
 
 _WARNING_INTERVAL_S = 60.0  # the minimum interval between warnings
+_POLL_S = 0.05
 
 log = logging.getLogger(__name__)
 
@@ -17,19 +18,28 @@ class Background:
     """Runs jobs in order on a thread, with at most `depth` waiting.
 
     When the queue is full a new job is dropped, or the caller blocks if `blocking` is set. `failed`
-    counts the jobs that were dropped or raised an error.
+    counts the jobs that were dropped or raised an error. No call waits once `is_overdue()`.
     """
 
-    def __init__(self, task: str, depth: int, blocking: bool = False) -> None:
-        self._task, self._blocking, self._warned = task, blocking, -_WARNING_INTERVAL_S
-        self._jobs = queue.Queue[Callable[[], object] | None](depth)
+    def __init__(
+        self,
+        task: str,
+        depth: int,
+        blocking: bool = False,
+        is_overdue: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self._task, self._depth, self._blocking = task, depth, blocking
+        self._is_overdue, self._warned = is_overdue, -_WARNING_INTERVAL_S
+        self._jobs = queue.SimpleQueue[Callable[[], object] | None]()
+        self._is_abandoned, self.failed = False, 0
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
-        self.failed = 0
 
-    def has_room(self, share: float = 1) -> bool:
+    def has_room(self, fraction: float = 1) -> bool:
         """Whether the queue is below this fraction of its depth. If not, a failure is counted."""
-        if is_full := not self._blocking and self._jobs.qsize() >= share * self._jobs.maxsize:
+        while self._blocking and self._jobs.qsize() >= self._depth and not self._is_overdue():
+            time.sleep(_POLL_S)
+        if is_full := self._jobs.qsize() >= self._depth * (1 if self._blocking else fraction):
             self.fail("too many are waiting")
         return not is_full
 
@@ -46,15 +56,20 @@ class Background:
                 "cannot %s: %s (%d so far; the search goes on)", self._task, cause, self.failed
             )
 
-    def finish(self) -> None:
+    def finish(self) -> bool:
+        """Wait for the remaining jobs. Returns whether they all ran."""
         self._jobs.put(None)
-        self._thread.join()
+        self._thread.join(_POLL_S)
+        while self._thread.is_alive() and not self._is_overdue():
+            self._thread.join(_POLL_S)
+        if self._thread.is_alive():
+            self._is_abandoned = True
+            self.fail("there was no time left at the end")
+        return not self._is_abandoned
 
     def _work(self) -> None:
-        while job := self._jobs.get():
+        while (job := self._jobs.get()) and not self._is_abandoned:
             try:
                 job()
-            except EXPECTED_ERRORS as error:
-                self.fail(explain(error))
             except Exception as error:  # a bug in one job must not stop later jobs
-                self.fail(repr(error))
+                self.fail(explain(error))

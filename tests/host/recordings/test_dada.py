@@ -21,7 +21,7 @@ from support.recording_files import (
     whole,
 )
 from tardis_host.recordings import open_recording
-from tardis_host.recordings.dada.reader import read_stream
+from tardis_host.recordings.dada.reader import StreamReader
 from tardis_host.recordings.opening import open_beams
 from tardis_host.recordings.streams import PeekableStream
 from tardis_model.errors import TardisError
@@ -79,6 +79,43 @@ def test_ambers_takes_its_beams_from_the_survey(beams_of):
         beams_of(content)
 
 
+def test_apertifs_header_is_power_and_has_a_position(beams_of):
+    keys = {"NDIM": 2, "NPOL": 2, "SAMPLES_PER_BATCH": 60, "RA": "053036.0", "DEC": "-003000.0"}
+    keys |= {"RA_HMS": "05:30:36.0", "DEC_HMS": "-00:30:00.0"}
+    (beam,) = beams_of(dada(VALUES[:, ::-1].T.tobytes(), HEIMDALL | AMBER, **keys), BAND)
+    assert np.array_equal(whole(beam), VALUES)
+    assert beam.pointing.position_deg == pytest.approx((82.65, -0.5)) and not beam.shares_pointing
+
+
+@pytest.mark.parametrize(
+    ("ras", "decs", "wanted"),
+    [
+        ("10.5,-20", "-30,31", [(10.5, -30), (340, 31)]),
+        ("10.5,10.5,20,20", "-30,-30,31,31", [(10.5, -30), (20, 31)]),  # for each polarisation
+        ("10.5,11,20,21", "-30,-30,31,31", None),  # another number of beams
+        ("10.5,20", "-30", None),
+        ("nan,x", "-30,91", None),
+        (None, None, None),
+    ],
+)
+def test_crafts_beams_have_their_own_positions_or_share_the_pointing(beams_of, ras, decs, wanted):
+    keys = {"DORDER": "TFBP", "NBEAM": 2, "RA": 15.25, "DEC": -45, "BEAM_RA": ras, "BEAM_DEC": decs}
+    beams = beams_of(dada(bytes(256), FREDDA, **keys))
+    positions = np.array([one.pointing.position_deg for one in beams])
+    assert positions == pytest.approx(np.array(wanted or [(15.25, -45)] * 2))
+    assert [one.shares_pointing for one in beams] == [wanted is None] * 2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_list_of_positions_is_read_back(beams_of, seed):
+    random = np.random.default_rng(seed)
+    positions = random.uniform((0, -90), (360, 90), (random.integers(1, 37), 2))
+    ras, decs = (",".join(map(str, column)) for column in positions.T)
+    keys = {"NBEAM": len(positions), "BEAM_RA": ras, "BEAM_DEC": decs}
+    beams = beams_of(dada(bytes(128 * len(positions)), FREDDA, **keys))
+    assert np.array([one.pointing.position_deg for one in beams]) == pytest.approx(positions, 1e-6)
+
+
 def test_a_header_that_reads_two_ways_needs_a_survey(beams_of):
     content = dada(VALUES, TSAMP=2, BW=-2)
     with pytest.raises(TardisError, match=r"1411 to 1413 MHz every 2e-06 s to Heimdall, and 1349"):
@@ -125,7 +162,7 @@ def test_transfers_cut_anywhere_and_received_in_any_pieces_shift_nothing(seed):
     stream = io.BytesIO(transfers((0, a), (a, b), (c, VALUES.size)))
     incoming = PeekableStream(lambda most: stream.read(min(most, random.integers(1, 200))))
     got, wanted = np.zeros_like(VALUES), VALUES.copy()
-    for _, first, samples in read_stream("a", incoming, None):
+    for _, first, samples in StreamReader("a", None).read(incoming):
         got[first:][: samples.shape[1]] = samples[0]
     wanted[b // 32 : -(-c // 32)] = 0
     assert np.array_equal(got, wanted)
@@ -149,6 +186,7 @@ def test_damage_to_a_header_is_never_a_crash(beams_of):
     odd = [0, -1, 1, 3, 0.5, 1e-320, 1e15, 1e300, "nan", "inf", "", "x", "TFBP", "PBTF", None]
     keys = [*HEIMDALL, *FREDDA, *AMBER, "NBEAM", "NPOL", "NT", "DORDER", "OBS_OFFSET", "RA"]
     keys += ["FILE_SIZE", "PICOSECONDS", "BYTES_PER_SECOND", "PADDED_SIZE", "SAMPLES_PER_BATCH"]
+    keys += ["DEC", "BEAM_RA", "BEAM_DEC", "RA_HMS", "DEC_HMS", "NDIM"]
     read = 0
     for turn in range(600):
         usual = (HEIMDALL, FREDDA, AMBER | {"NBEAM": 1, "SAMPLES_PER_BATCH": 4})[turn % 3]

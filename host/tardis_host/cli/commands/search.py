@@ -30,6 +30,7 @@ from tardis_host.engines.choice import ENGINES, Engine
 from tardis_host.inputs.dm_lists import read_dms
 from tardis_host.outputs.beams import Beam
 from tardis_host.outputs.directory import OutputChoice, write_results
+from tardis_host.outputs.folder_lock import claimed_folder
 from tardis_host.pipeline.batch.jobs import Job, SearchRequest, make_jobs
 from tardis_host.pipeline.batch.processes import usable_cores
 from tardis_host.pipeline.batch.running import run_jobs
@@ -37,7 +38,6 @@ from tardis_host.pipeline.options import SearchOptions
 from tardis_host.pipeline.search import Live
 from tardis_host.pipeline.survey_choice import DEFAULT_DM_MAX, DmChoice, TrialChoice
 from tardis_host.recordings.opening import is_pipe
-from tardis_host.support.atomic import check_writable
 from tardis_model.errors import TardisError
 from tardis_model.survey.file import load_survey
 from tardis_model.survey.survey import DEFAULT_MAX_WIDTH_S
@@ -165,9 +165,15 @@ def _check_together(args: argparse.Namespace) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _check_together(args)
+    with claimed_folder(args.output, "search"):
+        return _search(args)
+
+
+def _search(args: argparse.Namespace) -> int:
     began = time.monotonic()
     engine = Engine(args.engine, args.device, args.threads)
     dms = DmChoice(args.dm_min, args.dm_max, args.dm_list and read_dms(args.dm_list))
+    known = chosen_known(args)
     request = SearchRequest(
         survey=args.survey and load_survey(args.survey),
         trials=TrialChoice(dms, args.max_width, args.coherent, args.sub_bands),
@@ -178,12 +184,11 @@ def run(args: argparse.Namespace) -> int:
         live=Live(_announce, args.resend) if engine.is_board else None,
         abilities=None if args.survey else engine.abilities(),
         keep_pipes=args.cutouts,
+        known=known,
     )
-    known = chosen_known(args)
     choice = OutputChoice(
         not args.separate, known, args.cutouts, args.coincidencer, args.command_line
     )
-    check_writable(args.output)
     jobs = make_jobs(args.files, request)
     processes = 1 if engine.is_board else args.jobs or max(usable_cores() // args.threads, 1)
     each = run_jobs(jobs, args.output, processes, args.scheduler, args.fresh)

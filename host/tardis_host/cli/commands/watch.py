@@ -26,6 +26,7 @@ from tardis_host.engines.choice import ENGINES, Engine
 from tardis_host.inputs.masks import Mask
 from tardis_host.inputs.site import read_site
 from tardis_host.live.source import LiveSource, expected_header
+from tardis_host.outputs.folder_lock import claimed_folder
 from tardis_host.outputs.live.publisher import OutputSettings
 from tardis_host.outputs.live.triggers import TRIGGER_PORT, TriggerRules
 from tardis_host.pipeline.batch.processes import usable_cores
@@ -35,13 +36,14 @@ from tardis_host.pipeline.watch.settings import WatchSettings
 from tardis_host.pipeline.watch.sources import open_sources
 from tardis_host.recordings import Reading
 from tardis_host.support.addresses import parse_address
-from tardis_host.support.atomic import check_writable
 from tardis_host.support.progress import planning_progress
 from tardis_host.support.utc import from_dada
 from tardis_model.errors import TardisError
 from tardis_model.planning.plan import make_plan
 from tardis_model.survey.band import Band
 from tardis_model.survey.file import load_survey
+
+_OVERRIDE = "a candidate with this many times the last trigger's S/N is not held off"
 
 log = logging.getLogger(__name__)
 
@@ -59,10 +61,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_output_directory(parser, "the lists, the plots and the report")
     add_engine(parser, ENGINES)
-    cores = "cores for the model engine (default: all)"
+    cores = "cores for the CPU engine (default: all)"
     parser.add_argument("--threads", type=whole_number(1), metavar="N", help=cores)
     group = parser.add_argument_group("with --engine board")
-    boards = "a board: udp://HOST[:PORT], or a serial port; several share the beams"
+    boards = "a board: udp://HOST[:PORT], or a serial port; repeat it to share the beams"
     group.add_argument("--device", action="append", metavar="WHERE", help=boards)
     group.add_argument("--resend", action="store_true", help="send lost packets again")
     _add_sources(parser)
@@ -78,10 +80,10 @@ def _add_seconds(group: argparse._ArgumentGroup, flag: str, meaning: str) -> Non
 
 def _add_sources(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("sources")
-    _add_seconds(group, "--duration", "stop after this much sky")
+    _add_seconds(group, "--duration", "stop after this much data has come")
     _add_seconds(group, "--ring", "raw spectra to hold (default: the longest sweep and 24 s more)")
-    _add_seconds(group, "--patience", "the wait for a late beam (default: 0.2 for SPEAD, else 2)")
-    group.add_argument("--real-time", action="store_true", help="replay files at the sky's pace")
+    _add_seconds(group, "--patience", "the wait for a late beam (default: 0.2 for SPEAD, else 1)")
+    group.add_argument("--real-time", action="store_true", help="replay files in real time")
     add_reading(group)
 
 
@@ -90,18 +92,24 @@ def _add_triggers(parser: argparse.ArgumentParser) -> None:
     receiver = "send dada_dbevent's message here; may be repeated"
     group.add_argument("--trigger", action="append", metavar="tcp://HOST:PORT", help=receiver)
     for flag, default, metavar, meaning in (
-        ("--trigger-snr", usual.min_snr, "S", "the least S/N, if above --snr"),
-        ("--trigger-dm-min", usual.dms[0], "D", "the lowest DM"),
-        ("--trigger-dm-max", usual.dms[1], "D", "the highest DM"),
-        ("--trigger-max-width", usual.max_width_s, "SECONDS", "the widest burst"),
-        ("--trigger-margin", usual.margin_s, "SECONDS", "more to keep either side of the sweep"),
-        ("--hold-off", usual.hold_off_s, "SECONDS", "no trigger so soon after another"),
+        ("--trigger-snr", usual.min_snr, "S", "the minimum S/N of a trigger, if above --snr"),
+        ("--trigger-dm-min", usual.dms[0], "D", "the lowest DM of a trigger"),
+        ("--trigger-dm-max", usual.dms[1], "D", "the highest DM of a trigger"),
+        ("--trigger-max-width", usual.max_width_s, "SECONDS", "the greatest width of a trigger"),
+        ("--trigger-margin", usual.margin_s, "SECONDS", "extra time either side of the sweep"),
+        ("--hold-off", usual.hold_off_s, "SECONDS", "the minimum time between triggers"),
+        ("--hold-off-override", usual.override_ratio, "RATIO", _OVERRIDE),
     ):
         shown = " (default: %(default)g)" * (0 < default < math.inf)
         group.add_argument(
             flag, type=zero_or_more, default=default, metavar=metavar, help=meaning + shown
         )
-    began = "the receiver's UTC_START, as 2026-01-31-23:59:59 (default: the source's)"
+    known = "send no trigger for a candidate that matches one of --sources"
+    group.add_argument("--no-trigger-known", action="store_true", help=known)
+    began = (
+        "the receiver's UTC_START, as 2026-01-31-23:59:59, with its PICOSECONDS as a fraction "
+        "(default: the source's; SPEAD has none)"
+    )
     group.add_argument("--utc-start", metavar="TIME", help=began)
     site = "write an FRB VOEvent for each trigger, with the constants in this file"
     group.add_argument("--voevent", type=Path, metavar="SITE", help=site)
@@ -114,7 +122,7 @@ def _add_triggers(parser: argparse.ArgumentParser) -> None:
 
 def _add_outputs(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("outputs")
-    room = "disk for plots and spectra; the oldest go first (default: %(default)g)"
+    room = "the disk space for plots and spectra (default: %(default)g)"
     group.add_argument("--keep", type=above_zero, default=10.0, metavar="GB", help=room)
     served = "serve Prometheus metrics (default host: loopback)"
     group.add_argument("--metrics", metavar="[HOST:]PORT", help=served)
@@ -122,15 +130,19 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    with claimed_folder(args.output, "watch"):
+        return _watch(args)
+
+
+def _watch(args: argparse.Namespace) -> int:
     survey, mask, choice = load_survey(args.survey), chosen_mask(args), _choice(args)
     reading = Reading(0.0, None, args.average_time, args.average_channels, args.polarisations)
-    check_writable(args.output)
     plan = make_plan(survey, planning_progress)
     with open_sources(args.inputs, survey.band, reading) as sources:
         beams = [beam for source in sources for beam in source.beams]
         for beam in beams:
             check_band(beam, survey)
-        # The sample time that a header gives to more digits keeps late bursts' times right.
+        # A header may give the sample time to more digits, which matters late in a night.
         plan = replace(plan, survey=survey_for(beams[0], survey, TrialChoice()))
         if mask:
             channels = _masked(mask, sources, survey.band, reading)
@@ -139,14 +151,13 @@ def run(args: argparse.Namespace) -> int:
         search.run()
     ring, counts, sent = search.ring, search.publisher.counts, search.publisher.triggers.outcomes
     log.info(
-        "searched %.6g s of %d beams, and lost %.4g s of single beams in %d gaps; %d candidates, "
-        "of which %d are flagged; %d triggers sent and %d failed. See %s",
-        *(search.status.searched * ring.band.sample_s, ring.beams),
-        *(ring.missing.sum() * ring.band.sample_s, ring.gaps.sum()),
-        *(counts.total(), counts["flagged"], sent["sent"], sent["failed"]),
-        args.output / "report.html",
+        "ended because %s: searched %.6g s and lost %.4g s, on average over %d beams, with %d "
+        "gaps; %d candidates, of which %d are flagged; %d triggers sent and %d failed. See %s",
+        *(search.ending, search.status.searched_s, search.status.lost_s.mean()),
+        *(ring.beams, ring.gaps.sum(), counts.total(), counts["flagged"]),
+        *(sent["sent"], sent["failed"] + sent["refused"], args.output / "report.html"),
     )
-    return int(search.threads.failed > 0)
+    return int(search.has_failed)
 
 
 def _choice(args: argparse.Namespace) -> WatchSettings:
@@ -157,7 +168,9 @@ def _choice(args: argparse.Namespace) -> WatchSettings:
         raise TardisError("a --device is given twice: name each board once")
     if args.voevent_role and not args.voevent:
         raise TardisError("--voevent-role is for VOEvents: add --voevent SITE")
-    desk = OutputSettings(
+    if args.no_trigger_known and not args.sources:
+        raise TardisError("--no-trigger-known needs a table of sources: add --sources FILE")
+    outputs = OutputSettings(
         args.output,
         _rules(args),
         args.voevent and read_site(args.voevent),
@@ -168,7 +181,7 @@ def _choice(args: argparse.Namespace) -> WatchSettings:
     engines = [Engine(args.engine, device, args.threads or usable_cores()) for device in devices]
     timing = args.ring, args.patience, args.duration, args.real_time
     return WatchSettings(
-        desk, engines, chosen_options(args), chosen_known(args), *timing, args.resend
+        outputs, engines, chosen_options(args), chosen_known(args), *timing, args.resend
     )
 
 
@@ -186,6 +199,8 @@ def _rules(args: argparse.Namespace) -> TriggerRules:
         args.hold_off,
         args.trigger_margin,
         began,
+        args.hold_off_override,
+        not args.no_trigger_known,
     )
 
 

@@ -1,31 +1,44 @@
 """What is said of one burst."""
 
-import json
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.refinement.shape import law_of
 from tardis_host.outputs.beams import BeamHeader
-from tardis_host.outputs.candidate_list import Fields
+from tardis_host.outputs.candidate_list import Fields, Kind, Values, as_text
 from tardis_host.support.utc import utc_text
 
 JSON_VERSION = 1
-_TAILS = 3  # time constants, which hold 95% of it
-_TEXT = ("file", "flag", "source", "known_source")
+NAME_TIME_FORM = "%Y%m%dT%H%M%S.%f"
+_TAILS = 3  # time constants, which hold 95% of a scattering tail
 
 
 @dataclass(frozen=True)
 class Announcement:
     candidate: Candidate
     beam: BeamHeader  # the strongest
-    fields: Fields  # as in candidates.csv
+    values: Values  # its row of candidates.csv
     origin: float  # the Unix time from which `time_s` counts
     swept: float  # when the end of its sweep came in, by `time.monotonic`
 
     @property
+    def fields(self) -> Fields:
+        return as_text(self.values)
+
+    @property
+    def kind(self) -> Kind:
+        return Kind.of(self.candidate.flag, self.values["known_source"])
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether its time is known. If not, `unix` is a guess that only names its files."""
+        return self.beam.result.start_mjd is not None
+
+    @property
     def unix(self) -> float:
-        """At the band's top edge."""
+        """Its time at the band's top edge."""
         return self.origin + self.candidate.time_s
 
     @property
@@ -40,23 +53,15 @@ class Announcement:
 
     @property
     def name(self) -> str:
-        """Of its files."""
-        moment = utc_text(self.unix, "%Y%m%dT%H%M%S.%f")[:-3]
+        """The name of its files, without a suffix."""
+        moment = utc_text(self.unix, NAME_TIME_FORM)[:-3]
         return f"candidate-{moment}-beam{self.beam.number:02d}-dm{self.candidate.dm:.0f}"
 
-    def json_line(self, is_trigger: bool) -> str:
-        values = {key: _typed(key, text) for key, text in self.fields.items()}
-        more = {"utc": utc_text(self.unix), "name": self.name, "trigger": is_trigger}
-        return json.dumps({"version": JSON_VERSION} | values | more)
-
-
-def _typed(key: str, text: str) -> object:
-    if key == "beams":
-        return [int(beam) for beam in text.split()]
-    if key in _TEXT:
-        return text
-    try:
-        number = int(text) if key == "beam" else float(text or "nan")
-    except ValueError:
-        return text
-    return number if math.isfinite(number) else None
+    def as_json(self, is_trigger: bool) -> dict[str, Any]:
+        values = {
+            key: None if isinstance(value, float) and not math.isfinite(value) else value
+            for key, value in self.values.items()
+        }
+        utc = utc_text(self.unix) if self.is_dated else None
+        more = {"utc": utc, "name": self.name, "trigger": is_trigger}
+        return {"version": JSON_VERSION} | values | more

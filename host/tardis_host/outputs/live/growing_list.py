@@ -1,4 +1,4 @@
-"""A CSV file that gains whole rows, so that a kill leaves it sound."""
+"""A CSV file that gains whole rows, so that it is still valid after a kill."""
 
 import csv
 import io
@@ -6,21 +6,36 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from tardis_host.support.atomic import whole_file
 from tardis_model.errors import TardisError
 
 MAX_LIST_BYTES = 1 << 26
 
 
 class GrowingList:
-    """Carries on one that is there. Past MAX_LIST_BYTES, that takes the place of NAME.old.csv."""
+    """Continues an existing list. Past MAX_LIST_BYTES, the file replaces NAME.old.csv."""
 
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
         self._path, self._heading = path, _line(columns)
         with suppress(FileNotFoundError), path.open("r+b") as stream:
-            if not self._heading.startswith(stream.read(len(self._heading))):
+            heading = stream.readline(len(self._heading))
+            # An earlier release may have had fewer columns.
+            is_narrower = heading.endswith(b"\n") and self._heading.startswith(
+                heading.rstrip() + b","
+            )
+            if not self._heading.startswith(heading) and not is_narrower:
                 raise TardisError(f"{path} has other columns: move it, or write somewhere else")
             tail_from = stream.seek(max(stream.seek(0, io.SEEK_END) - (1 << 16), 0))
             stream.truncate(tail_from + stream.read().rfind(b"\n") + 1)  # a power cut's half row
+            if is_narrower:
+                self._add_columns(len(columns))
+
+    def _add_columns(self, count: int) -> None:
+        with whole_file(self._path) as scratch, scratch.open("wb") as wider:
+            with self._path.open(newline="", encoding="utf-8", errors="replace") as stream:
+                next(rows := csv.reader(stream))
+                wider.write(self._heading)
+                wider.writelines(_line(row + [""] * (count - len(row))) for row in rows)
 
     def append(self, cells: Sequence[object] = ()) -> None:
         """With no cells it only makes sure of the heading."""

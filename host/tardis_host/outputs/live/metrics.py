@@ -37,7 +37,7 @@ class Metrics(Collector):
         return generate_latest(self._registry)
 
     def serve(self, address: Address) -> tuple[Address, Callable[[], None]]:
-        """Gives where it listens, and a call that stops it."""
+        """Returns the address that it listens on, and a function that stops it."""
         try:
             server, _ = start_http_server(address.port, address.host, self._registry)
         except OSError as error:

@@ -3,7 +3,7 @@
 import functools
 import json
 import logging
-import os
+import math
 import sys
 import threading
 import time
@@ -16,6 +16,7 @@ from typing import Any
 
 from tardis_host.inputs.site import Site
 from tardis_host.outputs import candidate_list
+from tardis_host.outputs.candidate_list import Kind
 from tardis_host.outputs.live import triggers
 from tardis_host.outputs.live.announcement import Announcement
 from tardis_host.outputs.live.archive import Archive
@@ -27,11 +28,12 @@ from tardis_host.outputs.pages import page_environment
 from tardis_host.support.addresses import Address
 from tardis_host.support.atomic import whole_directory, whole_file
 from tardis_host.support.background import Background
-from tardis_host.support.messages import explain
+from tardis_host.support.messages import explain, write_line
 from tardis_host.support.utc import utc_text
 
 _MAX_WAITING, _ROWS_SHOWN = 10_000, 100
 _REFRESH_S = 2.0
+_LAST_REPORT_S = 1.0  # the last report is given so long, even if other outputs used up the time
 
 log = logging.getLogger(__name__)
 
@@ -47,48 +49,65 @@ class OutputSettings:
 
 
 class Publisher:
-    """If it is `blocking`, as for a replay, it waits for the saving instead of leaving any out."""
+    """If it is `blocking`, as for a replay, it waits for its outputs instead of leaving any out.
 
-    def __init__(self, choice: OutputSettings, blocking: bool) -> None:
+    It waits for nothing once `is_overdue()`.
+    """
+
+    def __init__(
+        self, choice: OutputSettings, blocking: bool, is_overdue: Callable[[], bool]
+    ) -> None:
         self._choice, directory = choice, choice.directory
         directory.mkdir(parents=True, exist_ok=True)
         self._candidates = GrowingList(directory / "candidates.csv", candidate_list.COLUMNS)
         sent = GrowingList(directory / "triggers.csv", triggers.COLUMNS)
-        self._listing = Background("write the lists", _MAX_WAITING, blocking)
-        self._printing = Background("print", _MAX_WAITING, blocking)
-        self._paging = Background("write the report", 1, blocking=True)
+        self._listing = Background("write the lists", _MAX_WAITING, blocking, is_overdue)
+        self._printing = Background("print", _MAX_WAITING, blocking, is_overdue)
+        self._has_reader, self._report_due = True, math.inf
+        self._paging = Background(
+            "write the report",
+            1,
+            True,
+            lambda: is_overdue() and time.monotonic() > self._report_due,
+        )
         self._listing.add(self._candidates.append)
 
         def record(cells: Sequence[object]) -> None:
             self._listing.add(functools.partial(sent.append, cells))
 
-        self.triggers = Triggers(choice.rules, record)
-        self.archive = Archive(directory, choice.keep_bytes, blocking)
+        self.triggers = Triggers(choice.rules, record, is_overdue)
+        self.archive = Archive(directory, choice.keep_bytes, blocking, is_overdue)
         self.counts = Counter(unflagged=0, flagged=0)
-        self._latest = {kind: deque[dict[str, Any]](maxlen=_ROWS_SHOWN) for kind in self.counts}
+        self._latest = {kind: deque[dict[str, Any]](maxlen=_ROWS_SHOWN) for kind in Kind}
         self._page = page_environment().get_template("live/report.html.jinja")
 
     def announce(self, burst: Announcement) -> None:
-        choice, kind = self._choice, "flagged" if burst.candidate.flag else "unflagged"
+        choice = self._choice
         is_wanted = bool(choice.rules.receivers or choice.site)
-        line = burst.json_line(is_trigger := is_wanted and self.triggers.consider(burst))
-        self.counts[kind] += 1
-        self._latest[kind].append(json.loads(line))
-        self._listing.add(functools.partial(self._list, burst, line))
+        values = burst.as_json(is_trigger := is_wanted and self.triggers.consider(burst))
+        self.counts["flagged" if burst.candidate.flag else "unflagged"] += 1
+        self._latest[burst.kind].append(values)
+        self._listing.add(functools.partial(self._list, burst, json.dumps(values)))
         if is_trigger and choice.site:
             self._listing.add(functools.partial(self._write_voevent, burst, choice.site))
 
     @contextmanager
     def reporting(
-        self, of_search: Callable[[], list[Measure]], names: Callable[[], list[str]]
+        self,
+        of_search: Callable[[], list[Measure]],
+        names: Callable[[], list[str]],
+        ending: Callable[[], str],
     ) -> Iterator[None]:
-        """Keep the page and the metrics current. At the end, see out all that is waiting."""
+        """Keep the page and the metrics current. At the end, finish the outputs that are waiting.
+
+        `ending` gives the reason why the search ended, or nothing while it goes on.
+        """
 
         def measures() -> list[Measure]:
             return of_search() + self._measures()
 
-        def refresh(has_ended: bool = False) -> None:
-            self._paging.add(lambda: self._write_page(measures(), names(), metrics, has_ended))
+        def refresh() -> None:
+            self._paging.add(lambda: self._write_page(measures(), names(), metrics, ending()))
 
         def keep_refreshing() -> None:
             refresh()
@@ -101,15 +120,15 @@ class Publisher:
                 address, stop_serving = metrics.serve(self._choice.metrics)
                 stack.callback(stop_serving)
                 log.info("metrics are at http://%s/metrics", address)
-            (timer := threading.Thread(target=keep_refreshing, daemon=True)).start()
+            threading.Thread(target=keep_refreshing, daemon=True).start()
             try:
                 yield
             finally:
-                ended.set()
                 for work in (self.triggers, self._listing, self._printing, self.archive):
                     work.finish()
-                timer.join()
-                refresh(has_ended=True)
+                ended.set()
+                self._report_due = time.monotonic() + _LAST_REPORT_S
+                refresh()
                 self._paging.finish()
 
     def _list(self, burst: Announcement, line: str) -> None:
@@ -121,10 +140,10 @@ class Publisher:
 
     def _print(self, line: str) -> None:
         try:
-            sys.stdout.write(line + "\n")
-            sys.stdout.flush()
+            if self._has_reader:
+                write_line(sys.stdout, line)
         except BrokenPipeError as error:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            self._has_reader = False
             self._printing.fail(explain(error))
 
     def _write_voevent(self, burst: Announcement, site: Site) -> None:
@@ -138,22 +157,27 @@ class Publisher:
         return [
             Measure("candidates_total", "Candidates", self.counts, "kind"),
             Measure("triggers_total", "Triggers", self.triggers.outcomes, "outcome"),
-            Measure("trigger_latency_seconds", "Seconds from sweep to the last trigger", latency_s),
+            Measure(
+                "trigger_latency_seconds", "Seconds from sweep's end to last trigger", latency_s
+            ),
             Measure("kept_bytes", "Bytes of plots and spectra on disk", self.archive.used_bytes),
             Measure("failed_outputs_total", "Outputs that failed", failed, "output"),
         ]
 
     def _write_page(
-        self, measures: list[Measure], names: list[str], metrics: Metrics, has_ended: bool
+        self, measures: list[Measure], names: list[str], metrics: Metrics, ending: str
     ) -> None:
         directory = self._choice.directory
-        rows = [row for latest in self._latest.values() for row in latest.copy()]
+        latest = {kind: list(rows.copy())[::-1] for kind, rows in self._latest.items()}
+        rows = [row for of_kind in latest.values() for row in of_kind]
         page = self._page.render(
             now=utc_text(time.time(), "%Y-%m-%d %H:%M:%S"),
-            has_ended=has_ended,
+            has_ended=bool(ending),
+            ending=ending,
             measures=measures,
             names=names,
-            rows=sorted(rows, key=lambda row: row["utc"], reverse=True),
+            rows=sorted(rows, key=lambda row: row["name"], reverse=True),
+            pictured=latest[Kind.NEW] + latest[Kind.KNOWN],
             plotted={row["name"] for row in rows if (directory / f"{row['name']}.png").exists()},
         )
         with whole_directory(directory) as scratch:

@@ -1,25 +1,28 @@
-"""Telling `dada_dbevent` which stretch of voltages to keep."""
+"""Choosing which bursts are triggers, and recording what became of each."""
 
 import functools
 import math
-import socket
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from tardis_host.outputs.candidate_list import Kind
 from tardis_host.outputs.live.announcement import Announcement
+from tardis_host.outputs.live.receiver import Receiver, Window, WouldDiscardError
 from tardis_host.support.addresses import Address
 from tardis_host.support.background import Background
 from tardis_host.support.messages import explain
-from tardis_host.support.utc import DADA_FORM, utc_text
+from tardis_host.support.utc import utc_text
 
 TRIGGER_PORT = 30000
 COLUMNS = (
     *("name", "time_s", "dm", "snr", "beam", "receiver", "outcome", "latency_s"),
-    *("start_utc", "end_utc", "sweep_end_utc", "sent_utc"),
+    *("start_utc", "end_utc", "sweep_end_utc", "sent_utc", "search_latency_s"),
 )
-_TIMEOUT_S, _MAX_WAITING = 2.0, 8
+_OUTCOMES = ("sent", "failed", "refused", "held_off", "known_source", "unknown_time")
+_MAX_WAITING = 8
 _WIDTHS = 3  # either side of the sweep, for the burst itself and the error in its DM
 
 
@@ -32,15 +35,33 @@ class TriggerRules:
     hold_off_s: float = 10.0
     margin_s: float = 0.1
     utc_start: float | None = None  # of the receiver's observation, if it is not the source's
+    override_ratio: float = 2.0  # so many times the last trigger's S/N overrides its hold-off
+    known_sources: bool = True  # they may trigger
+
+
+class _Trigger(NamedTuple):
+    swept: float  # the Unix time at which its sweep ended
+    snr: float
 
 
 class Triggers:
     """`record` is given a row of COLUMNS for each trigger and receiver, from any thread."""
 
-    def __init__(self, rules: TriggerRules, record: Callable[[Sequence[object]], None]) -> None:
-        self._rules, self._record, self._last = rules, record, -math.inf
-        self._senders = [Background(f"trigger {one}", _MAX_WAITING) for one in rules.receivers]
-        self.outcomes = Counter(dict.fromkeys(("sent", "failed", "held_off"), 0))
+    def __init__(
+        self,
+        rules: TriggerRules,
+        record: Callable[[Sequence[object]], None],
+        is_overdue: Callable[[], bool],
+    ) -> None:
+        self._rules, self._record = rules, record
+        self._senders = {
+            Receiver(one, rules.utc_start): Background(
+                f"trigger {one}", _MAX_WAITING, is_overdue=is_overdue
+            )
+            for one in rules.receivers
+        }
+        self._last: dict[Kind, _Trigger] = {}
+        self.outcomes = Counter(dict.fromkeys(_OUTCOMES, 0))
         self.latency_s = math.nan  # of the last that was sent
 
     def consider(self, burst: Announcement) -> bool:
@@ -49,45 +70,57 @@ class Triggers:
         is_in_cuts = rules.dms[0] <= one.dm <= rules.dms[1] and one.width_s <= rules.max_width_s
         if one.flag or one.snr < rules.min_snr or not is_in_cuts:
             return False
-        if abs((swept := burst.unix + burst.sweep_s) - self._last) < rules.hold_off_s:
-            self.outcomes["held_off"] += 1
+        trigger = _Trigger(burst.unix + burst.sweep_s, one.snr)
+        if reason := self._reason_against(burst, trigger):
+            self.outcomes[reason] += 1
             return False
-        self._last = swept
-        for sender, receiver in zip(self._senders, rules.receivers, strict=True):
+        self._last[burst.kind] = trigger
+        for receiver, sender in self._senders.items():
             if not sender.add(functools.partial(self._send, burst, receiver)):
-                self._note(burst, receiver, "failed: too many were waiting")
+                self._note(burst, receiver, self._window(burst), "failed: too many were waiting")
         return True
 
     def finish(self) -> None:
-        for sender in self._senders:
+        for sender in self._senders.values():
             sender.finish()
 
-    def _send(self, burst: Announcement, receiver: Address) -> None:
-        one, (began, start, end) = burst.candidate, self._times(burst)
-        window = " ".join(utc_text(edge, f"{DADA_FORM} %f") for edge in (start, end))
-        facts = f"{one.dm:.3f} {one.snr:.2f} {1e3 * one.width_s:.3f} {burst.beam.number}"
-        message = f"N_EVENTS 1\n{utc_text(began, DADA_FORM)}\n{window} {facts}\n"
-        try:
-            with socket.create_connection(receiver[:2], _TIMEOUT_S) as connection:
-                connection.sendall(message.encode())
-        except OSError as error:
-            self._note(burst, receiver, f"failed: {explain(error)}")
-            raise
-        self._note(burst, receiver, "sent")
-
-    def _times(self, burst: Announcement) -> tuple[float, float, float]:
-        """The observation's start, and the window's two ends."""
+    def _reason_against(self, burst: Announcement, trigger: _Trigger) -> str:
         rules = self._rules
-        began = math.floor((rules.utc_start or burst.beam.recording.began or burst.origin) + 1e-5)
-        margin_s = rules.margin_s + _WIDTHS * burst.candidate.width_s
-        end = burst.unix + burst.sweep_s + burst.tail_s + margin_s
-        return began, max(burst.unix - margin_s, began), end
+        if not burst.is_dated:
+            return "unknown_time"
+        if burst.kind == Kind.KNOWN and not rules.known_sources:
+            return "known_source"
+        for kind, last in self._last.items():
+            is_soon = abs(trigger.swept - last.swept) < rules.hold_off_s
+            # A known source never holds off a new one.
+            if is_soon and kind >= burst.kind and trigger.snr < rules.override_ratio * last.snr:
+                return "held_off"
+        return ""
 
-    def _note(self, burst: Announcement, receiver: Address, outcome: str) -> None:
-        latency_s = time.monotonic() - burst.swept
+    def _window(self, burst: Announcement) -> Window:
+        margin_s = self._rules.margin_s + _WIDTHS * burst.candidate.width_s
+        return Window(burst.unix - margin_s, burst.unix + burst.sweep_s + burst.tail_s + margin_s)
+
+    def _send(self, burst: Announcement, receiver: Receiver) -> None:
+        window = self._window(burst)
+        try:
+            receiver.send(burst, window := receiver.window_for(burst, window))
+        except WouldDiscardError as error:
+            self._note(burst, receiver, window, f"refused: {error}")
+            self._senders[receiver].fail(str(error))
+        except OSError as error:
+            self._note(burst, receiver, window, f"failed: {explain(error)}")
+            raise
+        else:
+            self._note(burst, receiver, window, "sent")
+
+    def _note(self, burst: Announcement, receiver: Receiver, window: Window, outcome: str) -> None:
+        swept, now, fields = burst.unix + burst.sweep_s, time.time(), burst.fields
         self.outcomes[outcome.partition(":")[0]] += 1
         if outcome == "sent":
-            self.latency_s = latency_s
-        times = (*self._times(burst)[1:], burst.unix + burst.sweep_s, time.time())
-        facts = (burst.name, *(burst.fields[key] for key in COLUMNS[1:5]))
-        self._record((*facts, receiver, outcome, f"{latency_s:.3f}", *map(utc_text, times)))
+            self.latency_s = now - swept
+        facts = (burst.name, *(fields[key] for key in COLUMNS[1:5]), receiver.address, outcome)
+        times = map(utc_text, (*window, swept, now))
+        self._record(
+            (*facts, f"{now - swept:.3f}", *times, f"{time.monotonic() - burst.swept:.3f}")
+        )

@@ -12,7 +12,8 @@ from tardis_host.support.utc import utc_text
 
 _NAMESPACE = "http://www.ivoa.net/xml/VOEvent/v2.0"
 _FRAME = "UTC-FK5-GEO"
-_SURE_SNR = 20.0  # importance is S/N over this, up to 1
+_SURE_SNR = 20.0  # importance is S/N over this
+_MAX_IMPORTANCE = 0.9  # FRBCAT takes 0.95 or more as verified
 
 _Parameter = tuple[str, float | str, str, str]  # name, value, unit, UCD
 
@@ -20,8 +21,10 @@ _Parameter = tuple[str, float | str, str, str]  # name, value, unit, UCD
 def voevent(burst: Announcement, site: Site, role: str) -> bytes:
     one, band = burst.candidate, burst.beam.result.band
     position = burst.beam.recording.pointing.position_deg
-    if position is None and site.ra_deg is not None and site.dec_deg is not None:
-        position = site.ra_deg, site.dec_deg
+    radius_deg, meaning = site.beam_semi_major_arcmin / 60, "the beam's centre"
+    if burst.beam.recording.shares_pointing:
+        # The beam's own place is unknown. This radius holds all the beams, even if in one row.
+        radius_deg, meaning = min(radius_deg * (2 * band.beams - 1), 180), "that of all the beams"
     ivorn = f"{site.ivorn}#{burst.name.replace('candidate-', 'FRB')}"
     event = Element("voe:VOEvent", {"xmlns:voe": _NAMESPACE}, version="2.0", role=role, ivorn=ivorn)
 
@@ -43,13 +46,15 @@ def voevent(burst: Announcement, site: Site, role: str) -> bytes:
         place = _add(coordinates, "Position2D", Name1="RA", Name2="Dec")
         place.set("unit", "deg")
         _add(place, "Value2", C1=f"{position[0]:.6f}", C2=f"{position[1]:.6f}")
-        SubElement(place, "Error2Radius").text = f"{site.beam_semi_major_arcmin / 60:.6g}"
-    note = f"The time is topocentric, at {band.high_mhz:g} MHz. A position is the beam's centre."
+        SubElement(place, "Error2Radius").text = f"{radius_deg:.6g}"
+    note = f"The time is topocentric, at {band.high_mhz:g} MHz. A position is {meaning}."
     SubElement(where_when, "Description").text = note
 
-    reason = f"Not yet seen by a person. Importance is S/N over {_SURE_SNR:g}, up to 1."
+    reason = (
+        f"Not yet seen by a person. Importance is S/N over {_SURE_SNR:g}, up to {_MAX_IMPORTANCE}."
+    )
     why = _add(event, "Why", Name=utc_text(burst.unix, "FRB%y%m%d"), Description=reason)
-    why.set("importance", f"{min(one.snr / _SURE_SNR, 1):.2f}")
+    why.set("importance", f"{min(one.snr / _SURE_SNR, _MAX_IMPORTANCE):.2f}")
     indent(event)
     return bytes(tostring(event, "utf-8", xml_declaration=True))
 

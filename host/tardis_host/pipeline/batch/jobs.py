@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tardis_host.candidates.result import SearchResult
 from tardis_host.engines.choice import Abilities, Engine
+from tardis_host.inputs.known_sources import KnownSources
 from tardis_host.inputs.masks import Mask
 from tardis_host.live.kept import KeptPipe
 from tardis_host.pipeline.options import SearchOptions
@@ -37,6 +38,7 @@ class SearchRequest:
     live: Live | None = None
     abilities: Abilities | None = None  # what the engine supports; used only with no survey
     keep_pipes: bool = False  # save piped input, so it can be read again after the search
+    known: KnownSources = field(default_factory=KnownSources)  # these are plotted after new ones
 
 
 @dataclass(frozen=True)
@@ -64,9 +66,8 @@ class Job:
     def run(self, progress: bool = False) -> JobOutcome:
         try:
             plan, request = _plan(self.survey, progress), self.request
-            return search_recording(
-                self.recording, plan, request.engine, request.options, progress, request.live
-            )
+            choices = request.engine, request.options, progress, request.live, request.known
+            return search_recording(self.recording, plan, *choices)
         except EXPECTED_ERRORS as error:
             return failure(self.recording.name, error)
 
@@ -119,5 +120,6 @@ def _job(parts: Sequence[Recording], request: SearchRequest) -> Job:
         # Omit the leftover channels that averaging drops.
         mask = tuple(sorted(averaged - {recording.band.channels}))
         request = replace(request, mask=None, options=replace(request.options, mask=mask))
+    request = replace(request, known=request.known.within_reach(stored.pointing.position_deg))
     survey = survey_for(recording, request.survey, request.trials, request.abilities)
     return Job(recording, stored, survey, request)

@@ -21,7 +21,7 @@ class SavedResult:
         self._path = None
         if job.files:
             request = job.request
-            facts = (job.recording.name, job.survey, request.reading, request.engine)
+            facts = (job.recording.name, job.survey, request.reading, request.engine, request.known)
             facts_of_files = [_identity(file) for file in job.files]
             text = ascii((source_digest(*_PACKAGES), facts, request.options, facts_of_files))
             digest = hashlib.sha256(text.encode()).hexdigest()[:32]

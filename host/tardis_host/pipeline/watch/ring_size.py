@@ -34,9 +34,9 @@ def make_ring(
         for source in sources
         for _ in source.beams
     ]
-    bits = max(beam.bits for source in sources for beam in source.beams)
+    headers = [beam for source in sources for beam in source.beams]
     try:
-        ring = Ring(band, policies, bits, sweep + 2 * spare, spare)
+        ring = Ring(band, policies, headers, sweep + 2 * spare, spare)
     except (MemoryError, ValueError):
         raise TardisError("the ring does not fit in memory: give a shorter --ring") from None
     if settings.duration_s:

@@ -31,7 +31,7 @@ class Saver:
             if end > ring.taken and not has_ended:
                 return
             burst, first = self._waiting.popleft(), max(first, ring.span.start)
-            if self._archive.accepts(burst.candidate):
+            if self._archive.accepts(burst.kind):
                 beam = BeamSpectra(ring, burst.beam.number)
                 (pictured,) = with_waterfalls([burst.candidate], beam, self._plan, self._settings)
                 spectra = beam.read(first, min(end, ring.taken))

@@ -56,11 +56,14 @@ class Layout:
 
 def layout_of(header: DadaHeader, band: Band | None) -> Layout:
     """Work out the layout from a header. `band` is the survey's band, if there is one."""
+    is_amber = "MIN_FREQUENCY" in header and "CHANNEL_BANDWIDTH" in header
+    # AMBER's rings hold power, although their headers say NDIM 2.
+    is_complex = not is_amber and header.count("NDIM", default=1) == 2
     is_voltage = header.text("STATE").lower() in ("nyquist", "analytic")
-    if is_voltage or header.count("NDIM", default=1) == 2 or header.text("NCHAN") == "1":
+    if is_voltage or is_complex or header.text("NCHAN") == "1":
         raise TardisError("it holds voltages, not spectra of power: make those first, with digifil")
     check_channel_count(header.count("NCHAN"))
-    if "MIN_FREQUENCY" in header and "CHANNEL_BANDWIDTH" in header:
+    if is_amber:
         layout = _amber(header, band)
     else:
         dialect, order = _dialect(header, band)

@@ -15,6 +15,7 @@ _NO_VALUE = ("unset", "unknown", "undefined")
 @dataclass(frozen=True)
 class DadaHeader:
     values: dict[str, str]
+    raw: bytes  # as it came, with its padding
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
@@ -56,6 +57,15 @@ class DadaHeader:
         sizes = (self.count(key, default=0, minimum=0) for key in ("TRANSFER_SIZE", "FILE_SIZE"))
         return next(filter(None, sizes), 0)
 
+    def acknowledgement(self, received: int) -> bytes:
+        """What `dada_dbnic` waits for after a transfer: its header, with the bytes that came."""
+        if received == self.transfer_bytes:
+            return self.raw
+        # The sender compares the text, so the line has the layout that PSRDADA gives it.
+        line = f"TRANSFER_SIZE {received:<20}   ".encode()
+        text = re.sub(rb"(?m)^TRANSFER_SIZE[ \t][^#\n\0]*", line, self.raw, count=1)
+        return text[: len(self.raw)].ljust(len(self.raw), b"\0")
+
 
 def is_header(start: bytes) -> bool:
     """Whether a file's first DEFAULT_HEADER_BYTES look like a DADA header."""
@@ -81,4 +91,4 @@ def _parsed(text: bytes) -> DadaHeader:
         key, *value = line.partition("#")[0].strip().split(maxsplit=1) or [""]
         if value and value[0].lower() not in _NO_VALUE:
             values.setdefault(key, value[0])  # PSRDADA too takes the first
-    return DadaHeader(values)
+    return DadaHeader(values, text)

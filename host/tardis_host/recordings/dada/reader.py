@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tardis_host.recordings.base import DAY_S, Pointing, Recording, RecordingMetadata, Samples
+from tardis_host.recordings.base import DAY_S, Recording, RecordingMetadata, Samples
 from tardis_host.recordings.dada.dialects import layout_of
 from tardis_host.recordings.dada.header import (
     DEFAULT_HEADER_BYTES,
@@ -17,8 +17,8 @@ from tardis_host.recordings.dada.header import (
     is_header,
     read_header,
 )
+from tardis_host.recordings.dada.positions import beam_pointing
 from tardis_host.recordings.streams import FileSource, PeekableStream
-from tardis_host.support.angles import from_sexagesimal, to_packed
 from tardis_host.support.utc import from_dada, mjd_of, unix_of
 from tardis_model.errors import TardisError
 from tardis_model.survey.band import Band
@@ -37,7 +37,10 @@ class DadaBeam(RecordingMetadata):
         self.layout = layout = layout_of(header, band)
         self.name = name if layout.beams == 1 else f"{name} beam {beam}"
         self.band, self.file_order, self.bits = layout.order.band, layout.order.slots, layout.bits
-        self.source_name, self.pointing = header.text("SOURCE"), _pointing(header)
+        self.source_name = header.text("SOURCE")
+        self.pointing, self.shares_pointing = beam_pointing(header, layout, beam)
+        if (stated := from_dada(header.text("UTC_START"))) is not None:
+            self.utc_start = math.floor(stated)
         self.beam, self.began = beam, _began(header)
         self.first = -(-header.offset // layout.page_bytes) * layout.spectra
         if self.began is not None:
@@ -75,36 +78,62 @@ class DadaPiece(NamedTuple):
     samples: Samples  # (beam, time, channel)
 
 
-def read_stream(name: str, stream: PeekableStream, band: Band | None) -> Iterator[DadaPiece]:
-    """Yield spectra as they arrive. An empty piece marks the start of each observation."""
-    beams, held, offset, known = list[DadaBeam](), bytearray(), 0, None
-    while stream.peek(1):
-        header = read_header(stream.peek)
-        stream.take(header.size)
+class StreamReader:
+    """Reads an observation's transfers, from one stream or from several in turn.
+
+    A transfer may end inside a spectrum, so its last bytes are held for the next one.
+    """
+
+    def __init__(self, name: str, band: Band | None) -> None:
+        self._name, self._band = name, band
+        self._beams: list[DadaBeam] = []
+        self._facts: dict[str, str] | None = None
+        self._held, self._offset = bytearray(), 0  # the offset is that of the first byte held
+        self.header: DadaHeader | None = None  # of the latest transfer
+        self.received = 0  # bytes of that transfer
+
+    def read(self, stream: PeekableStream) -> Iterator[DadaPiece]:
+        """Yield spectra as they arrive. An empty piece marks the start of each observation."""
+        self.header = None
+        while stream.peek(1):
+            self.header, self.received = (header := read_header(stream.peek)), 0
+            stream.take(header.size)
+            yield from self._begin_transfer(header)
+            size = header.transfer_bytes or math.inf
+            while piece := stream.some(int(min(size - self.received, 1 << 22))):
+                self.received += len(piece)
+                yield from self._whole_pages(piece)
+                if self.received == size:
+                    if is_header(stream.peek(DEFAULT_HEADER_BYTES)):
+                        break
+                    size = math.inf  # the size was left over from an earlier stage
+
+    def forget(self) -> None:
+        """Take the next transfer as the start of an observation, whatever its header says."""
+        self._facts = None
+
+    def _begin_transfer(self, header: DadaHeader) -> Iterator[DadaPiece]:
         varying = ("OBS_OFFSET", "FILE_", "TRANSFER_")
         facts = {key: value for key, value in header.values.items() if not key.startswith(varying)}
-        if facts != known or header.offset != offset + len(held):
-            count = layout_of(header, band).beams
-            beams, known = [DadaBeam(name, header, band, beam) for beam in range(count)], facts
-            layout = beams[0].layout
-            held, offset = bytearray(), header.offset
-            yield DadaPiece(
-                beams, beams[0].first, np.zeros((count, 0, layout.sizes["F"]), np.uint8)
-            )
-        left = header.transfer_bytes or math.inf
-        while piece := stream.some(int(min(left, 1 << 22))):
-            held += piece
-            skipped = min(-offset % layout.page_bytes, len(held))
-            whole = (len(held) - skipped) // layout.page_bytes * layout.page_bytes
-            if whole:
-                first = (offset + skipped) // layout.page_bytes * layout.spectra
-                yield DadaPiece(beams, first, layout.decode(bytes(held[skipped : skipped + whole])))
-            del held[: skipped + whole]
-            offset += skipped + whole
-            if not (left := left - len(piece)):
-                if is_header(stream.peek(DEFAULT_HEADER_BYTES)):
-                    break
-                left = math.inf  # the size was left over from an earlier stage
+        if facts != self._facts or header.offset != self._offset + len(self._held):
+            layout = layout_of(header, self._band)
+            beams = [DadaBeam(self._name, header, self._band, n) for n in range(layout.beams)]
+            self._beams, self._facts = beams, facts
+            self._held, self._offset = bytearray(), header.offset
+            nothing = np.zeros((layout.beams, 0, layout.sizes["F"]), np.uint8)
+            yield DadaPiece(beams, beams[0].first, nothing)
+
+    def _whole_pages(self, piece: bytes) -> Iterator[DadaPiece]:
+        layout, held = self._beams[0].layout, self._held
+        held += piece
+        skipped = min(-self._offset % layout.page_bytes, len(held))
+        whole = (len(held) - skipped) // layout.page_bytes * layout.page_bytes
+        first = (self._offset + skipped) // layout.page_bytes * layout.spectra
+        pages = bytes(held[skipped : skipped + whole])
+        del held[: skipped + whole]
+        self._offset += skipped + whole
+        if whole:
+            yield DadaPiece(self._beams, first, layout.decode(pages))
 
 
 class DadaPipe(Recording):
@@ -146,7 +175,7 @@ def open_dada(
     if path is not None and not _has_another_header(path, header):
         beams = range(layout_of(header, band).beams)
         return [DadaFile(name, path, header, band, beam) for beam in beams]
-    pieces = read_stream(name, stream, band)
+    pieces = StreamReader(name, band).read(stream)
     return [DadaPipe(pieces, next(pieces))]
 
 
@@ -169,10 +198,3 @@ def _began(header: DadaHeader) -> float | None:
     if stated and began is None:
         raise TardisError(f"its UTC_START is {stated[:40]!r}, not like 2026-01-31-23:59:59")
     return began
-
-
-def _pointing(header: DadaHeader) -> Pointing:
-    """A plain number could be degrees, hours or hhmmss, so only sexagesimal is taken."""
-    ra, dec = (from_sexagesimal(header.text(key)) for key in ("RA", "DEC"))
-    position = () if ra is None or dec is None else (to_packed(ra), to_packed(dec))
-    return Pointing(header.text("TELESCOPE"), 0, *position)

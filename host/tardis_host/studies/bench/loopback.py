@@ -23,7 +23,7 @@ from tardis_host.recordings.simulated import Burst
 from tardis_host.studies.bench.length import COMMAND
 from tardis_host.support.addresses import LOOPBACK
 from tardis_host.support.text_table import text_table
-from tardis_host.support.utc import from_dada
+from tardis_host.support.utc import DADA_FORM, from_dada, utc_text
 from tardis_model.errors import TardisError
 from tardis_model.survey.band import Band
 from tardis_model.survey.pulse import Pulse
@@ -108,7 +108,7 @@ class _WatchProcess:
 
 
 @contextmanager
-def _watching(survey: Path, source: str) -> Iterator[_WatchProcess]:
+def _watching(survey: Path, source: str, *options: str) -> Iterator[_WatchProcess]:
     if not Path("/proc/self/statm").exists():
         raise TardisError("this benchmark reads memory from /proc: run it on Linux")
     triggers: list[tuple[float, str]] = []
@@ -123,7 +123,7 @@ def _watching(survey: Path, source: str) -> Iterator[_WatchProcess]:
         with socket.create_server((LOOPBACK, 0)) as server:
             threading.Thread(target=listen, daemon=True).start()
             words = ["watch", source, "--survey", survey, "-o", out, "--keep=0.1", "--hold-off=0"]
-            words += ["--trigger-snr=10", f"--trigger={server.getsockname()[1]}"]
+            words += ["--trigger-snr=10", f"--trigger={server.getsockname()[1]}", *options]
             pipes: Any = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
             command = [*COMMAND, *map(str, words)]
             with subprocess.Popen(command, stdout=subprocess.DEVNULL, **pipes) as process:
@@ -146,7 +146,11 @@ def _in_real_time(path: Path, survey: Survey, seconds: float) -> dict[str, str]:
     band, data = survey.band, _SimulatedBeams(survey, survey.band.beams, seconds, _BURST_INTERVAL_S)
     step, epoch = max(_HEAP_BYTES // band.channels, 1), int(time.time())
     source = f"spead://:0?epoch={epoch}&order=falling&samples=unsigned"
-    with _watching(path, source) as watched, socket.socket(type=socket.SOCK_DGRAM) as sender:
+    utc_start = f"--utc-start={utc_text(epoch, DADA_FORM)}"
+    with (
+        _watching(path, source, utc_start) as watched,
+        socket.socket(type=socket.SOCK_DGRAM) as sender,
+    ):
         sender.connect(
             (LOOPBACK, int(_wait_for_message(watched.process, r"listening on .*:(\d+)")))
         )

@@ -11,6 +11,7 @@ import pytest
 from support.commands import candidates, run, start, wait_until
 from support.recording_files import BAND, MJD, write_fil, write_psrfits
 from support.skies import noise, to_bytes, with_burst
+from tardis_host.outputs.folder_lock import LOCK_NAME
 from tardis_host.pipeline.batch import cluster, running
 from tardis_host.pipeline.batch.jobs import Failure, Job, SearchRequest, make_jobs
 from tardis_host.pipeline.batch.processes import run_in_processes
@@ -137,7 +138,7 @@ def test_workers_end_with_their_parent(tmp_path, files, number):
         # The workers share the parent's output, so it closes only when they have all ended.
         errors = process.communicate(timeout=60)[1]
     assert b"Traceback" not in errors
-    assert not (tmp_path / "out").exists()
+    assert {path.name for path in tmp_path.glob("out/*")} <= {LOCK_NAME}
 
 
 def test_a_cluster_finishes_after_a_worker_is_killed_in_mid_job(tmp_path, files):

@@ -8,16 +8,16 @@ import signal
 import socket
 import subprocess
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, suppress
 from http.client import HTTPConnection
 
 import numpy as np
 import pytest
 
 from support.board_cases import ASKAP, design, serving
-from support.commands import candidates, interruptible, run, wait_until
-from support.nights import SURVEY, UNIX, found, last_metrics, metrics, receiver, sky
-from support.recording_files import FREDDA, MJD, dada, write_fil
+from support.commands import candidates, interruptible, run, start, wait_until
+from support.nights import SURVEY, UNIX, dbnic_transfer, found, last_metrics, metrics, receiver, sky
+from support.recording_files import FREDDA, MJD, UTC_START, dada, write_fil
 from tardis_host.engines.choice import Engine
 from tardis_host.engines.group import open_chains
 from tardis_host.pipeline.options import SearchOptions
@@ -78,6 +78,7 @@ def test_spead_with_lost_late_repeated_and_stray_heaps(tmp_path):
     with receiver() as (address, messages):
         # The lost heaps are waited for until Ctrl-C, so the sender's pace cannot matter.
         words = source, "--metrics=0", "--patience=3600", "--hold-off=0", "--trigger", address
+        words += (f"--utc-start={UTC_START}",)
         with watching(tmp_path, *words) as process:
             target = [("127.0.0.1", port_of(process, "listening"))]
             sender = send.UdpStream(spead2.ThreadPool(), target, send.StreamConfig())
@@ -100,32 +101,32 @@ def test_spead_with_lost_late_repeated_and_stray_heaps(tmp_path):
 def test_dbnic_that_hangs_comes_back_and_starts_another_observation(tmp_path):
     values = sky(0, (300, 5, 20), (300, 8.5, 20), spectra=10_000).tobytes()
 
-    def transfers(first, end):
-        edges = range(32 * first, 32 * end, 48_000)
-        return b"".join(
-            dada(values[at:][:48_000], OBS_OFFSET=at, TRANSFER_SIZE=48_000) for at in edges
-        )
+    def transfers(first, end, **keywords):
+        """Each but the first starts inside a spectrum, and the last is short."""
+        for at in range(32 * first, 32 * end, size := 48_001):
+            part = values[at : min(at + size, 32 * end)]
+            assert dbnic_transfer(port, part, size, OBS_OFFSET=at, **keywords)
 
-    with watching(tmp_path, "dada://:0") as process, ExitStack() as stack:
-        port = port_of(process, "listening")
-
-        def connected():
-            return stack.enter_context(socket.create_connection(("127.0.0.1", port)))
-
-        with connected() as stranger:
+    with watching(tmp_path, "dada://:0") as process:
+        address = "127.0.0.1", (port := port_of(process, "listening"))
+        with socket.create_connection(address) as stranger:
             stranger.sendall(b"hello")
-        connected().sendall(transfers(0, 6000))
-        lines = told(process, 1)
-        with connected() as sender:
-            sender.sendall(transfers(7000, 10_000))
-            sender.sendall(dada(values[: 32 * 7000], UTC_START="2023-02-25-07:00:00"))
-            lines += told(process, 2)
+        transfers(0, 5500)
+        with socket.create_connection(address) as hung:
+            hung.sendall(dada(values[32 * 5500 : 32 * 6000], OBS_OFFSET=32 * 5500))
+            lines = told(process, 1)
+            transfers(7000, 10_000)
+        transfers(0, 2000, FREQ=1500)  # another band: it is left out, but its sender must go on
+        transfers(0, 5100, UTC_START="2023-02-25-07:00:00")
+        lines += told(process, 2)  # nothing follows the last
         process.terminate()
         assert process.wait(60) == 0
+    assert "because it was stopped by SIGTERM" in (tmp_path / "out/report.html").read_text()
     assert found(lines) == [(0, 5), (0, 8.5), (0, 3605)]
     figures = last_metrics(tmp_path / "out")
     assert (figures["gaps_total 0"], figures["lost_seconds_total 0"]) == (2, 3591)
-    assert (figures["unreadable_total"], figures["restarts_total"]) == (1, 1)
+    assert (figures["unreadable_total"], figures["restarts_total"]) == (3, 1)
+    assert figures["searched_seconds_total"] == pytest.approx(14.1)
 
 
 def test_a_stalled_pipe_holds_up_no_other_and_a_kill_loses_nothing_that_was_told(tmp_path):
@@ -153,10 +154,36 @@ def test_standard_input_may_bring_many_beams_and_outlives_its_reader(tmp_path):
     assert found(candidates(tmp_path / "out")) == [(0, 2), (1, 6)]
 
 
-def test_real_time_waits_for_the_sky(tmp_path):
-    path, began = write_fil(tmp_path / "a.fil", sky(0, spectra=3000)), time.monotonic()
+def test_sigterm_ends_a_night_whose_log_and_output_have_stalled(tmp_path):
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+    with suppress(BlockingIOError):
+        while os.write(writer, b"x" * 4096):
+            pass
+    os.set_blocking(writer, True)
+    before = "from tardis_host.pipeline.watch import live_search as s; s._LAST_OUTPUT_S = 1\n"
+    before += f"import os; os.dup2({writer}, 1); os.dup2({writer}, 2)"
+    with receiver() as (address, messages):
+        words = "-", "--survey", SURVEY, "--snr=9", "--keep=1e-9", "--trigger", address
+        options = {"stdin": subprocess.PIPE, "pass_fds": [writer], "before": before}
+        with start("watch", *words, "-o", tmp_path, **options) as process:
+            try:
+                process.stdin.write(dada(sky(0, (300, 5, 20))))
+                process.stdin.flush()
+                wait_until(lambda: messages)
+                process.terminate()
+                assert process.wait(60) == 0
+            finally:
+                process.kill()
+    os.close(reader), os.close(writer)
+    assert found(candidates(tmp_path)) == [(0, 5)]
+    assert last_metrics(tmp_path)["failed_outputs_total printing"] == 1
+
+
+def test_real_time_takes_as_long_as_the_recording(tmp_path):
+    path, began = write_fil(tmp_path / "a.fil", sky(0, spectra=1500)), time.monotonic()
     assert run("watch", path, "--survey", SURVEY, "--real-time", "-o", tmp_path / "out") == 0
-    assert time.monotonic() - began >= 3
+    assert time.monotonic() - began >= 1.5
 
 
 def test_engines_that_share_the_beams_give_the_events_of_one():

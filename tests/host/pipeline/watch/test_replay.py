@@ -1,4 +1,4 @@
-"""`watch` on recordings: its verdicts, its triggers and what it keeps."""
+"""`watch` on recordings: its candidates, its triggers and what it keeps."""
 
 import errno
 import json
@@ -12,35 +12,26 @@ import pytest
 from astropy.coordinates import SkyCoord
 
 from support.commands import candidates, run, wait_until
-from support.nights import SURVEY, UNIX, found, last_metrics, receiver, sky, triggers
+from support.nights import (
+    SITE,
+    SURVEY,
+    UNIX,
+    beams,
+    found,
+    last_metrics,
+    receiver,
+    sky,
+    triggers,
+    watched,
+)
 from support.recording_files import BAND, MJD, UTC_START, dada, whole, write_fil
 from support.skies import CRAFT, noise, to_bytes, with_burst
 from tardis_host.candidates.refinement.claims import Claims
 from tardis_host.outputs.live import archive, growing_list
 from tardis_host.outputs.live.growing_list import GrowingList
 from tardis_host.pipeline.watch import live_search
+from tardis_host.pipeline.watch.announcing import Announcer
 from tardis_host.recordings import open_recording
-
-SITE = """
-ivorn = "ivo://example.org/dish"
-observatory = "A <small> dish"
-contact_name = "Duty & desk"
-contact_email = "duty@example.org"
-beam_semi_major_arcmin = 30
-gain_k_jy = 0.1
-tsys_k = 50
-"""
-
-
-def beams(folder, *skies, **keywords):
-    return [write_fil(folder / f"{n}.fil", one, **keywords) for n, one in enumerate(skies)]
-
-
-def watched(folder, *words, keep=1e-9, survey=SURVEY):
-    """By default nothing is plotted, which is slow."""
-    options = "--survey", survey, "--snr=9", f"--keep={keep}", "-o", folder / "out"
-    assert run("watch", *words, *options) == 0
-    return candidates(folder / "out")
 
 
 def unix(whole_seconds, fraction):
@@ -48,7 +39,7 @@ def unix(whole_seconds, fraction):
     return moment.timestamp() + float(f"0.{fraction}")
 
 
-def test_a_burst_gives_one_verdict_a_trigger_a_voevent_and_its_spectra(tmp_path, capsys):
+def test_a_burst_gives_one_candidate_a_trigger_a_voevent_and_its_spectra(tmp_path, capsys):
     vp = pytest.importorskip("voeventparse")
     everywhere = (200, 3.0, 20)
     skies = [sky(n, everywhere, (400, 6.05, snr)) for n, snr in enumerate([0, 18, 30, 0])]
@@ -89,6 +80,7 @@ def test_a_burst_gives_one_verdict_a_trigger_a_voevent_and_its_spectra(tmp_path,
     wanted = {"dm": told["dm"], "gl": galactic.l.deg, "gb": galactic.b.deg, "flux": flux, "beam": 2}
     assert {key: float(values[key]) for key in wanted} == pytest.approx(wanted, rel=1e-3)
     assert (event.attrib["role"], event.Who.Author.contactName) == ("test", "Duty & desk")
+    assert told["snr"] > 20 and event.Why.attrib["importance"] == "0.90"
     assert vp.get_event_time_as_utc(event).timestamp() == pytest.approx(UNIX + 6.05, abs=0.003)
 
     kept = open_recording(out / f"{told['name']}.fil")
@@ -116,12 +108,12 @@ def test_a_very_bright_burst_is_not_first_told_at_too_low_a_dm(tmp_path, monkeyp
 
 def test_a_boxcar_that_the_smear_explains_is_not_kept_waiting(tmp_path, monkeypatch):
     def timed(self, found):
-        told.append((found.row.candidate.boxcar, self.ring.taken))
+        told.append((found.row.candidate.boxcar, self._ring.taken))
         return announcement(self, found)
 
-    told, announcement = [], live_search.LiveSearch._announcement
+    told, announcement = [], Announcer.announcement
     monkeypatch.setattr(live_search, "_MAX_BLOCKS", 1)
-    monkeypatch.setattr(live_search.LiveSearch, "_announcement", timed)
+    monkeypatch.setattr(Announcer, "announcement", timed)
     band = "low_mhz = 700\nhigh_mhz = 1004\nchannels = 304\nsample_s = 0.001"
     (survey := tmp_path / "a.toml").write_text(f"[band]\n{band}\n[trials]\ndms = [2200, 2900]")
     values = sky(0, (2200, 1.0, 40, 0.03), spectra=13_000, band=CRAFT)
@@ -241,7 +233,7 @@ def test_a_full_disk_stops_the_saving_and_not_the_triggers(tmp_path, capsys, mon
         assert run("watch", *paths, *words, "-o", tmp_path / "out") == 0
         wait_until(lambda: len(messages) == 2)
     printed, warned = capsys.readouterr()
-    assert len(printed.splitlines()) == 2 and not list((tmp_path / "out").iterdir())
+    assert len(printed.splitlines()) == 2 and not list(tmp_path.glob("out/*"))
     assert "is full" in warned and "cannot write the lists: No space" in warned
 
 
@@ -259,6 +251,15 @@ def test_a_list_drops_a_half_row_and_is_set_aside_when_it_is_long(tmp_path, monk
     [
         ("0.fil --average-time=2", "disagrees with the survey"),
         ("0.fil --ring=3", "--ring must hold"),
+        ("0.fil --no-trigger-known", "add --sources"),
+        ("undated.fil --trigger=1", "has no date"),
+        ("spead://:0?epoch=0 --trigger=1", "add --utc-start"),
+        ("0.fil --voevent=two.toml", "positions for 2 beams, and there are 1"),
+        ("0.fil --voevent=uneven.toml", "the same length"),
+        ("0.fil --voevent=far.toml", "each of beam_dec_deg must be -90 to 90"),
+        ("0.fil --voevent=unlisted.toml", "must list a number for each beam"),
+        ("spead://127.0.0.1+256:0?epoch=0", "hold at most 256"),
+        ("spead://localhost+1:0?epoch=0", "a range of addresses must be"),
         ("0.fil --trigger=udp://127.0.0.1:1", "like tcp://HOST:PORT"),
         ("0.fil --device=/dev/none", "add --engine board"),
         ("0.fil --utc-start=noon", "--utc-start must be"),
@@ -278,6 +279,10 @@ def test_a_list_drops_a_half_row_and_is_set_aside_when_it_is_long(tmp_path, monk
 def test_bad_input_names_its_cause(tmp_path, monkeypatch, capsys, words, cause):
     monkeypatch.chdir(tmp_path)
     beams(tmp_path, sky(0, spectra=100))
+    write_fil(tmp_path / "undated.fil", sky(0, spectra=100), tstart=None)
+    lists = {"two": "[1, 2]", "uneven": "[1]", "far": "[1, 91]", "unlisted": "1"}
+    for name, decs in lists.items():
+        (tmp_path / f"{name}.toml").write_text(f"{SITE}beam_ra_deg = [1, 2]\nbeam_dec_deg = {decs}")
     (tmp_path / "short.toml").write_text(SITE.split("observatory")[0])
     (tmp_path / "odd.toml").write_text(SITE.replace("50", '"50 K"'))
     (tmp_path / "point.toml").write_text(SITE.replace("0.1", ".1"))
@@ -287,7 +292,7 @@ def test_bad_input_names_its_cause(tmp_path, monkeypatch, capsys, words, cause):
 
 
 @pytest.mark.parametrize("engines", [1, 2])
-def test_the_masked_share_is_told_by_beam(tmp_path, monkeypatch, engines):
+def test_the_masked_fraction_is_given_by_beam(tmp_path, monkeypatch, engines):
     shared = live_search.open_chains
     monkeypatch.setattr(live_search, "open_chains", lambda one, *rest: shared(one * engines, *rest))
     dead = np.where(np.arange(32) < 8, 7, sky(1))
