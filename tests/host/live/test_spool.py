@@ -1,34 +1,41 @@
 """A pipe that outgrows the disk that it is kept on."""
 
-import subprocess
+import errno
+import io
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from support.board_cases import ASKAP, design, serving
-from support.commands import candidates, run, start
+from support.commands import candidates, run
+from support.nights import SURVEY, sky
 from support.recording_files import BAND, noise, piped, write_fil
-from support.skies import noise as sky_noise
-from support.skies import to_bytes, with_burst
+from tardis_host.cli.commands import search
 from tardis_host.conditioning.feed import open_feed
+from tardis_host.pipeline.batch.jobs import SearchRequest
+from tardis_host.pipeline.search import Live
 from tardis_host.recordings import open_recording
 from tardis_model.conditioning.conditioner import Conditioning
 
 SETTINGS = Conditioning(BAND.channels)
 
 
-def search_pipe(path, max_file_bytes, *options):
-    limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({max_file_bytes},) * 2)"
-    with start("search", "-", *options, before=limit, stdin=subprocess.PIPE) as process:
-        errors = process.communicate(path.read_bytes(), timeout=600)[1].decode()
-    return process.returncode, errors
+def limit_the_spool(monkeypatch, folder, max_bytes):
+    class Limited(io.FileIO):
+        def write(self, content):
+            if self.tell() >= max_bytes:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return super().write(content[: max_bytes - self.tell()])
+
+    monkeypatch.setattr("tempfile.TemporaryFile", lambda **_: Limited(folder / "spool", "w+"))
 
 
-def test_a_pipe_with_no_room_is_refused_with_the_remedy(tmp_path):
-    path = write_fil(tmp_path / "a.fil", noise(20_000))
-    status, errors = search_pipe(path, 500_000, "--dm-max", 100, "-o", tmp_path / "out")
-    assert status == 1 and "cannot keep more of stdin" in errors and "set TMPDIR" in errors
+def test_a_pipe_with_no_room_is_refused_with_the_remedy(tmp_path, monkeypatch, capsys):
+    limit_the_spool(monkeypatch, tmp_path, 500_000)
+    with piped(write_fil(tmp_path / "a.fil", noise(16_000))) as pipe:
+        assert run("search", pipe, "--dm-max", 100, "-o", tmp_path / "out") == 1
+    errors = capsys.readouterr().err
+    assert "cannot keep more of" in errors and "set TMPDIR" in errors
     assert not (tmp_path / "out").exists()
 
 
@@ -56,21 +63,22 @@ def test_a_disk_that_reports_no_size_is_not_taken_for_full(tmp_path, monkeypatch
         assert sum(map(len, feed.chunks())) == feed.span.stop == 20_000
 
 
-def test_a_live_search_goes_on_past_a_full_disk_and_lists_every_burst(tmp_path):
-    built = design("ecpix5-85f")
-    band = built.plan.survey.band
-    sky = with_burst(sky_noise(band, 7000, 0), band, 500, 3.0, 25)
-    path = write_fil(tmp_path / "a.fil", to_bytes(with_burst(sky, band, 500, 7.5, 40)), band=band)
-    with serving(built) as board:
-        options = "--survey", ASKAP, "--engine", "board", "--device", board.device, "--resend"
-        status, errors = search_pipe(path, 5000 * band.channels, *options, "-o", tmp_path / "live")
-    assert status == 0, errors
-    assert errors.count("the search goes on") == 1
-    assert "room to keep only the first 6.3" in (tmp_path / "live/report.html").read_text()
-
-    searching = "search", path, "--survey", ASKAP, "--plots", 0
+def test_a_live_search_goes_on_past_a_full_disk_and_lists_every_burst(
+    tmp_path, monkeypatch, capsys
+):
+    path = write_fil(tmp_path / "a.fil", sky(0, (300, 3, 25), (300, 7.5, 40), spectra=9000))
+    searching = "search", path, "--survey", SURVEY, "--snr=9", "--plots=0"
     assert run(*searching, "-o", tmp_path / "fitted") == 0
     assert run(*searching, "--no-refine", "-o", tmp_path / "chain") == 0
+
+    # Only a board searches a pipe live, and a simulated one is slow.
+    as_live = {"live": Live(lambda _: None)}
+    monkeypatch.setattr(search, "SearchRequest", lambda **given: SearchRequest(**given | as_live))
+    limit_the_spool(monkeypatch, tmp_path, 6350 * BAND.channels)
+    with piped(path) as pipe:
+        assert run("search", pipe, "--survey", SURVEY, "--snr=9", "-o", tmp_path / "live") == 0
+    assert capsys.readouterr().err.count("the search goes on") == 1
+    assert "room to keep only the first 6.3" in (tmp_path / "live/report.html").read_text()
     live, fitted, chain = (
         [[row[key] for key in ("time_s", "dm", "snr", "flag")] for row in candidates(folder)]
         for folder in (tmp_path / "live", tmp_path / "fitted", tmp_path / "chain")
