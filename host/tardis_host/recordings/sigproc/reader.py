@@ -38,7 +38,9 @@ class Filterbank(DescribedByKeywords):
         self._packing = Packing(self._depth, header.byte_order, lowest_first=True)
         self._spectrum_bits: int = math.prod(self._shape) * self._depth
 
-        probe = stream.read(max(_PROBE_BYTES, _PROBE_SPECTRA * self._spectrum_bits // 8))
+        # A live pipe must not wait for a long probe, which only tells whether samples are signed.
+        probe_bytes = max(_PROBE_BYTES, _PROBE_SPECTRA * self._spectrum_bits // 8)
+        probe = stream.read(probe_bytes if values.get("signed") else -(-self._spectrum_bits // 8))
         if 8 * len(probe) < self._spectrum_bits:
             raise TardisError("it holds a header but no whole spectrum")
         self._source = FileSource(path, header.size) if path else PipeSource(stream, probe)
