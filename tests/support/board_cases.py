@@ -57,8 +57,8 @@ def design(board):
 
 
 @contextmanager
-def serving(fitted):
-    with virtual_board(fitted) as board:
+def serving(fitted, port=0):
+    with virtual_board(fitted, port) as board:
         thread = threading.Thread(target=board.serve)
         thread.start()
         try:

@@ -94,12 +94,9 @@ class FloatScaling:
         """Scale spectra, of which the first is number `first`."""
         index = bisect.bisect_right(self._gains, first, key=lambda gains: gains.first) - 1
         _, level, sigma = self._gains[index]
-        if index + 1 < len(self._gains) and (end := self._gains[index + 1].first) < first + len(
-            chunk
-        ):
-            return np.concatenate(
-                [self(chunk[: end - first], first), self(chunk[end - first :], end)]
-            )
+        end = self._gains[index + 1].first if index + 1 < len(self._gains) else first + len(chunk)
+        if (count := end - first) < len(chunk):
+            return np.concatenate([self(chunk[:count], first), self(chunk[count:], end)])
         scaled = (chunk - level) * (_FLOAT_SIGMA / sigma) + _FLOAT_LEVEL
         recorded = chunk.any(axis=1, keepdims=True)
         return np.asarray(np.clip(np.rint(scaled), 1, 65_535) * recorded, np.uint16)

@@ -84,9 +84,8 @@ class LiveSearch:
                     self.ending = self._why_it_ended()
                 except BaseException as error:
                     is_signal = isinstance(error, Stopped)
-                    self.ending = (
-                        self._why_it_ended() if is_signal else f"of an error: {explain(error)}"
-                    )
+                    failure = f"of an error: {explain(error)}"
+                    self.ending = self._why_it_ended() if is_signal else failure
                     raise
                 finally:
                     self._shutdown.may_interrupt = False
@@ -114,12 +113,7 @@ class LiveSearch:
         """Search the next blocks, if any. None ends an unbroken stretch of time."""
         search, is_stopping = self._search, self._shutdown.signal is not None
         try:
-            if (
-                blocks
-                and not self._chains
-                and not is_stopping
-                and time.monotonic() > self._retry_at
-            ):
+            if not self._chains and not is_stopping and time.monotonic() > self._retry_at:
                 self._reopen_engines()
             if blocks is None:
                 self._publish(search.finish_quickly() if is_stopping else search.finish())

@@ -8,7 +8,8 @@ import signal
 import socket
 import subprocess
 import time
-from contextlib import contextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from http.client import HTTPConnection
 
 import numpy as np
@@ -16,7 +17,17 @@ import pytest
 
 from support.board_cases import ASKAP, design, serving
 from support.commands import candidates, interruptible, run, start, wait_until
-from support.nights import SURVEY, UNIX, dbnic_transfer, found, last_metrics, metrics, receiver, sky
+from support.nights import (
+    SURVEY,
+    UNIX,
+    dbnic_transfer,
+    found,
+    last_metrics,
+    metrics,
+    receiver,
+    sky,
+    watched,
+)
 from support.recording_files import FREDDA, MJD, UTC_START, dada, write_fil
 from tardis_host.engines.choice import Engine
 from tardis_host.engines.group import open_chains
@@ -27,8 +38,8 @@ from tardis_model.survey.file import load_survey
 
 
 @contextmanager
-def watching(folder, *words):
-    options = "--survey", SURVEY, "--snr=9", "--keep=1e-9", "-o", folder / "out"
+def watching(folder, *words, survey=SURVEY):
+    options = "--survey", survey, "--snr=9", "--keep=1e-9", "-o", folder / "out"
     with interruptible("watch", *words, *options, stdin=subprocess.PIPE) as process:
         yield process
 
@@ -144,6 +155,22 @@ def test_a_stalled_pipe_holds_up_no_other_and_a_kill_loses_nothing_that_was_told
     assert found(lines) == found(candidates(tmp_path / "out")) == [(1, 5), (1, 7), (1, 9)]
 
 
+def test_a_burst_at_the_start_of_a_pipe_is_listed_though_nothing_follows(tmp_path):
+    content = write_fil(tmp_path / "a.fil", sky(0, (300, 0.7, 25), spectra=1024)).read_bytes()
+    os.mkfifo(path := tmp_path / "pipe")
+    listed = tmp_path / "out/candidates.csv"
+
+    def send():
+        with path.open("wb", buffering=0) as pipe:
+            pipe.write(content)
+            wait_until(lambda: listed.exists() and listed.read_text().count("\n") == 2)
+
+    with ThreadPoolExecutor() as pool:
+        sending = pool.submit(send)
+        assert found(watched(tmp_path, path)) == [(0, 0.7)]
+    sending.result()
+
+
 def test_standard_input_may_bring_many_beams_and_outlives_its_reader(tmp_path):
     cube = np.stack([sky(0, (300, 2, 20)), sky(1, (300, 6, 20))], axis=2).astype("<f4")
     with watching(tmp_path, "-") as process:
@@ -218,3 +245,37 @@ def test_two_virtual_boards_share_five_beams(tmp_path):
     assert board == model and [beam for beam, _ in found(candidates(tmp_path / "board"))] == [
         *range(5)
     ]
+
+
+@pytest.mark.slow
+def test_a_virtual_board_that_goes_away_is_taken_up_again(tmp_path):
+    built = design("ecpix5-85f")
+    band = built.plan.survey.band
+    values = sky(0, (500, 1, 25), (500, 19, 25), spectra=16_000, band=band)
+    content = write_fil(tmp_path / "a.fil", values, band=band).read_bytes()
+    away, back = (len(content) - band.channels * left for left in (14_000, 2000))
+
+    def send(part):
+        process.stdin.write(part)
+        process.stdin.flush()
+
+    with ExitStack() as stack:
+        with serving(built) as board:
+            words = "-", "--engine=board", "--device", (device := board.device), "--resend"
+            process = stack.enter_context(watching(tmp_path, *words, survey=ASKAP))
+            send(content[:away])
+            lines = told(process, 1)
+        send(content[away:back])
+        wait_until(lambda: last_metrics(tmp_path / "out")["lost_seconds_total 0"] > 5)
+        with serving(built, int(device.rpartition(":")[2])):
+            assert any(b"the search starts again" in line for line in process.stderr)
+            send(content[back:])
+            process.stdin.close()
+            lines += told(process, 1)
+            assert process.wait(300) == 0
+    figures = last_metrics(tmp_path / "out")
+    assert found(lines) == found(candidates(tmp_path / "out")) == [(0, 1), (0, 19)]
+    total_s = figures["searched_seconds_total"] + figures["lost_seconds_total 0"]
+    assert (
+        total_s == pytest.approx(16_000 * band.sample_s) and figures["search_failures_total"] == 1
+    )
