@@ -61,6 +61,18 @@ def test_the_dump_holds_the_burst_when_the_ring_began_inside_a_second(
     assert 0 < float(row["search_latency_s"]) < 600
 
 
+def test_a_burst_at_the_end_of_a_scan_belongs_to_it_and_not_to_the_next(tmp_path):
+    values, later = sky(0, (300, 1.9, 25), spectra=2000), "2023-02-25-06:00:02"
+    content = dada(values, TRANSFER_SIZE=values.size, SOURCE="one", RA="01:00:00", DEC="05:00:00")
+    content += dada(values, UTC_START=later, SOURCE="two", RA="02:00:00", DEC="05:00:00")
+    (path := tmp_path / "a").write_bytes(content)
+    messages, _ = triggered(tmp_path, path, "--hold-off=0")
+    rows = candidates(tmp_path / "out")
+    assert [(row["source"], float(row["ra_deg"])) for row in rows] == [("one", 15), ("two", 30)]
+    for message, utc_start in zip(messages, (UTC_START, later), strict=True):
+        assert dump_s(message, utc_start)[0] == pytest.approx(1.8, abs=0.012)
+
+
 def test_a_trigger_that_the_receiver_would_discard_is_not_sent(tmp_path):
     bursts = (300, 1, 25), (300, 3, 25), (300, 3.22, 25)  # the last two windows overlap
     paths = beams(tmp_path, *(sky(n, one, spectra=4000) for n, one in enumerate(bursts)))
