@@ -33,6 +33,7 @@ _HEAP_BYTES, _NOISE_VALUES = 8192, 1 << 25
 _LEVEL, _SIGMA, _SNR = 100, 12, 20
 _SETTLING_S, _BURST_INTERVAL_S = 30.0, 5.0  # before the first burst, and between the ends of sweeps
 _HOUR_S, _HOUR_BEAMS = 3600.0, 2
+_LAST_HEAPS_S = 0.5
 
 
 def real_time_report(path: Path, survey: Survey, seconds: float) -> Iterator[str]:
@@ -163,6 +164,7 @@ def _in_real_time(path: Path, survey: Survey, seconds: float) -> dict[str, str]:
                 sender.send(_packet(1 + count * data.beams + beam, tick + first, beam, heap))
             if data_s > _SETTLING_S and not count % 32:
                 watched.sample(data_s)
+        time.sleep(_LAST_HEAPS_S)  # a heap that is still unread at the signal counts as lost
         watched.process.send_signal(signal.SIGTERM)
         _wait_for_message(watched.process, "(searched)")
         row = {"source": f"{data.beams} beams, SPEAD, in real time"} | watched.figures(data)
