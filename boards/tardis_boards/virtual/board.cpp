@@ -89,6 +89,7 @@ int main() {
     VerilatedContext context;
     context.randReset(2);
     context.randSeed(1);
+    context.threads(1);
     Vtop top(&context);
     Wire wire;
     Bytes from_board;

@@ -16,6 +16,7 @@ from tardis_sim.export.verilog import to_verilog
 from tardis_sim.verilator.build import build_simulator
 from tardis_sim.verilator.cache import cached_verilog
 from tardis_sim.verilator.process import PipedSimulator
+from tardis_sim.verilator.wrapper import WRAPPER, with_registered_reset
 
 _TOP = "tardis_board"
 _ANSWER = struct.Struct("3I")
@@ -33,12 +34,13 @@ def _executable(fitted: FittedBoard) -> Path:
     facts = (board.name, board.memory, board.link, board.buffers, board.clock_hz, fitted.settings)
     description = f"{facts} {image_hash(fitted.image)} {source_digest('tardis_boards')}"
     sources = json.loads(cached_verilog(description, generate))
+    sources["top.v"] = with_registered_reset(sources["top.v"], _TOP)
     link = {"BIT_CYCLES": SIMULATED_BIT_CYCLES}
     if isinstance(board.link, Ethernet):
         link = {"WIRE_HZ": WIRE_HZ, "CLOCK_HZ": board.clock_hz}
     sources["link.h"] = "".join(f"#define {name} {value}\n" for name, value in link.items())
     sources["board.cpp"] = (files(__package__) / "board.cpp").read_text()
-    return build_simulator(_TOP, sources)
+    return build_simulator(WRAPPER, sources)
 
 
 class Simulator(PipedSimulator):

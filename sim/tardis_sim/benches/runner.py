@@ -30,7 +30,6 @@ def simulate(
     directory: Path,
     log: Path,
     waves: bool = False,
-    optimisation: str = "-O0",
 ) -> str | None:
     """Run one `test` of the module `bench` in `directory`. Return the reason if it fails.
 
@@ -42,7 +41,7 @@ def simulate(
             os.environ.pop(variable, None)
         built, results = Path(name), Path(name, "results.xml")
         if simulator == "verilator":
-            shutil.copy(_build_with_verilator(top, verilog, waves, optimisation), built / top)
+            shutil.copy(_build_with_verilator(top, verilog, waves), built / top)
             trace = ["--trace-file", str(log.absolute().with_suffix(".vcd"))]
             options: dict[str, Any] = {"plusargs": _RANDOM_START, "test_args": trace}
         else:
@@ -65,7 +64,7 @@ def simulate(
         return _failure(results)
 
 
-def _build_with_verilator(top: str, verilog: str, waves: bool, optimisation: str) -> Path:
+def _build_with_verilator(top: str, verilog: str, waves: bool) -> Path:
     """Build what cocotb's runner would, but with only the top module's signals visible."""
     find_verilator(_MIN_VERILATOR)
     main = (config.share_dir / "lib" / "verilator" / "verilator.cpp").read_text()
@@ -76,7 +75,7 @@ def _build_with_verilator(top: str, verilog: str, waves: bool, optimisation: str
     # cocotb's runner exposes every signal, which keeps Verilator from optimising any away.
     public = f'`verilator_config\npublic_flat_rw -module "{top}" -var "*"\n'
     sources = {"public.vlt": public, "top.v": verilog, "main.cpp": main}
-    return build_simulator(top, sources, flags, optimisation)
+    return build_simulator(top, sources, flags)
 
 
 def _build_with_icarus(top: str, verilog: str, directory: Path, waves: bool) -> None:

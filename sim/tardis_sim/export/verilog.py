@@ -1,8 +1,11 @@
 """Turning a component into Verilog."""
 
+import gc
 import re
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from amaranth import ClockDomain, Module, Signal
 from amaranth.back import rtlil
@@ -24,6 +27,19 @@ def without_zero_contents(netlist: str) -> str:
     return _ZERO_CONTENTS.sub("", netlist)
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Elaboration makes many objects that stay alive. Scanning them would take 40% of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_garbage_collection()
 def to_verilog(component: wiring.Component, name: str, image_prefix: str | None = "") -> str:
     """Module `name`, with `aclk`, `aresetn` and ports named as AXI tools expect (`s_axis_tdata`).
 

@@ -17,7 +17,6 @@ LOGS = "logs"
 # start-up, for each cycle, and for each cycle times the samples that the lanes add in parallel.
 _COSTS = {"verilator": (20, 1e-4, 2e-7), "icarus": (3, 4e-4, 2e-5)}
 _ICARUS_STAGES_S = 1e-2  # added for each cycle of a chain
-_OPTIMISE_ABOVE_CYCLES = 2_000_000
 _BEAT_S = 2e-4  # cocotb's time for one beat on any bus
 
 
@@ -76,22 +75,13 @@ def verify(
     }
     verilog = (kit / f"{top.top_module}.v").read_text(errors="replace")
     (kit / LOGS).mkdir()
-    optimisation = "-O1" if vectors["cycles"] > _OPTIMISE_ABOVE_CYCLES else "-O0"
     with tempfile.TemporaryDirectory(prefix="tardis-fpga-") as name:
         for path in (*(kit / TESTBENCH).iterdir(), *images_in(kit, top)):
             shutil.copy(path, name)
         for test, claim in claims.items():
             log = (kit / LOGS / f"{test}.log").absolute()
             failure = simulate(
-                simulator,
-                top.top_module,
-                verilog,
-                "bench",
-                test,
-                Path(name),
-                log,
-                waves,
-                optimisation,
+                simulator, top.top_module, verilog, "bench", test, Path(name), log, waves
             )
             yield f"{top.top_module} {test:<7} {'FAILED' if failure else claim}", failure
             if failure:

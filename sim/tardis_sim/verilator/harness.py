@@ -16,6 +16,7 @@ from tardis_model.hardware.sizing.memory import Ddr3
 from tardis_sim.verilator.build import build_simulator
 from tardis_sim.verilator.cache import cached_verilog
 from tardis_sim.verilator.process import PipedSimulator
+from tardis_sim.verilator.wrapper import WRAPPER, with_registered_reset
 
 # One word from m_axis, and the cycle in which it was taken.
 OUTPUT = np.dtype(
@@ -60,8 +61,9 @@ def build_harness(description: str, top: str, verilog: Callable[[], str]) -> Pat
     assert header is not None
     ports = " ".join(f"X({axi})" for axi in re.findall(r"(\w+)_arlen\b", header[0]))
     sources = {path.name: path.read_text() for path in (files(__package__) / "cpp").iterdir()}
-    sources |= {"top.v": text, "ports.h": f"#define MEMORY_PORTS(X) {ports}\n"}
-    return build_simulator(top, sources)
+    sources["top.v"] = with_registered_reset(text, top)
+    sources["ports.h"] = f"#define MEMORY_PORTS(X) {ports}\n"
+    return build_simulator(WRAPPER, sources)
 
 
 class Harness(PipedSimulator):

@@ -77,7 +77,7 @@ def test_every_word_from_the_netlist_equals_the_model(synthesised, monkeypatch):
     shape, netlist = tables.shape, netlist_verilog(directory)
     digest = hashlib.sha256(netlist.encode()).hexdigest()
     # Optimising thousands of cells takes far longer than this short run would save.
-    monkeypatch.setattr(verilator, "DEFAULT_OPTIMISATION", "-O0")
+    monkeypatch.setattr(verilator, "OPTIMISATION", "-O0")
     simulator = build_harness(f"netlist {digest}", CoreTop.module, lambda: netlist)
     monkeypatch.setattr(CoreTop, "simulator", lambda top: simulator)
 

@@ -50,12 +50,12 @@ public:
 #define X(axi) top_.axi##_rresp = top_.axi##_bresp = 0;
         MEMORY_PORTS(X)
 #undef X
-        top_.aresetn = 0;
-        for (int edge = 0; edge < 8; ++edge) {
+        // The wrapper delays the reset by a cycle, so it is released a cycle early.
+        for (int edge = 0; edge < 10; ++edge) {
+            top_.aresetn = edge >= 8;
             top_.aclk = edge & 1;
             top_.eval();
         }
-        top_.aresetn = 1;
     }
 
     void feed(uint64_t count) {
