@@ -3,6 +3,8 @@ VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 TARDIS := $(BIN)/tardis-fpga
+# A worker that runs out of tests takes some from another, so that all end together.
+PARALLEL := -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-hardware test-slow lint bitstreams route bench references tutorials pictures site
 
@@ -16,10 +18,10 @@ demo: $(READY)
 	$(TARDIS) search out/demo.fil --survey surveys/craft.toml --engine rtl -o out/demo
 
 test: $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest $(PARALLEL)
 
 test-hardware: $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 4 -m 'hardware and not slow'
+	$(BIN)/pytest $(PARALLEL) -m 'hardware and not slow'
 
 test-slow: $(READY)
 	$(BIN)/pytest -m slow

@@ -65,6 +65,7 @@ def test_every_event_equals_the_models(core, raw, settings, surroundings):
     assert chain.stats()["dropped_events"] == 0
 
 
+@pytest.mark.hardware
 @pytest.mark.parametrize(
     ("slowness", "zero_dm", "spectra", "bits"),
     [

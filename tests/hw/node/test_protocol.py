@@ -298,6 +298,7 @@ def test_tables_change_at_the_next_block_boundary(host):
     assert (after == model_sums(new, spectra[2 * block :])[0]).all()
 
 
+@pytest.mark.hardware
 @pytest.mark.parametrize("board", [EVENTS, slow(TIERS), slow(STREAMED)])
 def test_the_conditioner_and_the_clock_carry_on_through_a_change_of_tables(host):
     width_s, settings = host.design.plan.survey.max_width_s, host.design.settings

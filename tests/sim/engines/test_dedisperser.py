@@ -105,6 +105,7 @@ def test_the_smallest_core(rows, history):
     check_values_and_cycles(runs, tables, noise(np.random.default_rng(0), 50, 1, 1, 1), [1, 9])
 
 
+@pytest.mark.hardware
 def test_craft_for_longer_than_its_history(craft_plan):
     engine = open_rtl_dedisperser(craft_plan)
     spectra = noise(np.random.default_rng(0), 17_500, 1, 304)

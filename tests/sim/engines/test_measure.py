@@ -42,6 +42,7 @@ def test_craft_in_tiers_runs_as_predicted(craft_tiers_plan, beams):
     assert latency_s == pytest.approx(cost.latency_s, rel=0.03)
 
 
+@pytest.mark.hardware
 def test_a_short_block_brings_one_beam_under_20_ms(craft_plan):
     plan = replace(craft_plan, survey=replace(craft_plan.survey, engine=EngineOptions(block=8)))
     tables, _, cost = measured_and_predicted(plan, 1)

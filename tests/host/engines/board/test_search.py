@@ -76,6 +76,7 @@ def find_frb_three_times(board, directory, min_snr, *arguments):
     assert register(board, "misplaced_packets") > 0 == register(board, "filled_samples")
 
 
+@pytest.mark.hardware
 @pytest.mark.parametrize("name", ["ecpix5-85f"])
 def test_frb_180417_with_new_tables_sent_over_a_bad_link(board, recordings, tmp_path):
     built_hash = register(board, "tables_hash")
@@ -183,6 +184,7 @@ def streaming(board, directory, *options):
     return interruptible("search", *arguments, "--plots", 0, "-o", directory, stdin=subprocess.PIPE)
 
 
+@pytest.mark.hardware
 @pytest.mark.parametrize("name", ["ecpix5-85f", slow("icebreaker")])
 def test_a_live_burst_is_printed_while_the_stream_is_open_and_ctrl_c_keeps_it(
     board, burst_file, tmp_path
@@ -202,6 +204,7 @@ def test_a_live_burst_is_printed_while_the_stream_is_open_and_ctrl_c_keeps_it(
     assert all(live[key] == stored[key] for key in ("time_s", "dm", "snr", "width_s"))
 
 
+@pytest.mark.hardware
 @pytest.mark.parametrize("name", ["ecpix5-85f"])
 @pytest.mark.parametrize("options", [[], slow(["--resend"])])
 def test_a_live_streams_losses_are_reported_and_do_not_move_a_burst(
@@ -218,6 +221,7 @@ def test_a_live_streams_losses_are_reported_and_do_not_move_a_burst(
     assert float(best["dm"]) == pytest.approx(500, abs=10)
 
 
+@pytest.mark.hardware
 @pytest.mark.parametrize("name", ["ecpix5-85f"])
 def test_the_library_gives_each_beams_bursts_as_they_come(board, name):
     times_s = [2.2, 2.4, 2.6]
