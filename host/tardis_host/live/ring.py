@@ -222,9 +222,10 @@ class Ring(RawSpectra):
         """After a jump backwards it waits too, since the ring may follow it there."""
         beam, pieces = piece.beam, self._pieces
         while not self._is_stopped and not self.clocks.is_wrong[beam]:
+            is_filled = self._present[beam, (piece.end - 1) % self.ahead].any()
             if piece.end > self.taken + self.ahead:
                 self._next[beam] = piece.start
-            elif piece.end > self.taken or not self._has_jumped[beam]:
+            elif (piece.end > self.taken and not is_filled) or not self._has_jumped[beam]:
                 return
             elif self._pieces > pieces:  # other beams are going on, so the ring will stay
                 self._has_jumped[beam] = False

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from support.commands import wait_until
 from support.recording_files import BAND, MJD, noise
 from tardis_host.live import ring as module
 from tardis_host.live.ring import DeliveryPolicy, Ring
@@ -186,3 +187,18 @@ def test_an_ordered_source_waits_for_room_and_loses_nothing():
     while (blocks := ring.take(100)) is not None:
         got += [[one.samples for one in blocks]] if blocks else []
     assert np.array_equal(np.concatenate(got, axis=1), SKY[:, :3950]) and not ring.follow()
+
+
+def test_a_stream_that_jumps_back_onto_unsearched_spectra_is_not_taken_for_a_repeat():
+    ring, got = ring_of(DeliveryPolicy(0.01), beams=1), []
+    for first in range(0, 300, 50):
+        ring.put(0, first, SKY[0, first : first + 50], HEADER)
+    (sender := threading.Thread(target=ring.put, args=[0, 0, SKY[1, :50], HEADER])).start()
+    wait_until(lambda: ring._outside or not sender.is_alive())
+    while sender.is_alive():
+        got.append(taken(ring, 1))
+        if ring.take(100) is None:
+            ring.follow()
+            sender.join()
+    got = np.concatenate([*got, taken(ring)], axis=1)[0]
+    assert np.array_equal(got, np.r_[SKY[0, :300], SKY[1, :50]]) and not ring.repeated.any()
