@@ -16,7 +16,7 @@ from tardis_model.detection.events import Events
 from tardis_model.planning.runs import RunTable
 
 # Hardware tells which arithmetic it has. Raise this when the twins' events change after a release.
-ARITHMETIC = 1
+ARITHMETIC = 2
 FLUSH_COLUMNS = 2 * EPOCH_COLUMNS  # after so many more columns, every event before them is out
 
 

@@ -2,13 +2,11 @@
 
 import base64
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-
-from tardis_host.candidates.events import Detections
 
 
 @dataclass(frozen=True)
@@ -51,8 +49,6 @@ class Candidate:
     - `scattering_s`: the time constant of its tail, at the middle of the band.
     - `smear`: its smear within a channel, as a share of what its DM would make.
     - `low_mhz`, `high_mhz`: the part of the band that holds it.
-
-    `claimed` is for the search's own use.
     """
 
     time_s: float
@@ -75,8 +71,6 @@ class Candidate:
     smear: float | None = None
     low_mhz: float | None = None
     high_mhz: float | None = None
-    # Until refinement: the events that it stands for, in case another burst is among them.
-    claimed: Detections | None = field(default=None, compare=False, repr=False)
 
     def rank(self) -> tuple[bool, float, float]:
         """Sorts the unflagged first, then the strongest."""

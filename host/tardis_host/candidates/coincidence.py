@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from tardis_host.candidates.candidate import Candidate
-from tardis_host.candidates.flags import MOST_BEAMS, is_in_most_beams
+from tardis_host.candidates.flags import MOST_BEAMS, beams_sharing, is_in_most_beams
 from tardis_host.candidates.result import SearchResult
+from tardis_host.candidates.tracks import is_same_burst, tracks_of
 from tardis_host.recordings.base import DAY_S
 from tardis_host.recordings.blocks import RawSpectra
 from tardis_model.arrays import Floats
 from tardis_model.survey.band import Band
 
-_SLACK_SAMPLES = 2
 _BASELINE_SPECTRA = 128
-_FRACTION_SEEN, _MIN_SEEN_SNR = 0.5, 2.0  # noise is not so high in most beams at once
+_SIDES = np.array([-1, 1])
+_MAX_MEASURED = 200  # of the rows of many files, the best are measured in every beam's raw spectra
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,14 @@ class Sighting(NamedTuple):
     band: Band
 
 
-def match_beams(results: Sequence[SearchResult], match: bool = True) -> list[Row]:
-    """One row for each burst, strongest first. Without `match`, every recording stands alone."""
+def match_beams(
+    results: Sequence[SearchResult], match: bool = True, spectra: Sequence[RawSpectra | None] = ()
+) -> list[Row]:
+    """One row for each burst, strongest first. Without `match`, every recording stands alone.
+
+    `spectra` has each recording's samples, if they can be read again. They show a pulse that was
+    too faint for a beam to list.
+    """
     # Recordings with no date are taken to start with the earliest of the others.
     epoch = min((one.start_mjd for one in results if one.start_mjd is not None), default=0.0)
     starts = np.array(
@@ -53,73 +60,71 @@ def match_beams(results: Sequence[SearchResult], match: bool = True) -> list[Row
     ]
     if not match or len(results) < 2:
         return [Row(one.candidate, one.beam, (one.beam,)) for one in sorted(sightings, key=_rank)]
-    rows = []
-    for index, beams in group_sightings(sightings):
-        candidate, beam, time_s, _ = sightings[index]
-        observing = int(np.count_nonzero((starts <= time_s) & (time_s <= ends)))
-        rows.append(_flagged_if_in_most(Row(candidate, beam, beams), observing))
+    rows, measured = [], 0
+    for group in group_sightings(sightings):
+        best, beam, time_s, _ = sightings[group[0]]
+        snrs = np.where((starts <= time_s) & (time_s <= ends), 0.0, np.nan)
+        seen = [sightings[index].beam for index in group]
+        snrs[seen] = [sightings[index].candidate.snr for index in group]
+        row = _flagged_if_shared(Row(best, beam, tuple(sorted(seen))), snrs)
+        if spectra and _may_be_shared(row, snrs) and (measured := measured + 1) <= _MAX_MEASURED:
+            for other in np.flatnonzero(np.isfinite(snrs)).tolist():
+                if other not in seen and (raw := spectra[other]):
+                    there = replace(best, time_s=time_s - starts[other])
+                    snrs[other] = _raw_snrs(raw, results[other].band, there)[0]
+            row = _flagged_if_shared(row, snrs)
+        rows.append(row)
     return rows
 
 
-def group_sightings(sightings: Sequence[Sighting]) -> Iterator[tuple[int, tuple[int, ...]]]:
-    """For each burst, strongest first: its best sighting's index, and the beams that saw it."""
+def group_sightings(sightings: Sequence[Sighting]) -> Iterator[list[int]]:
+    """For each burst, strongest first: its best sighting in each beam, as indices in that order."""
     if not sightings:
         return
-    order = sorted(range(len(sightings)), key=lambda index: _rank(sightings[index]))
+    order = np.array(sorted(range(len(sightings)), key=lambda index: _rank(sightings[index])))
     ranked = [sightings[index] for index in order]
-    beams, times = np.array([one.beam for one in ranked]), np.array([one.time_s for one in ranked])
-    dms, reach = np.array([one.candidate.dm for one in ranked]), np.array([*map(_reach_s, ranked)])
-    by_time = np.argsort(times)
-    sorted_times, farthest = times[by_time], 4 * reach.max()
+    tracks = np.concatenate([tracks_of([one.candidate], one.band) for one in ranked])
+    tracks["time"] += [one.time_s - one.candidate.time_s for one in ranked]
+    beams, by_time = np.array([one.beam for one in ranked]), np.argsort(tracks["time"])
+    times, widest = tracks["time"][by_time], tracks["width"].max()
 
     free = np.ones(len(ranked), np.bool_)
     for place, best in enumerate(ranked):
         if not free[place]:
             continue
-        span = np.searchsorted(sorted_times, [best.time_s - farthest, best.time_s + farthest])
-        near = np.sort(by_time[slice(*span)])
+        reach = 2 * widest + best.band.sweep_s(best.candidate.dm)
+        near = np.sort(by_time[slice(*np.searchsorted(times, best.time_s + reach * _SIDES))])
         near = near[free[near] & (beams[near] != best.beam)]
-        # A DM error tilts a sweep about its middle, so compare the middles and the tilts.
-        tilt = (dms[near] - dms[place]) * best.band.sweep_s(1.0)
-        slack = reach[near] + reach[place]
-        apart = np.abs(times[near] - best.time_s + tilt / 2)
-        near = near[(apart <= slack) & (np.abs(tilt) <= 4 * slack)]
-        others, strongest = np.unique(beams[near], return_index=True)
-        free[near[strongest]] = free[place] = False
-        yield order[place], tuple(sorted([best.beam, *others.tolist()]))
+        near = near[is_same_burst(best.band, tracks[place], tracks[near])]
+        others = np.sort(near[np.unique(beams[near], return_index=True)[1]])
+        free[others] = free[place] = False
+        yield order[[place, *others]].tolist()
 
 
 def compare_beams(row: Row, spectra: RawSpectra, band: Band) -> Row:
-    """Flag a row that is in most beams.
-
-    Strong RFI can blind a beam's chain, so the raw spectra of every beam are checked too.
-    """
-    beams, observing = set(row.beams), spectra.beams
-    if is_in_most_beams(observing, observing) and not is_in_most_beams(len(beams), observing):
-        snrs = _raw_snrs(spectra, band, row.candidate)
-        least = max(_FRACTION_SEEN * snrs[row.beam], _MIN_SEEN_SNR)
-        beams |= set(np.flatnonzero(snrs >= least).tolist())
-        observing = int(np.isfinite(snrs).sum())  # a beam with no spectra did not fail to see it
-    if not is_in_most_beams(len(beams), observing):
+    """Flag a live row that most beams share, from the raw spectra of every beam."""
+    if not is_in_most_beams(spectra.beams, spectra.beams):
         return row
-    return _flagged_if_in_most(replace(row, beams=tuple(sorted(beams))), observing)
+    return _flagged_if_shared(row, _raw_snrs(spectra, band, row.candidate))
 
 
-def _flagged_if_in_most(row: Row, observing: int) -> Row:
-    if not is_in_most_beams(len(row.beams), observing):
+def _may_be_shared(row: Row, snrs: Floats) -> bool:
+    observing = int(np.isfinite(snrs).sum())
+    return not row.candidate.flag and is_in_most_beams(observing, observing)
+
+
+def _flagged_if_shared(row: Row, snrs: Floats) -> Row:
+    """`snrs` is NaN for a beam that had no data, as that did not fail to see it."""
+    observing = np.flatnonzero(np.isfinite(snrs))
+    if not len(observing) or not len(sharing := observing[beams_sharing(snrs[observing])]):
         return row
     flag = "; ".join(filter(None, [row.candidate.flag, MOST_BEAMS]))
-    return replace(row, candidate=replace(row.candidate, flag=flag))
+    beams = tuple(sorted({*row.beams, *sharing.tolist()}))
+    return Row(replace(row.candidate, flag=flag), row.beam, beams)
 
 
 def _rank(one: Sighting) -> tuple[float, int, float]:
     return -one.candidate.snr, one.beam, one.candidate.time_s
-
-
-def _reach_s(one: Sighting) -> float:
-    """How far noise may move a candidate's sweep in time."""
-    smearing_s = one.band.sweep_s(one.candidate.dm) / one.band.channels
-    return (one.candidate.width_s + smearing_s + _SLACK_SAMPLES * one.band.sample_s) / 2
 
 
 def _raw_snrs(spectra: RawSpectra, band: Band, one: Candidate) -> Floats:
@@ -128,10 +133,11 @@ def _raw_snrs(spectra: RawSpectra, band: Band, one: Candidate) -> Floats:
     smearing_s = band.sweep_s(one.dm) / band.channels
     width = max(round(math.hypot(one.width_s, smearing_s) / band.sample_s), 1)
     starts, snrs = np.rint(centres - width / 2).astype(np.int64) - _BASELINE_SPECTRA, []
+    is_lit = (band.centres_mhz > (one.low_mhz or 0)) & (band.centres_mhz < (one.high_mhz or math.inf))
     for samples in spectra.along(starts, _BASELINE_SPECTRA + width):
         before, during = np.split(samples.astype(np.float32), [_BASELINE_SPECTRA])
         noise = before.std(axis=0) * math.sqrt(1 / width + 1 / _BASELINE_SPECTRA)
-        is_usable = (noise > 0) & during.any(axis=0)
+        is_usable = (noise > 0) & during.any(axis=0) & is_lit
         each = (during.mean(axis=0) - before.mean(axis=0))[is_usable] / noise[is_usable]
         snrs.append(each.sum() / math.sqrt(len(each)) if len(each) else math.nan)
     return np.array(snrs)

@@ -11,32 +11,17 @@ from tardis_model.detection.calibration import recorded_fraction
 from tardis_model.detection.events import SNR_UNIT, Events
 from tardis_model.planning.plan import Plan
 
-MAX_EVENTS = 500_000
 # A sweep that runs off the end has less noise than the detector expects, so its S/N is too low
 # until the host corrects it. The detector's threshold leaves room for that.
 _THRESHOLD_SHARE = 2 / 3
 _MIN_RECORDED_SHARE = 0.05
 
 
-@dataclass(frozen=True)
-class Detections:
-    """Events in physical terms. `centre`, at the band's top edge, and `boxcar` are in spectra."""
-
-    centre: Floats
-    trial: Ints
-    boxcar: Ints
-    snr: Floats
-
-    @classmethod
-    def of(cls, events: Events, plan: Plan, lead_in: int) -> Self:
-        """Time 0 comes after `lead_in` spectra."""
-        trial, width, step = events["trial"], events["width"], plan.runs.steps[events["trial"]]
-        last = (events["column"] - plan.runs.delays[trial] // step) * step - lead_in
-        centre = last - (width - 1) * step / 2 + plan.pulse_centres[trial]
-        return cls(centre, trial, width * step, events["snr"] / SNR_UNIT)
-
-    def some(self, chosen: Ints) -> "Detections":
-        return Detections(*(column[chosen] for column in vars(self).values()))
+def centres(events: Events, plan: Plan, lead_in: int) -> Floats:
+    """The spectrum on which each is centred at the band's top edge, counted after `lead_in`."""
+    trial, width, step = events["trial"], events["width"], plan.runs.steps[events["trial"]]
+    last = (events["column"] - plan.runs.delays[trial] // step) * step - lead_in
+    return np.asarray(last - (width - 1) * step / 2 + plan.pulse_centres[trial])
 
 
 def event_threshold(min_snr: float, first_snr: float) -> int:
@@ -50,8 +35,8 @@ def recorded_events(
 
     With `begun`, a sweep may be up to half over at its start.
     """
-    runs, centres = plan.runs, Detections.of(events, plan, lead_in).centre
-    events = events[(centres >= -runs.delays[events["trial"]] / 2 * begun) & (centres < spectra)]
+    runs, times = plan.runs, centres(events, plan, lead_in)
+    events = events[(times >= -runs.delays[events["trial"]] / 2 * begun) & (times < spectra)]
     whole_steps = (lead_in + spectra) // runs.steps
     for index in np.flatnonzero(events["column"] >= whole_steps[events["trial"]]):
         _, trial, column, width, snr = events[index].tolist()
@@ -59,9 +44,3 @@ def recorded_events(
         share = recorded_fraction(runs, trial, width, int(whole_steps[trial]) - first)
         events["snr"][index] = round(snr / math.sqrt(max(share, _MIN_RECORDED_SHARE)))
     return np.asarray(events[events["snr"] >= min_snr * SNR_UNIT])
-
-
-def strongest(events: Events) -> Events:
-    """Up to MAX_EVENTS of them, chosen alike whatever their order."""
-    order = np.lexsort((events["width"], events["trial"], events["column"], -events["snr"]))
-    return np.asarray(events[order[:MAX_EVENTS]])

@@ -1,10 +1,8 @@
 """Why a candidate may not be a burst."""
 
-from statistics import NormalDist
-
 import numpy as np
 
-from tardis_model.arrays import Floats
+from tardis_model.arrays import Floats, Ints
 
 LOWEST_DM, NARROW_BAND, STEP, MOST_BEAMS = "lowest DM", "narrow band", "step", "most beams"
 MEANINGS = {
@@ -14,27 +12,22 @@ MEANINGS = {
     MOST_BEAMS: "is in most of the beams at once, as interference is",
 }
 
-# Narrow-band interference loses most of its S/N with its strongest sixteenth of the channels.
-_STRONGEST_SHARE, _MIN_KEPT = 1 / 16, 0.4
-_MIN_BEAMS_TO_FLAG = 3  # a real burst often shows in two neighbouring beams
-
-
-def is_at_lowest_dm(dm: float, width: float, dms: Floats, sweep_per_dm: float) -> bool:
-    """Whether its sweep is within half its width of the lowest trial's. Both are in samples."""
-    return bool(dms.max() > dms.min() and (dm - dms.min()) * sweep_per_dm <= (width + 1) / 2)
-
-
-def is_narrow_band(sigmas: Floats) -> bool:
-    """From the burst's S/N in each channel."""
-    spectrum = np.sort(sigmas[sigmas != 0])
-    strongest = int(len(spectrum) * _STRONGEST_SHARE)
-    if not strongest:
-        return False
-    # Taking the strongest channels off pure noise would lower its sum too, by this much.
-    normal = NormalDist()
-    of_noise = len(spectrum) * normal.pdf(normal.inv_cdf(strongest / len(spectrum)))
-    return bool(spectrum[:-strongest].sum() + of_noise < _MIN_KEPT * spectrum.sum())
+_MIN_BEAMS = 3  # a real burst often shows in two neighbouring beams
+_MIN_BEAM_SNR = 2.5  # noise is not this high in most beams at once
 
 
 def is_in_most_beams(saw: int, watching: int) -> bool:
-    return saw >= _MIN_BEAMS_TO_FLAG and 2 * saw > watching
+    return saw >= _MIN_BEAMS and 2 * saw > watching
+
+
+def beams_sharing(snrs: Floats) -> Ints:
+    """From a pulse's S/N in each beam, the beams that share it as interference would, if any.
+
+    A burst fades quickly from beam to beam, and interference does not. So it must be in most of the
+    beams at a like S/N. The more beams it is in, the less alike they need be: a bare majority must
+    be within a factor of two of the strongest, and three quarters within a factor of four.
+    """
+    order, counts = np.argsort(-snrs, kind="stable"), np.arange(1, len(snrs) + 1)
+    least = np.maximum(snrs.max() * (1 - counts / (len(snrs) + 1)), _MIN_BEAM_SNR)
+    count = int(counts[snrs[order] >= least].max(initial=0))
+    return order[: count * is_in_most_beams(count, len(snrs))]

@@ -15,7 +15,8 @@ import numpy as np
 from tardis_host.candidates.coincidence import Row
 from tardis_host.candidates.events import event_threshold, recorded_events
 from tardis_host.candidates.refinement.refiner import Refiner
-from tardis_host.candidates.selection import PromptSelector, Selector, Timeline
+from tardis_host.candidates.selection import Promptness, Selector
+from tardis_host.candidates.sifter import Timeline
 from tardis_host.conditioning.lead_in import HEAD_SPECTRA, LeadIn
 from tardis_host.engines.group import ChainGroup
 from tardis_host.pipeline.options import SearchOptions
@@ -73,7 +74,7 @@ class Search:
         self._min_snr = options.first_snr(plan)
         self._held: list[Sequence[Block]] = []  # until there are enough to make a lead-in
         self._observed: list[list[_Observed]] = [[] for _ in range(chains.beams)]
-        self._prompt: PromptSelector | None = None
+        self._prompt: Selector | None = None
         self._selectors: list[Selector] = []
         self._lead_in = self._chain_summed = 0
         self._chain_counts: dict[str, int] = {}
@@ -114,11 +115,11 @@ class Search:
         plan, decisions = self._plan, self._decisions
         shared = plan, Timeline(self._lead_in - first, self._offset_s), self._spectra, self._refiner
         if decisions.prompt:
-            limits = self._options.snr, decisions.match_beams, decisions.max_fit_s
-            self._prompt = PromptSelector(*shared, *limits)
+            prompt = Promptness(decisions.match_beams, decisions.max_fit_s)
+            self._prompt = Selector(*shared, self._min_snr, prompt)
             self._selectors.append(self._prompt)
         if decisions.hindsight:
-            self._selectors.append(Selector(*shared))
+            self._selectors.append(Selector(*shared, self._min_snr))
         self._chains.start(event_threshold(self._options.snr, self._min_snr))
         for part in zip(*(one.chunks() for one in lead_ins), strict=True):
             self._take(self._chains.push(_stacked(part)))
@@ -165,7 +166,7 @@ class Search:
 
     def due(self) -> list[Found]:
         """The bursts on which a prompt search has now decided."""
-        return self._found(self._prompt.due(self.searched_to) if self._prompt else [])
+        return self._found(self._prompt.due() if self._prompt else [])
 
     def finish(self) -> list[Found]:
         """End the input. With hindsight this gives every burst, and otherwise those that remain."""

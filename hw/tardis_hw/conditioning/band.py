@@ -2,12 +2,12 @@
 
 from typing import Any, NamedTuple
 
-from amaranth import Module, Mux, Signal, Value, signed
+from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import data
 
 from tardis_hw.conditioning.channel import UpdateControl
-from tardis_hw.conditioning.common_mode import common_mode_layout, follow_common_mode, slowdown_for
-from tardis_hw.lib.fixed_point import product, saturated
+from tardis_hw.conditioning.common_level import CommonLevel
+from tardis_hw.lib.fixed_point import product
 from tardis_hw.lib.parts import add_memory, delayed, read_memory
 from tardis_model.conditioning import conditioner as twin
 
@@ -19,13 +19,11 @@ class SpectrumDecision(NamedTuple):
 
     kept: Signal  # neither dropped nor clipped
     clipped: Signal
-    subtracted: Signal  # the spectrum's mean if the band's level has stepped, otherwise 0
 
 
 class EpochTotals(NamedTuple):
     """Sums and counts over the channels that were active in an epoch."""
 
-    level_votes: Any
     gain_votes: Any
     outlier: Any
     suspects: Any
@@ -38,11 +36,9 @@ def band_layout(built: twin.Conditioning) -> data.StructLayout:
         {
             "age": range((twin.MATURE_EPOCHS << built.slowness) + 1),
             "filled": range(twin.EPOCH_SPECTRA),
-            "run": range(twin.MAX_RUN + 1),
+            "run": range(twin.MAX_CLIP_SPECTRA + 1),
             "is_swept": 1,
             "active": range(built.channels + 1),
-            "common": signed(twin.COMMON_BITS),
-            "slope": signed(twin.SLOPE_BITS),
             "gain_step": range(-max_gain_step, max_gain_step + 1),
             "lenient": range(twin.LENIENT_EPOCHS + 1),
             "upsets": range(twin.MAX_UPSETS + 1),
@@ -50,34 +46,43 @@ def band_layout(built: twin.Conditioning) -> data.StructLayout:
     )
 
 
+def _slowdown(m: Module, age: Value, slowness: Value, most: int) -> Any:
+    """Log2 of the factor on the means' time constant at this `age`. Latency: 2 cycles."""
+    slowdown = Signal(range(most + 1), reset_less=True)
+    m.d.sync += slowdown.eq(0)
+    for one in range(1, most + 1):
+        with m.If(delayed(m, age[twin.SLOW_SHIFT + one :].any() & (slowness >= one))):
+            m.d.sync += slowdown.eq(one)
+    return slowdown
+
+
 class BandLogic:
     """Adds to `m` the registers and logic for the current beam's band-wide state.
 
     `words` are the registers that are saved with the beam's record. `mean` is the divider's
-    quotient, delayed by a cycle: a sum over the channels divided by `state.active`. Each method
+    quotient: a sum over the channels divided by `state.active`. Each method
     reads it on its `strobe`, which must come SETTLE_CYCLES after the division ends.
     """
 
     def __init__(
         self, m: Module, built: twin.Conditioning, mean: Value, clip_spectra: Value, slowness: Value
     ) -> None:
-        self._m, self._built, self._mean = m, built, mean
-        self._clip_spectra, self._slowness = clip_spectra, slowness
+        self._m, self._built, self._clip_spectra = m, built, clip_spectra
         self.state = state = Signal(band_layout(built), reset_less=True)
-        self.common_mode = Signal(common_mode_layout(built), reset_less=True)
-        self.words = [state, self.common_mode] if built.slowness else [state]
+        self.level = CommonLevel(m, built)
+        self.words = [state, self.level.state]
+        self._error = delayed(m, mean - self.level.moved)
 
         boosts = add_memory(m, "boosts", 10, built.channels + 1, built.boosts.tolist())
         self.boost = read_memory(m, boosts, state.active)
-        self._size = product(m, delayed(m, abs(mean)), self.boost)
+        self._size = product(m, delayed(m, abs(self._error)[: twin.NORMAL_BITS]), self.boost)
         self._has_common_mode = delayed(m, state.active >= twin.MIN_COMMON_CHANNELS)
         self.checks_impulses = delayed(m, self._has_common_mode & clip_spectra.any())
 
-        has_moved = delayed(m, state.run >= delayed(m, clip_spectra + twin.EPOCH_SPECTRA))
         self.control = UpdateControl(
             acquiring=delayed(m, state.age < twin.ACQUIRING_EPOCHS),
-            resets_means=delayed(m, has_moved | (state.upsets == twin.MAX_UPSETS)),
-            slowdown=slowdown_for(m, state.age, slowness, built.slowness),
+            resets_means=delayed(m, state.upsets == twin.MAX_UPSETS),
+            slowdown=_slowdown(m, state.age, slowness, built.slowness),
             gain_step=state.gain_step,
             outlier_score=delayed(
                 m, Mux(state.lenient.any(), state.upsets == 0, twin.OUTLIER_SCORE)
@@ -86,48 +91,36 @@ class BandLogic:
 
     def classify(self, strobe: Value, is_new: Value, is_broad: Value) -> SpectrumDecision:
         """On `strobe`, decide how to treat a spectrum. `mean` must be that spectrum's mean."""
-        m, state, most = self._m, self.state, self._clip_spectra
-        is_over = delayed(m, state.run >= most)
-        is_level = delayed(m, is_over | (self._mean < 0))
-        is_impulse = delayed(m, ~is_level & is_broad & ~state.is_swept)
-        run = delayed(m, Mux(is_over | ~is_level, state.run, most))
-        longer = delayed(m, run + (run != twin.MAX_RUN))
-
+        m, state = self._m, self.state
+        is_step = delayed(m, delayed(m, state.run >= self._clip_spectra) | (self._error < 0))
+        is_impulse = delayed(m, ~is_step & is_broad & ~state.is_swept)
         is_large = delayed(m, self._size > self._built.impulse_threshold)
         is_strong = delayed(m, is_large & is_new & self.checks_impulses)
-        decision = SpectrumDecision(Signal(), Signal(), Signal.like(self._mean, reset_less=True))
+        clips, steps = is_strong & is_impulse, is_strong & is_step
+        self.level.track(strobe & steps, strobe & is_new & ~steps & ~clips, self._error, self._size)
+        decision = SpectrumDecision(Signal(), Signal())
         with m.If(strobe):
             m.d.sync += [
-                decision.kept.eq(is_new & ~(is_strong & is_impulse)),
-                decision.clipped.eq(is_strong & is_impulse),
-                decision.subtracted.eq(Mux(is_strong & is_level, self._mean, 0)),
-                state.run.eq(Mux(is_strong & (is_level | is_impulse), longer, 0)),
-                state.is_swept.eq(is_strong & ~is_level & ~is_impulse),
+                decision.kept.eq(is_new & ~clips),
+                decision.clipped.eq(clips),
+                state.run.eq(Mux(clips, state.run + 1, 0)),
+                state.is_swept.eq(is_strong & ~is_step & ~is_impulse),
             ]
         return decision
 
-    def follow_gain(self, strobe: Value) -> None:
-        """On `strobe`, set the common gain step. `mean` must be the channels' mean excess power."""
-        m, state = self._m, self.state
-        is_clear = delayed(m, self._size > self._built.gain_step_threshold)
-        is_steady = delayed(
-            m, self._has_common_mode & (state.run == 0) & ~self.control.resets_means
-        )
-        moves = delayed(m, is_clear & is_steady)
-        with m.If(strobe):
-            m.d.sync += state.gain_step.eq(Mux(moves, self._mean.shift_right(1), 0))
+    def update_level(self, strobe: Value) -> None:
+        """On `strobe`, end the common level's epoch. This must come before `end_epoch`."""
+        clears = delayed(self._m, ~self.state.active.any() | self.control.resets_means)
+        self.level.end_epoch(strobe, self.control.slowdown, clears)
 
     def end_epoch(self, strobe: Value, totals: EpochTotals) -> None:
-        """On `strobe`, update the common level and the counters for the next epoch.
+        """On `strobe`, set the common gain step and the counters for the next epoch.
 
-        `mean` must be the channels' mean drift. If the logic is built with slowness, `strobe` must
-        come a further COMMON_MODE_CYCLES later.
+        `mean` must be the channels' mean excess power.
         """
         m, state, built, resets_means = self._m, self.state, self._built, self.control.resets_means
-        slope = delayed(m, saturated(delayed(m, state.slope + self._mean), twin.SLOPE_BITS))
-        moved = delayed(m, state.common + self._mean.shift_left(twin.COMMON_SHIFT))
-        follows = delayed(m, state.active.any() & ~resets_means)
-        common = Mux(follows, saturated(delayed(m, moved + slope), twin.COMMON_BITS), 0)
+        is_clear = delayed(m, self._size > built.gain_step_threshold)
+        steps_gain = delayed(m, is_clear & self._has_common_mode & ~resets_means)
 
         def are_most(count: Value) -> Any:
             return delayed(m, self._has_common_mode & (count.shift_left(1) > state.active))
@@ -140,17 +133,9 @@ class BandLogic:
         lenient = delayed(m, state.lenient - state.lenient.any())
         with m.If(strobe):
             m.d.sync += [
-                state.slope.eq(Mux(follows, slope, 0)),
-                state.common.eq(common),
+                state.gain_step.eq(Mux(steps_gain, self._error.shift_right(1), 0)),
                 state.lenient.eq(Mux(is_lenient, twin.LENIENT_EPOCHS, lenient)),
                 state.upsets.eq(Mux(is_upset, state.upsets + 1, 0)),
                 state.age.eq(Mux(resets_age, twin.MATURE_EPOCHS, state.age + ages)),
                 state.active.eq(totals.active),
             ]
-        if built.slowness:
-            slowdowns = self.control.slowdown, self._slowness
-            next_state = follow_common_mode(
-                m, built, self.common_mode, common, self.boost, slowdowns, resets_means
-            )
-            with m.If(strobe):
-                m.d.sync += self.common_mode.eq(next_state)

@@ -50,14 +50,16 @@ def channel_layout(slowness: int) -> data.StructLayout:
 
 
 def normalise(m: Module, pipe: Pipeline, common: Value, gain_step: Value) -> None:
-    """Extend `pipe`, which has `raw` and `state`, with `normal`.
+    """Extend `pipe`, which has `raw` and `state`, with `normal` and `missing`.
 
-    That is the sample less its channel's mean, in σ / 2048, less the band's common level.
+    `normal` is the sample less its channel's mean, in σ / 2048, less the band's common level.
     """
     pipe.step(
         scaled=(pipe.raw.shift_left(twin.MEAN_FRACTION) - pipe.state.mean).shift_left(3),
         level=pipe.state.level + gain_step,
         active=pipe.state.active,
+        masked=pipe.state.masked,
+        is_gap=(pipe.raw == 0) & (pipe.state.mean >= twin.MIN_MEAN_FOR_MISSING << twin.MEAN_FRACTION),
     )
     pipe.step(level=clamped(pipe.level, twin.LEVEL_BITS))
     gains = add_memory(m, "gains", 12, len(twin.GAINS), twin.GAINS.tolist())
@@ -69,24 +71,28 @@ def normalise(m: Module, pipe: Pipeline, common: Value, gain_step: Value) -> Non
     pipe.step(scaled=saturated(pipe.scaled, 18))
     pipe.multiply("product", pipe.scaled, pipe.gain, 12)
     pipe.step(normal=pipe.product - common)
-    pipe.step(normal=saturated(pipe.normal, twin.NORMAL_BITS))
+    missing = pipe.is_gap & (pipe.masked | (pipe.normal < twin.MISSING_BELOW))
+    pipe.step(normal=saturated(pipe.normal, twin.NORMAL_BITS), missing=missing)
 
 
 def gather(m: Module, pipe: Pipeline, subtracted: Value, kept: Value) -> Any:
-    """Return the channel's next state, from `raw`, `normal` and `state` in `pipe`.
+    """Return the channel's next state, from `raw`, `normal`, `missing` and `state` in `pipe`.
 
     The sample is added to the epoch's sums only if its spectrum is `kept`.
     """
     coarse = (pipe.normal - subtracted).shift_right(twin.COARSE_SHIFT)
     pipe.step(coarse=saturated(coarse, _COARSE_BITS), same=pipe.raw == pipe.state.last)
+    # A missing sample adds what noise would have: its channel's mean, and the usual power.
+    usual = rounded_shift(pipe.state.mean, twin.MEAN_FRACTION)[:RAW_BITS]
+    pipe.join(coarse=Mux(pipe.missing, 0, pipe.coarse), counted=Mux(pipe.missing, usual, pipe.raw))
     pipe.multiply("square", pipe.coarse, pipe.coarse, twin.POWER_SHIFT)
     old, new = pipe.state, Signal(pipe.state.shape(), reset_less=True)
-    power = old.power + pipe.square.as_unsigned()
+    power = old.power + (pipe.square.as_unsigned() | Mux(pipe.missing, twin.MISSING_POWER, 0))
     m.d.sync += new.eq(old), new.last.eq(pipe.raw)
     with m.If(kept):
         m.d.sync += [
-            new.varied.eq(old.varied | ~pipe.same),
-            new.total.eq(old.total + pipe.raw),
+            new.varied.eq(old.varied | ~pipe.same & ~pipe.missing),
+            new.total.eq(old.total + pipe.counted),
             new.drift.eq(old.drift + pipe.coarse),
             new.power.eq(Mux(power[len(old.power) :].any(), -1, power)),
         ]
@@ -98,8 +104,8 @@ def end_epoch(m: Module, pipe: Pipeline, control: UpdateControl) -> Any:
     """Return the channel's state for the next epoch, from `state` and `barred` in `pipe`.
 
     `barred` means masked by the user. This also extends `pipe` with the channel's contributions to
-    `EpochTotals`: `level_vote`, `gain_vote`, `was_outlier` and `is_suspect` (it has an RFI score).
-    All four are 0 unless the channel was active.
+    `EpochTotals`: `gain_vote`, `was_outlier` and `is_suspect` (it has an RFI score).
+    All three are 0 unless the channel was active.
     """
     old = pipe.state
     pipe.step(
@@ -109,8 +115,6 @@ def end_epoch(m: Module, pipe: Pipeline, control: UpdateControl) -> Any:
         fell=old.drift < -twin.MAX_DRIFT,
         error=old.total.shift_left(twin.MEAN_FRACTION - _EPOCH_BITS) - old.mean,
         excess=old.power - twin.NOISE_POWER,
-        # This is used only when the epoch is no outlier, so the low bits are enough.
-        level_vote=old.drift[: twin.MAX_DRIFT.bit_length() + 1].as_signed() - twin.NOISE_DRIFT,
     )
     old, bad_power, drifted = pipe.state, pipe.high_power | pipe.low_power, pipe.rose | pipe.fell
     excess = Mux(pipe.high_power, twin.MAX_POWER - twin.NOISE_POWER, pipe.excess)
@@ -137,7 +141,6 @@ def end_epoch(m: Module, pipe: Pipeline, control: UpdateControl) -> Any:
         outlier_epochs=Mux(
             pipe.outlier | ~old.varied, outlier_epochs[: len(old.outlier_epochs)], 0
         ),
-        level_vote=Mux(old.active & old.varied & ~pipe.outlier, pipe.level_vote, 0),
         was_outlier=old.active & pipe.outlier,
     )
     if slowness := len(old.fraction):

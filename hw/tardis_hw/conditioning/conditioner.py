@@ -16,7 +16,6 @@ from tardis_hw.conditioning.channel import (
     gather,
     normalise,
 )
-from tardis_hw.conditioning.common_mode import COMMON_MODE_CYCLES
 from tardis_hw.conditioning.spectrum import SpectrumSums, is_new, measure, running_sum
 from tardis_hw.lib.fixed_point import (
     MULTIPLY_CYCLES,
@@ -38,13 +37,13 @@ from tardis_hw.lib.records import WORD_BITS, RecordPort, Records
 from tardis_model.conditioning import conditioner as twin
 from tardis_model.hardware.tables.shape import bits_for
 
-HELD_SAMPLE = data.StructLayout({"raw": RAW_BITS, "normal": signed(twin.NORMAL_BITS), "usable": 1})
+HELD_SAMPLE = data.StructLayout({"raw": RAW_BITS, "normal": signed(twin.NORMAL_BITS), "usable": 1, "missing": 1})
 _OUTPUT_STAGES = 9
 
 
-def conditioner_records(channels: int, beams: int, most_slowness: int) -> Records:
-    """One record per beam: a word per channel, then one band-wide word (two with slowness)."""
-    return Records(beams, channels + 1 + (most_slowness > 0))
+def conditioner_records(channels: int, beams: int) -> Records:
+    """One record per beam: a word per channel, then two band-wide words."""
+    return Records(beams, channels + 2)
 
 
 class Conditioner(wiring.Component):
@@ -85,7 +84,7 @@ class Conditioner(wiring.Component):
         self._channels, self._beams, self._frame, self._mask = channels, beams, frame, mask
         self._constants = twin.Conditioning(channels, slowness=most_slowness, bits=bits)
         self._sum_bits = twin.NORMAL_BITS + bits_for(channels)
-        self._records = conditioner_records(channels, beams, most_slowness)
+        self._records = conditioner_records(channels, beams)
         self._port = RecordPort(
             self._records, 16, READ_LATENCY + 1 + self._records.words - channels
         )
@@ -109,7 +108,7 @@ class Conditioner(wiring.Component):
         m.submodules.port = port = self._port
         wiring.connect(m, port.store, wiring.flipped(self.store))
         m.submodules.divider = divider = FloorDivider(self._sum_bits, channels.bit_length())
-        mean = delayed(m, divider.quotient[: twin.NORMAL_BITS].as_signed())
+        mean = divider.quotient[: twin.NORMAL_BITS].as_signed()
         self._band = band = BandLogic(m, built, mean, self.clip_spectra, self.slowness)
         assert all(word.shape().size <= WORD_BITS for word in band.words)
         m.d.comb += divider.divisor.eq(band.state.active)
@@ -125,22 +124,21 @@ class Conditioner(wiring.Component):
         clears, measures, sends, updates, saves, restart = (Signal() for _ in range(6))
         self._writes.append((clears, channel, layout.const(FIRST_CHANNEL)))
         loaded = self._load(m)
-        classifies, steps_gain, follows, overlaps, recorded, level_dropped = (
-            Signal() for _ in range(6)
+        classifies, steps_gain, overlaps, recorded, level_dropped = (
+            Signal() for _ in range(5)
         )
         measured, is_fresh, found = self._measure(m, measures, restart, overlaps & recorded)
         decision = band.classify(classifies, is_fresh, found.is_broad)
         with m.If(classifies):
             m.d.sync += recorded.eq(is_fresh), level_dropped.eq(found.level_dropped)
-        sent, has_room = self._send(m, sends, recorded, level_dropped, decision, mean)
+        sent, has_room = self._send(m, sends, recorded, level_dropped, decision, delayed(m, mean))
         updated, totals = self._update(m, updates, restart)
         saved = self._save(m, saves)
         self._write_states(m, states.write_port())
 
         settled = delayed(m, divider.done, SETTLE_CYCLES, reset=True)
-        followed = delayed(m, follows, COMMON_MODE_CYCLES if built.slowness else 0, reset=True)
-        band.follow_gain(steps_gain)
-        band.end_epoch(followed, totals)
+        band.update_level(updated)
+        band.end_epoch(steps_gain, totals)
         classified = delayed(m, classifies, reset=True)
         m.d.sync += (
             self.dropped.eq(classified & ~recorded),
@@ -210,11 +208,7 @@ class Conditioner(wiring.Component):
                 divide(totals.gain_votes, "gain_step")
             with m.State("gain_step"), m.If(settled):
                 m.d.comb += steps_gain.eq(1)
-                divide(totals.level_votes.shift_left(twin.COARSE_SHIFT), "follow")
-            with m.State("follow"):
-                m.d.comb += follows.eq(settled)
-                with m.If(followed):
-                    m.next = "next"
+                m.next = "next"
             with m.State("next"):
                 m.next = "begin"
                 with m.If(count_up(m, spectrum, self._frame)):
@@ -258,12 +252,11 @@ class Conditioner(wiring.Component):
         band, pipe = self._band, self._pass(m, strobe, raw=self.i.payload)
         pipe.join(before=Mux(follows_held, self._held.raw, pipe.state.last))
         recorded = is_new(m, pipe, self._channels, restart)
-        normalise(
-            m, pipe, band.state.common.shift_right(twin.COMMON_FRACTION), band.state.gain_step
-        )
-        pipe.step(usable=pipe.active & (pipe.normal >= twin.DROPOUT))
+        normalise(m, pipe, band.level.at_epoch_start, band.state.gain_step)
+        usable = pipe.active & (pipe.missing | (pipe.normal >= twin.DROPOUT))
+        pipe.step(usable=usable, normal=Mux(pipe.missing, 0, pipe.normal))
         port = self._spectrum.write_port()
-        sample = Cat(pipe.raw, pipe.normal, pipe.usable)
+        sample = Cat(pipe.raw, pipe.normal, pipe.usable, pipe.missing)
         m.d.comb += port.addr.eq(pipe.channel), port.data.eq(sample), port.en.eq(pipe.valid)
         found = measure(m, pipe, band.state.active, band.checks_impulses, self._sum_bits, restart)
         assert pipe.stage > _OUTPUT_STAGES  # in a combined pass, sending must finish first
@@ -281,8 +274,8 @@ class Conditioner(wiring.Component):
         """Build the output pass. Return its done pulse, and whether the output queue has room."""
         band, sample = self._band, self._held
         sums = self._pass(m, strobe)
-        sums.join(raw=sample.raw, normal=sample.normal)
-        gathered = gather(m, sums, decision.subtracted, decision.kept)
+        sums.join(raw=sample.raw, normal=sample.normal, missing=sample.missing)
+        gathered = gather(m, sums, band.level.moved, decision.kept)
         self._writes.append((sums.valid & recorded, sums.channel, gathered))
 
         keys = Signal(16, init=twin.DITHER_SEED)
@@ -291,11 +284,8 @@ class Conditioner(wiring.Component):
             m.d.sync += keys.eq(Mux(self._channel == self._channels - 1, twin.DITHER_SEED, stepped))
         filled = band.state.filled
         pipe = self._pass(m, strobe, dither=Cat(1, filled[::-1] ^ keys[: len(filled)]))
-        removed = Mux(self.zero_dm, mean, decision.subtracted)
-        if self._constants.slowness:
-            given = decision.subtracted - band.common_mode.restored_level
-            removed = Mux(self.zero_dm, mean + self.slowness.any(), given)
-        usable = decision.kept & (sample.usable | level_dropped & pipe.state.active)
+        removed = Mux(self.zero_dm, mean + self.slowness.any(), band.level.moved)
+        usable = decision.kept & (sample.usable | level_dropped & pipe.state.active) & ~sample.missing
         pipe.step(signal=sample.normal - delayed(m, removed), usable=usable)
         # Whatever this saturates is far outside the output's range.
         pipe.step(signal=Mux(pipe.usable, saturated(pipe.signal, twin.NORMAL_BITS + 1), 0))
@@ -324,11 +314,10 @@ class Conditioner(wiring.Component):
         pipe.join(barred=read_memory(m, mask, self._channel))
         new = end_epoch(m, pipe, self._band.control)
         self._writes.append((pipe.valid, pipe.channel, new))
-        votes = (pipe.level_vote, pipe.gain_vote)
         counts = (pipe.was_outlier, pipe.is_suspect, new.active)
-        vote_bits = self._sum_bits - twin.NORMAL_BITS + max(map(len, votes))
+        vote_bits = self._sum_bits - twin.NORMAL_BITS + len(pipe.gain_vote)
         totals = EpochTotals(
-            *(running_sum(m, pipe, vote, signed(vote_bits), restart) for vote in votes),
+            running_sum(m, pipe, pipe.gain_vote, signed(vote_bits), restart),
             *(running_sum(m, pipe, one, range(self._channels + 1), restart) for one in counts),
         )
         return _finished(m, pipe.valid & pipe.last), totals

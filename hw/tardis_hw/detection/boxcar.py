@@ -68,7 +68,8 @@ class Peaks:
         self._group, self._widths = group, twin.WIDTHS[group.lanes]
         best = {"snr": SIZE_BITS, "lane": bits_for(len(self._widths)), "phase": PHASE_BITS}
         self._best = data.StructLayout(best)
-        fields = {"open": self._best, "closed": self._best, "before": SIZE_BITS}
+        # `rose` says that the closed cell beat the one before it.
+        fields = {"open": self._best, "closed": self._best, "rose": 1}
         self.state = Signal(data.StructLayout(fields), reset_less=True)
 
     def pick(
@@ -96,10 +97,10 @@ class Peaks:
             m.d.sync += state.open.eq(pipe.best)
         closes = delayed(m, pipe.valid & pipe.closes, reset=True)
         with m.If(closes):
-            m.d.sync += state.closed.eq(state.open), state.before.eq(state.closed.snr)
+            m.d.sync += state.closed.eq(state.open), state.rose.eq(state.open.snr > state.closed.snr)
 
         peak = state.closed
-        tests = (peak.snr >= threshold, peak.snr > state.before, peak.snr >= state.open.snr)
+        tests = (peak.snr >= threshold, state.rose, peak.snr >= state.open.snr)
         is_peak = delayed(m, closes, reset=True) & delayed(m, Cat(tests)).all()
         peak = delayed(m, peak)
         widths = Array(Const(width) for width in self._widths)

@@ -11,6 +11,7 @@ from tardis_hw.dedispersion.contents import Contents
 from tardis_hw.dedispersion.layouts import sum_layout, tier_bits
 from tardis_hw.detection.boxcar import PHASE_BITS, SIZE_BITS, Boxcar, Peaks
 from tardis_hw.detection.event_queue import EventQueue
+from tardis_hw.detection.running_mean import RunningMean
 from tardis_hw.lib.fixed_point import Pipeline, saturated
 from tardis_hw.lib.parts import (
     READ_LATENCY,
@@ -29,10 +30,10 @@ from tardis_model.hardware.tables.search_images import LEVEL_BIAS, calibration_f
 from tardis_model.hardware.tables.shape import Shape, bits_for
 
 _EVENT_DEPTH = 256
-_DRAIN_CYCLES = 25  # from a sum's entry until it has updated every part of the record
-_LEVEL_CYCLES = 19  # from a sum's entry until the next levels are ready
-_RESUME_CYCLES = 2  # from then until the next epoch may begin
-_SETTLE_CYCLES = 3  # for a new record or mean to pass through the pipeline registers
+# From a sum's entry until it has updated every part of the record, and until the next levels are
+# ready. The next epoch may begin before that, because it needs them only late in the pipeline.
+_DRAIN_CYCLES, _LEVEL_CYCLES, _RESUME_CYCLES = 32, 26, 21
+_SETTLE_CYCLES = 3  # for a new record to pass through the pipeline registers
 
 
 def detector_records(shape: Shape) -> Records:
@@ -41,14 +42,11 @@ def detector_records(shape: Shape) -> Records:
     return Records(shape.beams << bits_for(shape.trials), words)
 
 
-def _state(shape: Shape) -> tuple[Any, list[Boxcar], list[Peaks], list[Any]]:
-    """One record's registers: the time series', the boxcars', the peak pickers', and all in
-    order.
-    """
+def _state(shape: Shape) -> tuple[Any, RunningMean, list[Boxcar], list[Peaks], list[Any]]:
+    """The parts of one record, and then all of their registers in order."""
     sum_bits = shape.sum_bits
     fields = {
         "samples": data.ArrayLayout(signed(twin.SAMPLE_BITS), twin.EPOCH_COLUMNS),  # newest first
-        "mean": signed(sum_bits + 2 + twin.MEAN_FRACTION),
         "age": calibration_fields(sum_bits)["delay"],  # columns so far, up to the trial's delay
         "phase": PHASE_BITS,
         "epoch": EVENT_FIELDS["column"] - PHASE_BITS,
@@ -57,7 +55,9 @@ def _state(shape: Shape) -> tuple[Any, list[Boxcar], list[Peaks], list[Any]]:
     series = Signal(data.StructLayout(fields), reset_less=True)
     boxcars = [Boxcar(lane) for lane in range(len(twin.WIDTHS))]
     peaks = [Peaks(group) for group in twin.GROUPS]
-    return series, boxcars, peaks, [series, *(b.state for b in boxcars), *(p.state for p in peaks)]
+    mean = RunningMean()
+    parts: list[Any] = [mean, *boxcars, *peaks]
+    return series, mean, boxcars, peaks, [series, *(part.state for part in parts)]
 
 
 class Detector(wiring.Component):
@@ -88,7 +88,7 @@ class Detector(wiring.Component):
         self._contents = contents or Contents(shape)
         self._shape, self._calibration = shape, calibration
         self._table = data.StructLayout(calibration_fields(shape.sum_bits))
-        self._series, self._boxcars, self._peaks, self._parts = _state(shape)
+        self._series, self._mean, self._boxcars, self._peaks, self._parts = _state(shape)
         records = detector_records(shape)
         self._words = records.words
         self._port = RecordPort(records, records.words, in_flight=0)
@@ -120,8 +120,7 @@ class Detector(wiring.Component):
         self._filter(m, enters, table, {"beam": beam, "trial": trial, "tier": tier})
         levelled = delayed(m, ends_epoch, _LEVEL_CYCLES, reset=True)
         trimmed = self._end_epoch(m, levelled, table)
-        # A sum needs the new mean at once, but needs the trims only late in the pipeline.
-        resumes = delayed(m, levelled, _RESUME_CYCLES, reset=True)
+        resumes = delayed(m, ends_epoch, _RESUME_CYCLES, reset=True)
         with m.If(delayed(m, ends_epoch, _DRAIN_CYCLES, reset=True)):
             m.d.sync += series.epoch.eq(series.epoch + 1)
 
@@ -250,10 +249,10 @@ class Detector(wiring.Component):
         is_whole = series.age == table.delay
         with m.If(pipe.valid & ~is_whole):
             m.d.sync += series.age.eq(series.age + 1)
-        middle = delayed(m, table.offset + series.mean.shift_right(twin.MEAN_FRACTION))
-        pipe.step(sample=pipe.sum - middle, is_whole=is_whole)
+        pipe.step(sample=pipe.sum - delayed(m, table.offset), is_whole=is_whole)
         pipe.shift_right("sample", table.shift)
         pipe.step(sample=Mux(pipe.is_whole, saturated(pipe.sample, twin.SAMPLE_BITS), 0))
+        self._mean.subtract(m, pipe, table.most_step)
         with m.If(pipe.valid):
             m.d.sync += series.samples.eq(Cat(pipe.sample[: twin.SAMPLE_BITS], series.samples))
 
@@ -284,15 +283,10 @@ class Detector(wiring.Component):
             ]
 
     def _end_epoch(self, m: Module, update: Any, table: Any) -> Any:
-        """On `update`, update the mean and levels, then look up the trims. Return a done pulse."""
-        total, most = self._boxcars[-1].state.sum, table.most_step
-        least = delayed(m, -most)
-        too_low, too_high = delayed(m, total < least), delayed(m, total > most)
-        step = Mux(too_low, least, Mux(too_high, most, total[: len(least)].as_signed()))
-        step = delayed(m, delayed(m, step) << table.shift)
+        """On `update`, update the mean's speed and the levels, then look up the trims. Return a done pulse."""
+        self._mean.choose_speed(m, update, self._boxcars[-1].state.sum, table.most_step)
         next_levels = [box.next_level(m) for box in self._boxcars]
         with m.If(update):
-            m.d.sync += self._series.mean.eq(self._series.mean + step)
             for box, level in zip(self._boxcars, next_levels, strict=True):
                 m.d.sync += box.state.sizes.eq(0), box.state.level.eq(level)
 

@@ -24,17 +24,18 @@ from tardis_model.compiled.vectors import (
 from tardis_model.conditioning import conditioner as twin
 from tardis_model.conditioning.conditioner import Conditioning
 
-# Rows of the per-channel state array. The first three are derived when an epoch ends.
-_CENTRE, _EXPONENT, _GAIN, _ACTIVE, _DITHER, _ALLOWED, _LEVEL, _SCORE, _MASKED = range(9)
-_OUTLIER_EPOCHS, _RAW, _NORMAL, _LAST, _TOTAL, _DRIFT, _POWER, _VARIED = range(9, 17)
+# Rows of the per-channel state array. The first four are derived when an epoch ends. _GAP is the
+# raw value that is missing in that channel: 0, or -1 if none is.
+_CENTRE, _EXPONENT, _GAIN, _GAP, _ACTIVE, _DITHER, _ALLOWED, _LEVEL, _SCORE, _MASKED = range(10)
+_OUTLIER_EPOCHS, _RAW, _NORMAL, _LAST, _TOTAL, _DRIFT, _POWER, _MISSING, _VARIED = range(10, 19)
 
 _SETTINGS = (
     "channels clip_spectra zero_dm slowness impulse clipped_level gain_step_threshold "
-    "max_deviation quiet_deviation sudden baseline most output_shift"
+    "lag_threshold baseline most output_shift"
 )
 _COUNTS = (
-    "active age filled run is_swept common slope gain_step lenient upsets slow_common "
-    "mean_deviation restored_level dropped clipped upset uncounted"
+    "active age filled run is_swept common moved lag urgency high_epochs gain_step lenient upsets "
+    "dropped clipped upset followed missing uncounted"
 )
 _BAND = np.dtype([(name, np.int64) for name in f"{_SETTINGS} {_COUNTS}".split()])
 _DITHER_ORDER = twin.dither_table(1)[:, 0] ^ twin.dither_table(1)[0, 0]
@@ -61,20 +62,21 @@ class CompiledConditioner:
             1,
             twin.MAX_PULSE_EPOCHS,
         )
+        state[_GAP] = -1
         state[_ALLOWED, :channels] = ~np.isin(np.arange(channels), settings.mask)
         state[_DITHER, :channels] = (
             twin.dither_table(channels)[0] << settings.output_shift - twin.DITHER_BITS
         )
-        deviations = twin.MAX_DEVIATION, twin.QUIET_DEVIATION, twin.SUDDEN_DEVIATION
         given = (
             *(channels, settings.clip_spectra, settings.zero_dm, settings.slowness),
             *(settings.impulse_threshold, settings.clipped_level, settings.gain_step_threshold),
-            *map(settings.deviation_limit, deviations),
+            settings.lag_threshold,
             *(settings.scale.baseline, settings.scale.most, settings.output_shift),
         )
         self._band = np.array([given + (0,) * len(_COUNTS.split())], _BAND)
         self.active_spectra = np.zeros(channels, np.int64)
         self.dropped_spectra = self.clipped_spectra = self.upset_spectra = 0
+        self.followed_spectra = self.missing_samples = 0
 
     def process(self, raw: Raw) -> NDArray[np.uint8]:
         return self.process_padded(raw)[:, : self._channels]
@@ -85,11 +87,10 @@ class CompiledConditioner:
         raw = np.ascontiguousarray(raw, kind).view()
         raw.flags.writeable = False  # Numba would compile writable and read-only arrays separately
         out, band = np.empty((len(raw), self._state.shape[1]), np.uint8), self._band
-        band["dropped"] = band["clipped"] = band["upset"] = 0
         _condition(raw, out, self._state, self._mean, band, self._boosts, self.active_spectra)
-        self.dropped_spectra += int(band["dropped"][0])
-        self.clipped_spectra += int(band["clipped"][0])
-        self.upset_spectra += int(band["upset"][0])
+        counts = band[["dropped", "clipped", "upset", "followed", "missing"]][0].tolist()
+        self.dropped_spectra, self.clipped_spectra, self.upset_spectra = counts[:3]
+        self.followed_spectra, self.missing_samples = counts[3:]
         return out
 
 
@@ -99,7 +100,7 @@ def _condition(
 ) -> None:
     band, width = bands[0], state.shape[1]
     whole = band.channels - band.channels % VECTOR
-    _set_scales(state, mean, band.gain_step)
+    _set_scales(state, mean, band)
     for row in range(len(raw)):
         for first in range(0, whole, VECTOR):
             store(state, _RAW * width + first, load(raw, row * band.channels + first, VECTOR))
@@ -112,19 +113,20 @@ def _condition(
             band.uncounted = 0
         if band.filled == twin.EPOCH_SPECTRA:
             _end_epoch(state, mean, band, boosts[band.active])
-            _set_scales(state, mean, band.gain_step)
+            _set_scales(state, mean, band)
 
 
 @part
 def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
     width, common = state.shape[1], band.common >> twin.COMMON_FRACTION
-    nonzero = changed = signal = above = load(state, 0, VECTOR) * 0
+    nonzero = changed = signal = above = gaps = load(state, 0, VECTOR) * 0
     for at in range(0, width, VECTOR):
         raw = load(state, _RAW * width + at, VECTOR)
         scaled = (raw << twin.MEAN_FRACTION + 3) - load(state, _CENTRE * width + at, VECTOR)
         scaled = _saturated(scaled >> load(state, _EXPONENT * width + at, VECTOR), 18)
         normal = (scaled * load(state, _GAIN * width + at, VECTOR) >> 12) - common
-        normal = _saturated(normal, twin.NORMAL_BITS)
+        is_real = raw != load(state, _GAP * width + at, VECTOR)
+        normal, gaps = _saturated(normal, twin.NORMAL_BITS) & is_real, gaps | is_real + 1
         store(state, _NORMAL * width + at, normal)
         usable = (normal >= twin.DROPOUT) & load(state, _ACTIVE * width + at, VECTOR)
         nonzero, signal, above = nonzero | raw, signal + (normal & usable), above - usable
@@ -142,10 +144,10 @@ def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
         for channel in range(width):
             whole += state[_NORMAL, channel] & state[_ACTIVE, channel]
     mean = whole // max(band.active, 1)
-    _classify(state, band, mean * boost * checks_impulses)
+    _classify(state, band, mean, boost, checks_impulses)
     baseline, most, shift = band.baseline, band.most, band.output_shift
     order = _DITHER_ORDER[band.filled] << shift - twin.DITHER_BITS
-    if 0 < band.run <= band.clip_spectra:
+    if band.run:
         band.clipped += 1
         level = 0 if band.zero_dm else band.clipped_level
         for channel in range(width):
@@ -154,22 +156,26 @@ def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
             state[_LAST, channel] = state[_RAW, channel]
         return
 
-    subtracted = mean if band.run else 0
-    offset = -mean - (band.slowness > 0) if band.zero_dm else band.restored_level - subtracted
+    subtracted, has_gaps = band.moved >> twin.COMMON_FRACTION, greatest(gaps) > 0
+    removed = mean + (band.slowness > 0) if band.zero_dm else subtracted
     for at in range(0, width, VECTOR):
-        raw, normal = (
-            load(state, _RAW * width + at, VECTOR),
-            load(state, _NORMAL * width + at, VECTOR),
-        )
+        raw = load(state, _RAW * width + at, VECTOR)
+        normal = load(state, _NORMAL * width + at, VECTOR)
         usable = (normal >= floor) & load(state, _ACTIVE * width + at, VECTOR)
-        dither = load(state, _DITHER * width + at, VECTOR) ^ order
-        sample = (((normal + offset) & usable) * boost + dither >> shift) + baseline
-        store(out, row * width + at, minimum(maximum(sample, 0), most))
+        signal, change = normal - removed, raw ^ load(state, _LAST * width + at, VECTOR)
         if subtracted:
             normal = _saturated(normal - subtracted, twin.NORMAL_BITS)
+        if has_gaps:
+            is_real = raw != load(state, _GAP * width + at, VECTOR)
+            band.missing += total(usable & is_real + 1)
+            usable, normal, change = usable & is_real, normal & is_real, change & is_real
+            place = _MISSING * width + at
+            store(state, place, load(state, place, VECTOR) + is_real + 1)
+        dither = load(state, _DITHER * width + at, VECTOR) ^ order
+        sample = ((signal & usable) * boost + dither >> shift) + baseline
+        store(out, row * width + at, minimum(maximum(sample, 0), most))
         coarse = normal >> twin.COARSE_SHIFT
         power = coarse * coarse >> twin.POWER_SHIFT
-        change = raw ^ load(state, _LAST * width + at, VECTOR)
         store(state, _TOTAL * width + at, load(state, _TOTAL * width + at, VECTOR) + raw)
         store(state, _DRIFT * width + at, load(state, _DRIFT * width + at, VECTOR) + coarse)
         store(state, _POWER * width + at, load(state, _POWER * width + at, VECTOR) + power)
@@ -179,19 +185,22 @@ def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
 
 
 @part
-def _classify(state: Any, band: Any, mean: int) -> None:
-    """Update `run`, the count of consecutive spectra whose mean passes the impulse threshold.
-
-    A spectrum is clipped while `run` is 1 to `clip_spectra`. Above that, it is a step in level.
-    """
-    if abs(mean) <= band.impulse:
-        band.run = band.is_swept = 0
-    elif mean < 0 or band.run >= band.clip_spectra:
-        band.run, band.is_swept = min(max(band.run, band.clip_spectra) + 1, twin.MAX_RUN), 0
-    elif not band.is_swept and _is_broadband(state, band.active):
+def _classify(state: Any, band: Any, mean: int, boost: int, checks_impulses: bool) -> None:
+    """Move the common level, and update `run`, the count of consecutive clipped spectra."""
+    error = mean - (band.moved >> twin.COMMON_FRACTION)
+    is_strong = checks_impulses and abs(error) * boost > band.impulse
+    if is_strong and (error < 0 or band.run >= band.clip_spectra):
+        band.moved += error << twin.COMMON_FRACTION
+        band.run, band.is_swept, band.urgency = 0, 0, max(band.urgency, twin.STEP_URGENCY)
+    elif is_strong and not band.is_swept and _is_broadband(state, band.active):
         band.run += 1
     else:
-        band.run, band.is_swept = 0, 1
+        band.run, band.is_swept = 0, is_strong
+        size = min(abs(error) * boost, band.impulse) >> twin.LAG_SHIFT
+        band.lag += -size if error < 0 else size
+        speed = band.urgency >> twin.SPEED_FRACTION
+        if speed > twin.MIN_SPEED - 1:
+            band.moved += error << twin.COMMON_FRACTION - twin.MAX_SPEED + speed
 
 
 @part
@@ -214,13 +223,18 @@ def _is_broadband(state: Any, active: int) -> bool:
 
 
 @part
-def _set_scales(state: Any, mean: Ints, gain_step: int) -> None:
+def _set_scales(state: Any, mean: Ints, band: Any) -> None:
     for channel in range(len(mean)):
-        level = min(max(state[_LEVEL, channel] + gain_step, 0), (1 << twin.LEVEL_BITS) - 1)
+        level = min(max(state[_LEVEL, channel] + band.gain_step, 0), (1 << twin.LEVEL_BITS) - 1)
         index = (level >> twin.LEVEL_FRACTION - twin.GAIN_INDEX_BITS) & len(twin.GAINS) - 1
         state[_CENTRE, channel] = mean[channel] >> twin.MAX_SLOWNESS << 3
         state[_EXPONENT, channel] = level >> twin.LEVEL_FRACTION
         state[_GAIN, channel] = twin.GAINS[index]
+        zero = _within(-state[_CENTRE, channel] >> state[_EXPONENT, channel], 18)
+        zero = (zero * twin.GAINS[index] >> 12) - (band.common >> twin.COMMON_FRACTION)
+        is_high = state[_CENTRE, channel] >= twin.MIN_MEAN_FOR_MISSING << twin.MEAN_FRACTION + 3
+        is_gap = is_high and (state[_MASKED, channel] or zero < twin.MISSING_BELOW)
+        state[_GAP, channel] = 0 if is_gap else -1
 
 
 @part
@@ -235,27 +249,23 @@ def _within(value: int, bits: int) -> int:
 
 @part
 def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
-    slowdown = drifts = excess = outliers = suspects = active = 0
+    slowdown = excess = outliers = suspects = active = 0
     while slowdown < band.slowness and band.age >> twin.SLOW_SHIFT + slowdown + 1:
         slowdown += 1
-    resets_means = (
-        band.upsets == twin.MAX_UPSETS or band.run >= band.clip_spectra + twin.EPOCH_SPECTRA
-    )
+    resets_means = band.upsets == twin.MAX_UPSETS
     penalty = int(not band.upsets) if band.lenient else twin.OUTLIER_SCORE
     for channel in range(len(mean)):
-        power, drift, votes = (
-            state[_POWER, channel],
-            state[_DRIFT, channel],
-            state[_ACTIVE, channel],
-        )
+        missing, old_mean = state[_MISSING, channel], mean[channel] >> twin.MAX_SLOWNESS
+        power = state[_POWER, channel] + missing * twin.MISSING_POWER
+        drift, votes = state[_DRIFT, channel], state[_ACTIVE, channel]
         masked, is_constant = state[_MASKED, channel], state[_VARIED, channel] == 0
         bad_power, drifted = (
             not twin.MIN_POWER <= power <= twin.MAX_POWER,
             abs(drift) > twin.MAX_DRIFT,
         )
         outlier, step = not is_constant and (bad_power or drifted), 0
-        move = state[_TOTAL, channel] << twin.MEAN_FRACTION - 5
-        move -= mean[channel] >> twin.MAX_SLOWNESS
+        gathered = state[_TOTAL, channel] + missing * _rounded(old_mean, twin.MEAN_FRACTION)
+        move = (gathered << twin.MEAN_FRACTION - 5) - old_mean
         outlier_epochs = state[_OUTLIER_EPOCHS, channel]
         reacquires = masked and (power < twin.MIN_POWER or outlier_epochs == twin.MAX_PULSE_EPOCHS)
         state[_OUTLIER_EPOCHS, channel] = min(outlier_epochs + 1, twin.MAX_PULSE_EPOCHS) * (
@@ -274,7 +284,6 @@ def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
         score = min(max(state[_SCORE, channel] + (penalty if outlier else -1), 0), twin.MAX_SCORE)
         score = twin.ACQUIRING_SCORE if band.age < twin.ACQUIRING_EPOCHS else score
         if not is_constant and not drifted:
-            drifts += 0 if bad_power else drift - twin.NOISE_DRIFT & votes
             excess += min(power, twin.MAX_POWER) - twin.NOISE_POWER & votes
         outliers, suspects = outliers + (outlier & votes), suspects + ((score > 0) & votes)
         is_masked = is_constant or score >= twin.MASK_SCORE or (masked != 0 and score > 0)
@@ -283,16 +292,10 @@ def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
         active -= state[_ACTIVE, channel]
     state[_TOTAL:] = 0
 
-    if band.active and not resets_means:
-        lag = (drifts << twin.COARSE_SHIFT) // band.active
-        band.slope = _within(band.slope + lag, twin.SLOPE_BITS)
-        common = band.common + (lag << twin.COMMON_SHIFT) + band.slope
-        band.common = _within(common, twin.COMMON_BITS)
-    else:
-        band.common = band.slope = 0
+    _update_common(band, slowdown, resets_means)
     has_common_mode, excess = band.active >= twin.MIN_COMMON_CHANNELS, excess // max(band.active, 1)
     is_clear = has_common_mode and abs(excess) * boost > band.gain_step_threshold
-    band.gain_step = excess >> 1 if is_clear and not band.run and not resets_means else 0
+    band.gain_step = excess >> 1 if is_clear and not resets_means else 0
     mostly_masked = 4 * band.active < band.channels
     is_lenient = mostly_masked or (has_common_mode and 2 * suspects > band.active)
     band.lenient = twin.LENIENT_EPOCHS if is_lenient else max(band.lenient - 1, 0)
@@ -302,15 +305,16 @@ def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
     band.age = min(band.age + 1, twin.MATURE_EPOCHS << (0 if resets_means else band.slowness))
     band.active, band.filled = active, 0
 
-    deviation = band.common - (band.slow_common >> twin.MAX_SLOWNESS)
-    band.slow_common += _rounded(deviation, twin.SLOW_SHIFT) << twin.MAX_SLOWNESS - slowdown
-    band.slow_common *= not resets_means
-    deviation = _rounded(deviation, twin.COMMON_FRACTION)
-    is_sudden = resets_means or abs(deviation) * boost > band.sudden
-    aim = band.max_deviation if is_sudden else min(abs(deviation) * boost, band.max_deviation)
-    aim <<= twin.DEVIATION_FRACTION
-    band.mean_deviation += aim - band.mean_deviation >> (
-        0 if is_sudden else twin.SLOW_SHIFT + slowdown
-    )
-    is_quiet = band.mean_deviation >> twin.DEVIATION_FRACTION < band.quiet_deviation
-    band.restored_level = deviation if is_quiet and 0 < band.slowness <= slowdown + 1 else 0
+
+@part
+def _update_common(band: Any, slowdown: int, resets_means: bool) -> None:
+    common = _within(band.common + band.moved, twin.COMMON_BITS)
+    common -= common >> twin.SLOW_SHIFT + slowdown
+    band.common = common if band.active and not resets_means else 0
+    band.followed += twin.EPOCH_SPECTRA * (band.urgency >> twin.SPEED_FRACTION >= twin.MIN_SPEED)
+    is_high = band.lag > band.lag_threshold
+    lags = band.lag < -band.lag_threshold or (is_high and band.high_epochs == twin.MAX_HIGH_EPOCHS)
+    change = 1 << twin.SPEED_FRACTION if lags else -1
+    band.urgency = min(max(band.urgency + change, 0), twin.MAX_URGENCY)
+    band.high_epochs = min(band.high_epochs + 1, twin.MAX_HIGH_EPOCHS) * is_high
+    band.moved = band.lag = 0

@@ -31,11 +31,13 @@ from tardis_model.detection.events import EVENT, SNR_BITS, Events
 _WIDTHS, _SHIFTS = np.array(twin.WIDTHS), np.array(twin.BOXCAR_SHIFTS)
 _GROUPS = np.array([(lanes.start, lanes.stop, cell) for lanes, cell in twin.GROUPS])
 _LANES = len(_WIDTHS)
+assert twin.MEAN_COLUMNS == 8  # one vector
 # Limits within which S/N is a 16-bit multiply's high half.
 _SMALL_SAMPLE, _SMALL_GAIN = 511, (1 << 15) - 1
 _TRIAL = np.dtype(
     [
-        *((name, np.int64) for name in ("delay", "offset", "shift", "most_step", "mean")),
+        *((name, np.int64) for name in ("delay", "offset", "shift", "most_step")),
+        *((name, np.int64) for name in ("mean", "urgency", "side")),
         ("largest", np.int64),  # of the last epoch's samples
         *((name, np.int64, _LANES) for name in ("gains", "trusted", "level")),
         ("held", np.int64, (len(_GROUPS), 4)),  # the S/N of two cells; the later's column and width
@@ -57,7 +59,7 @@ class CompiledDetector:
         self._trials = trials = np.zeros(len(calibration.delay), _TRIAL)
         for name in ("delay", "offset", "shift", "most_step"):
             trials[name] = getattr(calibration, name)
-        trials["gains"] = calibration.gains.T
+        trials["gains"], trials["mean"] = calibration.gains.T, twin.FIRST_MEAN
         trials["trusted"] = np.maximum(twin.WIDTH_LEVELS, calibration.trusted_level[:, None])
         epochs, level = int(calibration.delay.min()) // EPOCH_COLUMNS, twin.UNIT_LEVEL
         self.column = epochs * EPOCH_COLUMNS
@@ -113,22 +115,28 @@ def _add_samples(
     largest[0], most = trial.largest, (1 << twin.SAMPLE_BITS - 1) - 1
     zero = load(prefix, 0, 8) * 0
     places, before = cumulative(zero + 1) - 1, zero + prefix[EPOCH_COLUMNS - 1]
+    mean, limit = trial.mean, trial.most_step
     for epoch in range(len(largest) - 1):
-        first = epoch * EPOCH_COLUMNS
-        centre, peak = trial.offset + (trial.mean >> twin.MEAN_FRACTION), zero
-        ignored = max(trial.delay - column - first, 0)
+        first, gain = epoch * EPOCH_COLUMNS, twin.MEAN_GAINS[trial.urgency >> twin.SPEED_FRACTION]
+        ignored, peak = max(trial.delay - column - first, 0), zero
         for n in range(0, EPOCH_COLUMNS, 8):
-            scaled = load(sums, place + first + n, 8) - centre >> trial.shift
+            scaled = load(sums, place + first + n, 8) - trial.offset >> trial.shift
             samples = cast(minimum(maximum(scaled, -most - 1), most), np.int32)
             if ignored:
                 samples = samples & (places + n >= ignored)
+            whole = mean >> twin.MEAN_FRACTION
+            mean += min(max(total(samples) - 8 * whole, -limit), limit) * gain
+            samples = minimum(maximum(samples - whole, -most - 1), most)
             rising, peak = cumulative(samples), maximum(peak, absolute(samples))
             store(prefix, EPOCH_COLUMNS + first + n, rising + before)
             store(short, EPOCH_COLUMNS + first + n, rising + before)
             before = before + last(rising)
         largest[epoch + 1] = greatest(peak)
         moved = np.int32(prefix[first + 2 * EPOCH_COLUMNS - 1] - prefix[first + EPOCH_COLUMNS - 1])
-        trial.mean += min(max(moved, -trial.most_step), trial.most_step) << trial.shift
+        side = np.sign(moved) * (abs(moved) > limit - (limit >> 2))
+        change = 1 << twin.SPEED_FRACTION if side * trial.side > 0 else -1
+        trial.urgency, trial.side = min(max(trial.urgency + change, 0), twin.MAX_URGENCY), side
+    trial.mean = mean
     trial.largest = largest[-1]
     for n in range(EPOCH_COLUMNS):
         trial.prefix[n] = prefix[len(prefix) - EPOCH_COLUMNS + n]

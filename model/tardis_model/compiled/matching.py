@@ -33,19 +33,29 @@ def find_recorded(spectra: Any, is_recorded: Any) -> None:
 
 @kernel
 def add_spectra(
-    spectra: Any, is_recorded: Any, first: int, step: int, starts: Ints, sums: Any, counts: Any
+    spectra: Any,
+    is_recorded: Any,
+    blanked: Any,
+    first: int,
+    step: int,
+    starts: Ints,
+    sums: Any,
+    counts: Any,
+    left_out: Any,
 ) -> None:
     """Add `spectra`, the first of which has index `first`, into (bin, channel) `sums`.
 
     A bin is `step` spectra, and each channel's bins count from its entry in `starts`. `counts` gets
-    the number of recorded spectra in each bin, counting from the first channel's start.
+    the number of recorded spectra in each bin, counting from the first channel's start. `blanked`
+    marks samples to leave out, unless it is empty. `left_out` gets each cell's number of zeros and
+    its number of blanked samples.
     """
-    bins, totals = len(sums), np.empty(len(starts), np.uint32)
+    bins, totals = len(sums), np.empty((3, len(starts)), np.uint32)
     last = min((first + len(spectra) - 1) // step, starts[-1] + bins - 1)
     for index in range(max(first // step, starts[0]), last + 1):
         low, high = np.searchsorted(starts, index - bins + 1), np.searchsorted(starts, index + 1)
-        wanted = totals[low:high]
-        wanted[:] = 0
+        wanted, zeros, blanks = totals[0, low:high], totals[1, low:high], totals[2, low:high]
+        wanted[:] = zeros[:] = blanks[:] = 0
         for row in range(
             max(index * step - first, 0), min((index + 1) * step - first, len(spectra))
         ):
@@ -54,8 +64,17 @@ def add_spectra(
                 new = spectra[row, low:high]
                 for n in range(len(new)):
                     wanted[n] += new[n]
+                    zeros[n] += np.uint32(new[n] == 0)
+                for n in range(len(new) if len(blanked) else 0):
+                    if blanked[row, low + n]:
+                        wanted[n] -= new[n]
+                        zeros[n] -= np.uint32(new[n] == 0)
+                        blanks[n] += np.uint32(1)
         for channel in range(low, high):
-            sums[index - starts[channel], channel] += totals[channel]
+            sums[index - starts[channel], channel] += totals[0, channel]
+            if totals[1, channel] or totals[2, channel]:
+                left_out[0, index - starts[channel], channel] += totals[1, channel]
+                left_out[1, index - starts[channel], channel] += totals[2, channel]
 
 
 @kernel

@@ -145,6 +145,7 @@ minimum = _elementwise(lambda builder, a, b: builder.select(builder.icmp_signed(
 maximum = _elementwise(lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b))
 unsigned_shift = _elementwise(ir.IRBuilder.lshr)  # brings in zeros, where >> keeps the sign
 _define(operator.ge, lambda builder, a, b: builder.sext(builder.icmp_signed(">=", a, b), a.type))
+_define(operator.ne, lambda builder, a, b: builder.sext(builder.icmp_signed("!=", a, b), a.type))
 for _symbol, _name in {"and_": "and_", "or_": "or_", "lshift": "shl", "rshift": "ashr"}.items():
     _define(getattr(operator, _symbol), getattr(ir.IRBuilder, _name))
 for _name in ("add", "sub", "mul", "xor"):

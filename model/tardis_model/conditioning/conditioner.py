@@ -10,6 +10,7 @@ Terms used here, in the CPU engine and in the hardware:
 - outlier: an epoch in which a channel's mean or power is far from what noise would give.
 - upset: an epoch that is an outlier in most active channels.
 - common level: the baseline drift that all channels share (the common mode).
+- missing: a zero that stands for a sample that never came, as in a lost packet.
 - boost: the gain that makes up for the noise power of masked channels.
 - slowness: log2 of the factor by which the baseline's time constant is lengthened.
 """
@@ -33,6 +34,9 @@ DROPOUT = -6 * NORMAL_SIGMA  # noise never falls this low, but a lost packet doe
 # If under 1 in this many active samples is above DROPOUT, the whole band's level has fallen, and
 # the low samples are not treated as dropouts.
 LEVEL_DROP_RATIO = 16
+# A zero is missing if its channel's mean is at least this many counts, and noise would seldom reach
+# zero. A masked channel's σ is not yet known, so there the mean alone decides.
+MIN_MEAN_FOR_MISSING, MISSING_BELOW = 4, -7 * NORMAL_SIGMA // 2
 
 # A channel's mean is in counts / 1024. Its `level` is its noise scale, log2(4 σ), with 11
 # fractional bits.
@@ -44,8 +48,9 @@ SLOW_SHIFT, FAST_SHIFT = 6, 3  # time constants, as log2 epochs, of active and o
 # `drift` is an epoch's sum of coarsely rounded normalised samples, and `power` is the scaled sum of
 # their squares. For noise, drift is -16 ± 362 and power is 2035 ± 512.
 COARSE_SHIFT, POWER_SHIFT = 5, 6
-NOISE_DRIFT, MAX_DRIFT = -16, 1280
+MAX_DRIFT = 1280
 MIN_POWER, NOISE_POWER, MAX_POWER = 512, 2035, 5120
+MISSING_POWER = 64  # a missing sample adds what noise would have
 
 # A channel's RFI score rises by OUTLIER_SCORE for an outlier epoch and falls by 1 for any other. It
 # is masked at MASK_SCORE and unmasked at 0. So ten outliers in a row mask it, as does one in six
@@ -68,21 +73,22 @@ MAX_SLOWNESS = 8
 # In spectra; the time constant is then 8 times the widest burst.
 _FAST_WIDTH, _WIDTH_PER_SLOWNESS = 32, 256
 
-# The band's common level is followed by a second-order loop, in σ / 2048 / 1024.
-COMMON_FRACTION, COMMON_SHIFT, COMMON_BITS, SLOPE_BITS = 10, 3, 26, 22
-
-# That loop would also remove a wide burst. So when slowness > 0, its correction is added back while
-# the common level is quiet. The deviation is the common level less its own slow average, and quiet
-# means that the running mean of |deviation| is under QUIET_DEVIATION. These three limits are in
-# units of the deviation's rms in noise.
-MAX_DEVIATION, QUIET_DEVIATION, SUDDEN_DEVIATION = 6.0, 1.6, 24.0
-_DEVIATION_SIGMAS = 0.082  # that rms, divided by the rms of one spectrum's mean
-DEVIATION_FRACTION = SLOW_SHIFT + MAX_SLOWNESS
+# The common level is a running mean of the spectra's means, in σ / 2048 / 1024. It follows only as
+# fast as it must: not at all in steady noise, and at its fastest it is zero-DM subtraction. Each
+# epoch in which it lags by over LAG_SIGMAS doubles its speed, and each 2 ** SPEED_FRACTION epochs
+# without halve it. At speed s its time constant is 2 ** (MAX_SPEED - s) spectra.
+COMMON_FRACTION, COMMON_BITS = 10, 26
+SPEED_FRACTION, MIN_SPEED, MAX_SPEED = 6, 2, 9  # below MIN_SPEED, which noise can reach, it is off
+MAX_URGENCY = (MAX_SPEED + 1 << SPEED_FRACTION) - 1  # the urgency is the speed with its fraction
+STEP_URGENCY = 7 << SPEED_FRACTION  # the least after a step in level
+LAG_SIGMAS, LAG_SHIFT = 3, 8
+# Bursts and pulsars only add power. So an epoch above the level counts as a lag only when it
+# follows this many others.
+MAX_HIGH_EPOCHS = 7
 
 UNIT_BOOST, MAX_BOOST = 256, 768
 MIN_COMMON_CHANNELS = 8  # fewer channels give no useful estimate of the common mode
 MAX_CLIP_SPECTRA = 255
-MAX_RUN = MAX_CLIP_SPECTRA + EPOCH_SPECTRA
 DITHER_SEED, DITHER_TAPS, DITHER_BITS = 0xACE1, 0xB400, 6
 
 
@@ -152,9 +158,11 @@ class Conditioning:
         """
         return round(max(5 * 512 / math.sqrt(self.channels), NOISE_POWER / 8) * UNIT_BOOST)
 
-    def deviation_limit(self, rms: float) -> int:
-        """Convert a multiple of the common level's rms deviation in noise to boosted units."""
-        return round(rms * _DEVIATION_SIGMAS * NORMAL_SIGMA * UNIT_BOOST / math.sqrt(self.channels))
+    @property
+    def lag_threshold(self) -> int:
+        """The size of an epoch's `lag` at which the common level is made to follow faster."""
+        sigma = NORMAL_SIGMA * UNIT_BOOST * math.sqrt(EPOCH_SPECTRA / self.channels)
+        return round(LAG_SIGMAS * sigma) >> LAG_SHIFT
 
     @property
     def settling_spectra(self) -> int:
@@ -196,6 +204,12 @@ def dither_table(channels: int) -> Ints:
     return np.asarray(2 * (order[:, None] ^ keys) + 1)
 
 
+def _is_broadband(active_samples: Ints) -> bool:
+    """Whether each quarter of them holds over a sixteenth of the signal."""
+    quarters = np.add.reduceat(active_samples, -(-len(active_samples) * np.arange(4) // 4))
+    return bool(16 * quarters.min() > quarters.sum())
+
+
 class Conditioner:
     """One beam's conditioner. The output never depends on how the input is chunked."""
 
@@ -210,13 +224,16 @@ class Conditioner:
         self._varied = np.zeros(channels, np.bool_)
         self._outlier_epochs = np.full(channels, MAX_PULSE_EPOCHS)
         self._masked = np.ones(channels, np.bool_)
-        self._age = self._filled = self._common = self._slope = self._gain_step = 0
-        self._run = self._lenient = self._upsets = 0
+        self._age = self._filled = self._gain_step = self._run = self._lenient = self._upsets = 0
         self._is_swept = False
-        self._slow_common = self._mean_deviation = self._restored_level = 0
+        # The common level at the epoch's start, and how far it has moved since.
+        self._common = self._moved = 0
+        self._lag = self._urgency = self._high_epochs = 0
         self.active = np.zeros(channels, np.bool_)
         self.dropped_spectra = self.clipped_spectra = 0
         self.upset_spectra = 0  # spectra between a step in level and the reset of the means
+        self.missing_samples = 0  # in active channels
+        self.followed_spectra = 0  # in which the common level was being followed
         self.active_spectra = np.zeros(channels, np.int64)  # for how long each channel was active
 
     def process(self, raw: Raw) -> NDArray[np.uint8]:
@@ -244,37 +261,37 @@ class Conditioner:
         """Condition spectra that all lie in one epoch, and add them to its statistics."""
         settings, active = self._settings, int(self.active.sum())
         boost, level = int(settings.boosts[active]), _within_levels(self._level + self._gain_step)
-        scaled = (raw << MEAN_FRACTION) - (self._mean >> MAX_SLOWNESS)
-        scaled = scaled << 3 >> (level >> LEVEL_FRACTION)
+        mean = self._mean >> MAX_SLOWNESS
+        scaled = (raw << MEAN_FRACTION) - mean << 3 >> (level >> LEVEL_FRACTION)
         gain = GAINS[(level >> LEVEL_FRACTION - GAIN_INDEX_BITS) % len(GAINS)]
         normal = (saturate(scaled, 18) * gain >> 12) - (self._common >> COMMON_FRACTION)
-        normal = saturate(normal, NORMAL_BITS)
+        missing = (raw == 0) & (mean >= MIN_MEAN_FOR_MISSING << MEAN_FRACTION)
+        missing &= self._masked | (normal < MISSING_BELOW)
+        normal = saturate(normal, NORMAL_BITS) * ~missing
         level_dropped = LEVEL_DROP_RATIO * (self.active & (normal >= DROPOUT)).sum(axis=1) < active
         usable = self.active & (
             (normal >= DROPOUT) | level_dropped[:, None] & self._checks_impulses
         )
         signal = normal * usable
         means = signal.sum(axis=1, keepdims=True) // max(active, 1)
-        clipped, shared = self._classify(signal, means[:, 0] * boost, after_gap)
+        clipped, subtracted = self._classify(signal, means[:, 0], boost, after_gap)
+        kept = ~clipped
         self.clipped_spectra += int(clipped.sum())
+        self.missing_samples += int((missing & self.active)[kept].sum())
         self.active_spectra += len(raw) * self.active
 
-        subtracted, kept = means * shared[:, None], ~clipped
         # The means are rounded down. With slowness, correct for that: wide boxcars would see it.
-        offset = (
-            -means - (settings.slowness > 0)
-            if settings.zero_dm
-            else self._restored_level - subtracted
-        )
-        boosted = (signal + offset) * usable * boost
+        removed = means + (settings.slowness > 0) if settings.zero_dm else subtracted
+        boosted = (signal - removed) * (usable & ~missing) * boost
         boosted[clipped] = settings.clipped_level * (not settings.zero_dm)
         dither = self._dither[self._filled + np.cumsum(kept) - kept]
 
-        coarse = saturate(normal - subtracted, NORMAL_BITS)[kept] >> COARSE_SHIFT
-        self._total += raw[kept].sum(axis=0)
+        coarse = (saturate(normal - subtracted, NORMAL_BITS) * ~missing)[kept] >> COARSE_SHIFT
+        self._total += (raw + missing * rounded_shift(mean, MEAN_FRACTION))[kept].sum(axis=0)
         self._drift += coarse.sum(axis=0)
         self._power += (coarse * coarse >> POWER_SHIFT).sum(axis=0)
-        self._varied |= changed[kept].any(axis=0)
+        self._power += MISSING_POWER * missing[kept].sum(axis=0)
+        self._varied |= (changed & ~missing)[kept].any(axis=0)
         self._filled += len(coarse)
         samples = settings.scale.baseline + (boosted + dither >> settings.output_shift)
         return np.asarray(np.clip(samples, 0, settings.scale.most))
@@ -283,36 +300,42 @@ class Conditioner:
     def _checks_impulses(self) -> bool:
         return bool(self._settings.clip_spectra and self.active.sum() >= MIN_COMMON_CHANNELS)
 
-    def _classify(self, signal: Ints, means: Ints, after_gap: Bools) -> tuple[Bools, Bools]:
-        """Return which spectra to clip, and which to subtract their own mean from.
+    def _classify(
+        self, signal: Ints, means: Ints, boost: int, after_gap: Bools
+    ) -> tuple[Bools, Ints]:
+        """Return which spectra to clip, and the change in the common level to subtract from each.
 
-        Only spectra whose mean passes the impulse threshold are affected. The first `clip_spectra`
-        in a row with power across the whole band are clipped. Later ones are a step in level, and
-        have their mean subtracted. So do those with a negative mean, which no burst causes. A
-        dispersed burst, however bright, appears at the top of the band first: it is marked as swept
-        and left unchanged.
+        A spectrum is strong if its mean is further from that level than the impulse threshold. The
+        first `clip_spectra` in a row with power across the whole band are clipped. A later one is a
+        step in level, and so is one below the level, which no burst causes. A dispersed burst,
+        however bright, appears at the top of the band first: it is marked as swept and kept.
         """
-        clipped, shared = np.zeros((2, len(signal)), np.bool_)
-        active, most = np.flatnonzero(self.active), self._settings.clip_spectra
-        strong = np.abs(means) > self._settings.impulse_threshold
-        if not strong.any() or not self._checks_impulses:
-            self._run, self._is_swept = 0, False
-            return clipped, shared
-        quarters = np.add.reduceat(signal[:, active], -(-len(active) * np.arange(4) // 4), axis=1)
-        broad = 16 * quarters.min(axis=1) > quarters.sum(axis=1)
-        for index in range(len(signal)):
-            if after_gap[index] or not strong[index]:
+        settings, checks_impulses = self._settings, self._checks_impulses
+        clipped, subtracted = np.zeros(len(means), np.bool_), np.zeros((len(means), 1), np.int64)
+        for index, mean in enumerate(means.tolist()):
+            error = mean - (self._moved >> COMMON_FRACTION)
+            is_strong = checks_impulses and abs(error) * boost > settings.impulse_threshold
+            if after_gap[index] or not is_strong:
                 self._run, self._is_swept = 0, False
-            if not strong[index]:
-                continue
-            if means[index] < 0 or self._run >= most:
-                shared[index], self._is_swept = True, False
-                self._run = min(max(self._run, most) + 1, MAX_RUN)
-            elif broad[index] and not self._is_swept:
+            if is_strong and (error < 0 or self._run >= settings.clip_spectra):
+                self._step(error)
+            elif is_strong and not self._is_swept and _is_broadband(signal[index, self.active]):
                 clipped[index], self._run = True, self._run + 1
             else:
-                self._run, self._is_swept = 0, True
-        return clipped, shared
+                self._run, self._is_swept = 0, is_strong
+                self._follow(error, boost)
+            subtracted[index] = self._moved >> COMMON_FRACTION
+        return clipped, subtracted
+
+    def _step(self, error: int) -> None:
+        self._moved += error << COMMON_FRACTION
+        self._run, self._is_swept, self._urgency = 0, False, max(self._urgency, STEP_URGENCY)
+
+    def _follow(self, error: int, boost: int) -> None:
+        size = min(abs(error) * boost, self._settings.impulse_threshold) >> LAG_SHIFT
+        self._lag += -size if error < 0 else size
+        if (speed := self._urgency >> SPEED_FRACTION) >= MIN_SPEED:
+            self._moved += error << COMMON_FRACTION - MAX_SPEED + speed
 
     def _end_epoch(self) -> None:
         settings, active = self._settings, int(self.active.sum())
@@ -323,9 +346,7 @@ class Conditioner:
             np.abs(self._drift) > MAX_DRIFT,
         )
         outlier = ~is_constant & (bad_power | drifted)
-        resets_means = (
-            self._upsets == MAX_UPSETS or self._run >= settings.clip_spectra + EPOCH_SPECTRA
-        )
+        resets_means = self._upsets == MAX_UPSETS
 
         # Outlier epochs do not update an active channel's statistics. A masked channel does follow
         # its outliers, once they have lasted too long for a pulse or if its power is too low.
@@ -354,9 +375,8 @@ class Conditioner:
             self._score[:] = ACQUIRING_SCORE
         self._masked = is_constant | (self._score >= MASK_SCORE) | self._masked & (self._score > 0)
 
-        self._follow_level(self.active & ~outlier & ~is_constant, resets_means)
         self._follow_gain(self.active & ~drifted & ~is_constant, resets_means)
-        self._follow_common_mode(slowdown, int(settings.boosts[active]), resets_means)
+        self._update_common(slowdown, resets_means)
         has_common_mode = active >= MIN_COMMON_CHANNELS
         is_suspect = has_common_mode and 2 * np.count_nonzero(self._score[self.active]) > active
         mostly_masked = 4 * active < settings.channels
@@ -364,7 +384,7 @@ class Conditioner:
         upsets = (self._upsets + 1) * (
             has_common_mode and 2 * int(outlier[self.active].sum()) > active
         )
-        self.upset_spectra += resets_means * max(upsets, self._upsets) * EPOCH_SPECTRA
+        self.upset_spectra += resets_means * max(upsets, MAX_UPSETS) * EPOCH_SPECTRA
         self._upsets = 0 if resets_means else upsets
         self._age = min(self._age + 1, MATURE_EPOCHS << (0 if resets_means else settings.slowness))
 
@@ -373,15 +393,20 @@ class Conditioner:
         for gathered in (self._total, self._drift, self._power, self._varied):
             gathered[:] = 0
 
-    def _follow_level(self, voters: Bools, resets_means: bool) -> None:
-        """Update the common level. Outlier channels are left out, so a burst cannot shift it."""
-        if resets_means or not (active := int(self.active.sum())):
-            self._common = self._slope = 0
-            return
-        lag = (int((self._drift[voters] - NOISE_DRIFT).sum()) << COARSE_SHIFT) // active
-        self._slope = int(saturate(self._slope + lag, SLOPE_BITS))
-        common = self._common + (lag << COMMON_SHIFT) + self._slope
-        self._common = int(saturate(common, COMMON_BITS))
+    def _update_common(self, slowdown: int, resets_means: bool) -> None:
+        """Choose the common level's speed. The level decays as the channels' means take it over."""
+        common = int(saturate(self._common + self._moved, COMMON_BITS))
+        common -= common >> SLOW_SHIFT + slowdown
+        self._common = common if self.active.any() and not resets_means else 0
+        self.followed_spectra += EPOCH_SPECTRA * (self._urgency >> SPEED_FRACTION >= MIN_SPEED)
+
+        limit = self._settings.lag_threshold
+        is_high = self._lag > limit
+        lags = self._lag < -limit or (is_high and self._high_epochs == MAX_HIGH_EPOCHS)
+        change = 1 << SPEED_FRACTION if lags else -1
+        self._urgency = min(max(self._urgency + change, 0), MAX_URGENCY)
+        self._high_epochs = min(self._high_epochs + 1, MAX_HIGH_EPOCHS) * is_high
+        self._moved = self._lag = 0
 
     def _follow_gain(self, voters: Bools, resets_means: bool) -> None:
         """If the channels' mean power has clearly changed, step every channel's gain at once."""
@@ -389,26 +414,5 @@ class Conditioner:
         votes = np.minimum(self._power[voters], MAX_POWER) - NOISE_POWER
         excess = int(votes.sum()) // max(active, 1)
         is_clear = abs(excess) * self._settings.boosts[active] > self._settings.gain_step_threshold
-        is_steady = active >= MIN_COMMON_CHANNELS and not self._run and not resets_means
+        is_steady = active >= MIN_COMMON_CHANNELS and not resets_means
         self._gain_step = excess >> 1 if is_clear and is_steady else 0
-
-    def _follow_common_mode(self, slowdown: int, boost: int, resets_means: bool) -> None:
-        """Decide how much of the common level's correction to add back in the next epoch."""
-        settings, deviation = self._settings, self._common - (self._slow_common >> MAX_SLOWNESS)
-        self._slow_common += rounded_shift(deviation, SLOW_SHIFT) << MAX_SLOWNESS - slowdown
-        self._slow_common *= not resets_means
-        deviation = rounded_shift(deviation, COMMON_FRACTION)
-        size, most = abs(deviation) * boost, settings.deviation_limit(MAX_DEVIATION)
-        change = (
-            min(size, most) << DEVIATION_FRACTION
-        ) - self._mean_deviation >> SLOW_SHIFT + slowdown
-        is_sudden = resets_means or size > settings.deviation_limit(SUDDEN_DEVIATION)
-        self._mean_deviation = (
-            most << DEVIATION_FRACTION if is_sudden else self._mean_deviation + change
-        )
-        is_quiet = self._mean_deviation >> DEVIATION_FRACTION < settings.deviation_limit(
-            QUIET_DEVIATION
-        )
-        # Until the time constant is half its final value, the means are too noisy for wide boxcars.
-        is_ready = 0 < settings.slowness <= slowdown + 1
-        self._restored_level = deviation if is_quiet and is_ready else 0

@@ -13,6 +13,8 @@ class CountingConditioner(Protocol):
     dropped_spectra: int
     clipped_spectra: int
     upset_spectra: int
+    followed_spectra: int
+    missing_samples: int
 
 
 class MaskCounts(NamedTuple):
@@ -23,20 +25,23 @@ class MaskCounts(NamedTuple):
     dropped: Ints  # that never came, or were padding
     clipped: Ints  # that were clipped as broadband impulses
     upset: Ints  # between a sudden change of level and the statistics that follow it
+    followed: Ints  # in which the band's common level moved, and was subtracted
+    missing_samples: Ints  # that never came, in the active channels of the other spectra
 
     @staticmethod
     def of(conditioners: Sequence[CountingConditioner], spectra: int) -> "MaskCounts":
         """From one conditioner for each beam, after each has been given so many `spectra`."""
         rows = [
             (spectra, c.active_spectra, c.dropped_spectra, c.clipped_spectra, c.upset_spectra)
+            + (c.followed_spectra, c.missing_samples)
             for c in conditioners
         ]
         return MaskCounts(*(np.array(column, np.int64) for column in zip(*rows, strict=True)))
 
     @staticmethod
     def zeros(beams: int, channels: int) -> "MaskCounts":
-        spectra, dropped, clipped, upset = np.zeros((4, beams), np.int64)
-        return MaskCounts(spectra, np.zeros((beams, channels), np.int64), dropped, clipped, upset)
+        spectra, *others = np.zeros((len(MaskCounts._fields) - 1, beams), np.int64)
+        return MaskCounts(spectra, np.zeros((beams, channels), np.int64), *others)
 
     @staticmethod
     def joined(parts: Sequence["MaskCounts"]) -> "MaskCounts":

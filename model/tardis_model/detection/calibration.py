@@ -1,8 +1,8 @@
 """Predict the noise of each trial and boxcar from the plan's runs.
 
 Each variance is the inner product of two autocorrelations: that of the trial's selected samples,
-and that of the boxcar after every filter in the chain. The running means are such filters. At wide
-boxcars and low DMs they change the noise by tens of percent.
+and that of the boxcar after every filter in the chain. The running means are such filters, and so
+is zero-DM subtraction.
 """
 
 import math
@@ -22,7 +22,7 @@ from tardis_model.planning.runs import RunTable, Tier
 
 _ROUNDING = 1 / 12  # the variance added by rounding to an integer, and again by the dither
 _LAGS = 4096  # past this the filters' autocorrelations are too faint to matter
-_SPECTRUM_POINTS = 1 << 17
+_SPECTRUM_POINTS = 1 << 15
 # Zero-DM subtraction removes nearly all noise and signal from the lowest trials. Their predicted
 # variance is kept to at least this fraction of what it would be without.
 _MIN_VARIANCE_FRACTION = 0.05
@@ -39,14 +39,14 @@ def calibrate(runs: RunTable, settings: Conditioning) -> Calibration:
 
 def _calibrate_tier(tier: Tier, settings: Conditioning) -> Calibration:
     runs = tier.runs
-    own_kernels, common_kernels = _kernels(tier.step, settings)
+    kernels = _kernels(tier.step, settings)
     probes = np.zeros((2, _LAGS))  # the autocorrelation's sum, and its value at lag 0
     probes[0], probes[1, 0] = 1, 1
-    *widths, total, peak = _own_overlaps(runs, np.vstack([own_kernels, probes]))
+    *widths, total, peak = _own_overlaps(runs, np.vstack([kernels, probes]))
     variance, correlated = np.array(widths), 2 * total / np.maximum(peak, 1) - 1
-    for trial in range(runs.trials if common_kernels.any() else 0):
+    for trial in range(runs.trials if settings.zero_dm else 0):
         _, _, start, length = runs.part(runs.of_trial(trial))
-        common = common_kernels @ _band_autocorrelation(start, length) / runs.channels
+        common = -kernels @ _band_autocorrelation(start, length) / runs.channels
         variance[:, trial] += np.maximum(common, (_MIN_VARIANCE_FRACTION - 1) * variance[:, trial])
 
     each_sample, each_run = _sample_variances(settings.scale, tier.step)
@@ -140,32 +140,23 @@ def _band_autocorrelation(start: Ints, length: Ints) -> Floats:
     return np.asarray(fft.irfft(np.abs(fft.rfft(counts, points)) ** 2, points)[:_LAGS])
 
 
-def _kernels(step: int, settings: Conditioning) -> tuple[Floats, Floats]:
-    """(width, lag) weights for the two autocorrelations, with negative lags folded in."""
-    # Only the common level's loop has features fine enough to need every point.
-    points = _SPECTRUM_POINTS >> 2 * bool(settings.slowness)
-    cycles = fft.rfftfreq(points)
+def _kernels(step: int, settings: Conditioning) -> Floats:
+    """(width, lag) weights for an autocorrelation, with negative lags folded in."""
+    cycles = fft.rfftfreq(_SPECTRUM_POINTS)
 
-    def held_loop(epoch: float, gain: float, slope_gain: float = 0.0) -> Floats:
+    def held_loop(epoch: float, gain: float) -> Floats:
         """The power left after taking off a level that is updated once an epoch."""
         late = np.exp(-2j * np.pi * epoch * (cycles + 1e-12))
-        error = (1 - late) ** 2 / ((1 - late) ** 2 + late * (gain * (1 - late) + slope_gain))
+        error = (1 - late) / (1 - late + late * gain)
         held = np.sinc(epoch * cycles) / np.sinc(cycles) if epoch > 1 else 1
         return np.asarray(1 + (np.abs(error) ** 2 - 1) * held**2)
 
+    # In steady noise the common level is not followed, and each trial's mean is at its slowest.
     epoch = conditioner.EPOCH_SPECTRA / step
     own = held_loop(epoch, 0.5 ** (conditioner.SLOW_SHIFT + settings.slowness))
-    own *= held_loop(detector.EPOCH_COLUMNS, detector.EPOCH_COLUMNS / 2**detector.MEAN_FRACTION)
-    slope_gain = conditioner.EPOCH_SPECTRA / 2**conditioner.COMMON_FRACTION
-    common = held_loop(epoch, slope_gain * 2**conditioner.COMMON_SHIFT, slope_gain)
-    boxcars = _boxcar_powers(points) * own
+    own *= held_loop(detector.MEAN_COLUMNS, detector.MEAN_COLUMNS / detector.TIME_CONSTANTS[0])
     folding = np.where(np.arange(_LAGS), 2, 1)
-    own_kernels = fft.irfft(boxcars)[:, :_LAGS] * folding
-    if settings.zero_dm:
-        return own_kernels, -own_kernels
-    if settings.slowness:  # in noise the common level's correction is added back
-        return own_kernels, 0 * own_kernels
-    return own_kernels, fft.irfft(boxcars * (common - 1))[:, :_LAGS] * folding
+    return np.asarray(fft.irfft(_boxcar_powers(_SPECTRUM_POINTS) * own)[:, :_LAGS] * folding)
 
 
 @cache

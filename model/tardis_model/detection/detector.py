@@ -17,13 +17,23 @@ from tardis_model.dedispersion.dedisperser import Sums
 from tardis_model.detection.events import EVENT, SNR_BITS, SNR_UNIT, Events
 
 WIDTHS: tuple[int, ...] = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
-EPOCH_COLUMNS = 64  # columns between updates of the mean and the noise; also the widest boxcar
+EPOCH_COLUMNS = 64  # columns between updates of the noise; also the widest boxcar
 
 SAMPLE_BITS = 16  # a sum less its mean, scaled so that σ is 16 to 32
 MAX_SHIFT, MAX_STEP = 15, 8191
-MEAN_FRACTION = 12  # so the mean moves by 1/64 of its error in an epoch
 GAIN_SHIFT, GAIN_BITS = 12, 16
 BOXCAR_SHIFTS = tuple(max(0, (width - 1).bit_length() - 2) for width in WIDTHS)  # into 18 bits
+
+# Each trial's running mean follows only as fast as it must. Two epochs in a row whose totals are
+# far to the same side of it double its speed, and 2 ** SPEED_FRACTION epochs without halve it. So
+# it removes a drift of any spectrum, and costs nothing in steady noise. The urgency is the speed
+# with its fraction.
+MEAN_COLUMNS, MEAN_FRACTION = 8, 12  # the mean is updated after this many columns
+TIME_CONSTANTS = (4096, 256, 128, 64, 32, 16)  # in columns, at each speed
+MEAN_GAINS = np.array([(1 << MEAN_FRACTION) // columns for columns in TIME_CONSTANTS])
+FIRST_MEAN = 1 << MEAN_FRACTION - 1  # so that its whole part is rounded to nearest
+SPEED_FRACTION = 5
+MAX_URGENCY = (len(TIME_CONSTANTS) << SPEED_FRACTION) - 1
 
 # A boxcar's `level` measures its noise: it is the running mean, over epochs, of twice the sum of
 # its positive S/N values, each capped at 1.4 σ. A signal raises the subtracted mean too, which
@@ -70,7 +80,7 @@ class Calibration:
     delay: Ints  # columns before this hold only a part of a sweep, and are ignored
     offset: Ints  # the trial's sum when every sample is at the baseline
     shift: Ints
-    most_step: Ints  # an epoch's total is clipped to ± this before it updates the mean
+    most_step: Ints  # 2.5 σ of an epoch's total; the mean's error is clipped to ± this
     trusted_level: Ints
     gains: Ints  # (width, trial): from a boxcar to S/N, for the predicted noise
 
@@ -118,7 +128,8 @@ class Detector:
         self._column = 0
         self._waiting = np.zeros((0, trials), np.int64)
         self._previous = np.zeros((EPOCH_COLUMNS, trials), np.int32)
-        self._mean = np.zeros(trials, np.int64)
+        self._mean = np.full(trials, FIRST_MEAN)
+        self._urgency, self._side = np.zeros((2, trials), np.int64)
         self._level = np.full((len(WIDTHS), trials), UNIT_LEVEL)
         self._trusted = np.maximum(WIDTH_LEVELS[:, None], calibration.trusted_level)
         self._peaks = [_Peaks(group, trials, threshold) for group in GROUPS]
@@ -155,9 +166,9 @@ class Detector:
     def _step(self, sums: Ints) -> tuple[Ints, Ints]:
         """Return one epoch's S/N for the predicted noise, and the trims for the measured noise."""
         table = self._table
-        centred = sums - (table.offset + (self._mean >> MEAN_FRACTION))
         whole = self._column + np.arange(EPOCH_COLUMNS)[:, None] >= table.delay
-        samples = (saturate(centred >> table.shift, SAMPLE_BITS) * whole).astype(np.int32)
+        scaled = np.ascontiguousarray(saturate(sums - table.offset >> table.shift, SAMPLE_BITS))
+        samples = saturate(self._less_mean(scaled * whole), SAMPLE_BITS).astype(np.int32)
         both = np.concatenate([self._previous, samples])
         prefix = np.cumsum(both, axis=0, dtype=np.int32)
 
@@ -177,8 +188,20 @@ class Detector:
         np.minimum(sizes, (level >> CAP_SHIFT)[:, None].astype(snr.dtype), out=sizes)
         level = level + rounded_shift(2 * sizes.sum(axis=1, dtype=np.int32) - level, LEVEL_SHIFT)
         self._level = np.clip(level, MIN_LEVEL, MAX_LEVEL)
-        total = prefix[-1] - prefix[EPOCH_COLUMNS - 1]
-        self._mean += np.clip(total, -table.most_step, table.most_step) << table.shift
+        self._choose_speed(prefix[-1] - prefix[EPOCH_COLUMNS - 1])
         self._previous = samples
         self._column += EPOCH_COLUMNS
         return snr, trims
+
+    def _less_mean(self, samples: Ints) -> Ints:
+        gain, most = MEAN_GAINS[self._urgency >> SPEED_FRACTION], self._table.most_step
+        for some in samples.reshape(-1, MEAN_COLUMNS, len(gain)):
+            some -= self._mean >> MEAN_FRACTION
+            self._mean += np.minimum(np.maximum(some.sum(axis=0), -most), most) * gain
+        return samples
+
+    def _choose_speed(self, total: Ints) -> None:
+        most = self._table.most_step
+        side = np.sign(total) * (np.abs(total) > most - (most >> 2))  # about 1.9 σ
+        change = np.where(side * self._side > 0, 1 << SPEED_FRACTION, -1)
+        self._urgency, self._side = np.clip(self._urgency + change, 0, MAX_URGENCY), side

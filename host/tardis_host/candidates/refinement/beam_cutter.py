@@ -1,18 +1,21 @@
-"""Finding a candidate's samples in a beam's raw spectra."""
+"""Finding a candidate's samples in a beam's raw spectra, and a fitted pulse's candidate."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.refinement.cutout import Cutout, gather
+from tardis_host.candidates.refinement.fitting import DM, TIME, WIDTH, Fit
+from tardis_host.candidates.refinement.found import FoundPulses
 from tardis_host.candidates.refinement.shape import Shape
 from tardis_host.recordings.blocks import BeamSpectra
 from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.planning.plan import Plan
 
-_BATCH_CELLS = 1 << 26  # cut out in one pass over the spectra
+_BATCH_CELLS = 1 << 25  # cut out in one pass over the spectra
 
 
 class BeamCutter:
@@ -28,6 +31,7 @@ class BeamCutter:
             offset_s,
         )
         self.is_allowed = ~np.isin(np.arange(self._band.channels), settings.mask)
+        self.found = FoundPulses(self._band)  # cutouts leave these out
 
     def holds(self, one: Candidate) -> bool:
         """Whether any of its sweep can be read."""
@@ -48,6 +52,28 @@ class BeamCutter:
         tail = (one.scattering_s or 0) / band.sample_s
         return Shape(band, time, one.dm, width, range(*map(round, edges)), tail, one.smear)
 
+    def candidate(self, one: Candidate, best: Fit, flag: str) -> Candidate:
+        """`one`, with the values of the pulse that was fitted at it."""
+        shape, band = best.shape, self._band
+        if not np.isfinite([best.snr, shape.time, shape.dm, shape.width, *best.errors]).all():
+            raise FloatingPointError("the fit is not finite")
+        return replace(
+            one,
+            time_s=self.offset_s + shape.time * band.sample_s,
+            dm=shape.dm,
+            snr=best.snr,
+            width_s=shape.width * band.sample_s,
+            flag=flag,
+            chain_snr=one.snr if one.events else None,
+            time_error_s=best.errors[TIME] * band.sample_s,
+            dm_error=best.errors[DM],
+            width_error_s=best.errors[WIDTH] * band.sample_s,
+            scattering_s=shape.tail * band.sample_s,
+            smear=shape.smear,
+            low_mhz=band.high_mhz - shape.channels.stop * band.channel_mhz,
+            high_mhz=band.high_mhz - shape.channels.start * band.channel_mhz,
+        )
+
     def cut(
         self, candidates: Sequence[Candidate], bins: int, bins_a_burst: int = 0
     ) -> Iterator[tuple[Candidate, Cutout]]:
@@ -55,8 +81,22 @@ class BeamCutter:
         size = max(_BATCH_CELLS // bins // self._band.channels, 1)
         for first in range(0, len(candidates), size):
             batch, cutouts = candidates[first : first + size], deque[Cutout]()
-            for shape in map(self.shape, batch):
+            for one, shape in zip(batch, map(self.shape, batch), strict=True):
                 step = max(round(shape.length / bins_a_burst), 1) if bins_a_burst else 0
-                cutouts.append(Cutout(shape, bins, step))
+                cutouts.append(self._empty(shape, one.snr, bins, step))
             gather(cutouts, self.spectra)
             yield from ((one, cutouts.popleft()) for one in batch)
+
+    def up_to_date(self, cutout: Cutout, shape: Shape, snr: float) -> Cutout:
+        """The same, unless `shape` has outgrown it or more pulses in it have been found since."""
+        if cutout.suits(shape):
+            blanks = self.found.to_blank(shape, snr, cutout.first, cutout.end)
+            if list(map(id, blanks)) == list(map(id, cutout.blanks)):
+                return cutout
+        gather([cutout := self._empty(shape, snr, cutout.bins)], self.spectra)
+        return cutout
+
+    def _empty(self, shape: Shape, snr: float, bins: int, step: int = 0) -> Cutout:
+        cutout = Cutout(shape, bins, step)
+        cutout.blanks = self.found.to_blank(shape, snr, cutout.first, cutout.end)
+        return cutout

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from tardis_host.candidates.refinement.shape import Shape
 from tardis_host.recordings.blocks import BeamSpectra
 from tardis_model.arrays import Bools, Floats, Ints
+from tardis_model.conditioning.conditioner import MIN_MEAN_FOR_MISSING, MISSING_BELOW, NORMAL_SIGMA
 
 Cells = NDArray[np.floating[Any]]  # (bin, channel), in single precision
 
@@ -29,6 +30,9 @@ class Cutout:
         self.first, self.end = self.starts[0] * self.step, (self.starts[-1] + bins) * self.step
         self.sums = np.zeros((bins, len(self.starts)), np.float32)
         self.counts = np.zeros(self.starts[-1] + bins - self.starts[0], np.float32)
+        self.blanks: Sequence[Floats] = ()  # (first and last spectrum, channel) of what to leave out
+        # Of each cell's samples, how many are zero and how many were blanked.
+        self.left_out = np.zeros((2, *self.sums.shape), np.float32)
 
     @cached_property
     def times(self) -> Ints:
@@ -36,12 +40,14 @@ class Cutout:
         return np.asarray(self.starts - self.starts[0] + np.arange(self.bins)[:, None])
 
     @cached_property
-    def recorded(self) -> tuple[Cells, Bools]:
-        """The means, and which of them stand for enough spectra."""
-        if (self.counts == self.step).all():
-            return self.sums / np.float32(self.step), np.ones(self.sums.shape, np.bool_)
-        counts = self.counts[self.times]
-        return self.sums / np.maximum(counts, 1), 2 * counts > self.step
+    def recorded(self) -> tuple[Cells, Cells]:
+        """The means, and the fraction of each cell's samples that they stand for."""
+        step, (zeros, blanked) = np.float32(self.step), self.left_out
+        if (self.counts == step).all() and not self.left_out.any():
+            return self.sums / step, np.ones(self.sums.shape, np.float32)
+        counts = self.counts[self.times] - blanked
+        counts -= zeros * _zeros_are_missing(self.sums, counts - zeros, zeros)
+        return self.sums / np.maximum(counts, 1), counts / step
 
     def places(self, spectra: Floats) -> Floats:
         """From a time in each channel to its bin there."""
@@ -58,6 +64,28 @@ class Cutout:
     def suits(self, shape: Shape) -> bool:
         strayed = np.abs(self.places(shape.arrivals)[shape.channels] - self.bins / 2).max()
         return strayed < self.bins / 4 and 0.5 <= _step_for(shape, self.bins) / self.step <= 2
+
+
+def _zeros_are_missing(sums: Cells, counts: Cells, zeros: Cells) -> Bools:
+    """For each channel, whether its other samples are too far above zero for noise to get there."""
+    means = sums.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+    is_missing = zeros.any(axis=0) & (means >= MIN_MEAN_FOR_MISSING)
+    if is_missing.any():
+        sums, counts, mean = sums[:, is_missing], counts[:, is_missing], means[is_missing]
+        errors = np.abs(sums - mean * counts) / np.sqrt(np.maximum(counts, 1))
+        sigma = math.sqrt(math.pi / 2) * errors.sum(axis=0) / np.count_nonzero(counts, axis=0)
+        is_missing[is_missing] = -mean * NORMAL_SIGMA < MISSING_BELOW * sigma
+    return np.asarray(is_missing)
+
+
+def _blanked(cutout: Cutout, first: int, count: int) -> Bools:
+    """Which samples of `count` spectra are in the cutout's blanks. It is empty if it has none."""
+    mask = np.zeros((count * bool(cutout.blanks), len(cutout.starts)), np.bool_)
+    for early, late in cutout.blanks:
+        low, high = np.clip([np.nanmin(early) - first, np.nanmax(late) - first + 1], 0, count)
+        middles = first + 0.5 + np.arange(int(low), int(high))[:, None]
+        mask[int(low) : int(high)] |= (middles > early) & (middles < late)
+    return mask
 
 
 def _step_for(shape: Shape, bins: int) -> int:
@@ -82,4 +110,5 @@ def gather(cutouts: Sequence[Cutout], spectra: BeamSpectra) -> None:
         find_recorded(chunk, is_recorded := np.empty(len(chunk), np.bool_))
         chunk, is_recorded = chunk[before:], is_recorded[before:]
         for one in (cutouts[index] for index in touched.tolist()):
-            add_spectra(chunk, is_recorded, first, one.step, one.starts, one.sums, one.counts)
+            grid, blanked = (first, one.step, one.starts), _blanked(one, first, len(chunk))
+            add_spectra(chunk, is_recorded, blanked, *grid, one.sums, one.counts, one.left_out)

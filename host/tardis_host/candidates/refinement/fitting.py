@@ -7,6 +7,7 @@ it by more than noise would.
 import math
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,15 +19,23 @@ from tardis_model.arrays import Floats
 TIME, DM, WIDTH, TAIL, SMEAR = range(5)
 _BASIC = (TIME, DM, WIDTH)
 
-# In S/N squared. The part of the band is the best of many.
-ONE_MORE, _PART_OF_BAND, _OTHER_PROFILE, _SWEPT = 9.0, 18.0, 2.0, 5.0
-_MISMATCH = 0.01  # of S/N squared: no real pulse is quite of these shapes
+# Penalties, in S/N squared: for one more parameter, and for the best of the many parts of the band.
+ONE_MORE, PART_OF_BAND = 9.0, 18.0
+MISMATCH = 0.01  # of S/N squared: no real pulse is quite of these shapes
 _BAND_EDGES = 64
-_DRAWS, _MAX_ROUNDS = 64, 20
 _UNSEEN = 1.15  # so few draws miss some of the tails: this is set by injected bursts
 _TEMPERS = 0.5 ** np.arange(24)
 _OUTGROWN = 2
-_SWEPT_LENGTHS = 6  # a sweep of so many of the burst's lengths is in no doubt
+
+
+class Effort(NamedTuple):
+    """How hard `_climb` tries."""
+
+    rounds: int
+    draws: int  # in each round
+
+
+_GLANCE, ROUGH, _TRIAL, FULL = Effort(2, 32), Effort(4, 32), Effort(3, 64), Effort(20, 64)
 
 
 @dataclass(frozen=True)
@@ -40,40 +49,45 @@ class Fit:
         return self.snr > 0 and self.snr**2 > other.snr * abs(other.snr) + margin
 
 
-def glance(patch: Patch, shape: Shape) -> float:
-    """About the S/N that `fit` would find, for a tenth of the work."""
-    best = _best_band(patch, _climb(patch, shape, _BASIC, rounds=2, draws=_DRAWS // 2), refit=False)
+def glance(patch: Patch, shape: Shape) -> Fit:
+    """About what `fit` would find, for a tenth of the work."""
+    best = _best_band(patch, _climb(patch, shape, _BASIC, _GLANCE), _BASIC, None)
     if other := _with_other_smear(best.shape):
-        best = _better(best, _climb(patch, other, _BASIC, rounds=1, draws=_DRAWS // 2), ONE_MORE)
-    return best.snr
+        best = _better(best, _climb(patch, other, _BASIC, _GLANCE._replace(rounds=1)), ONE_MORE)
+    return best
 
 
-def fit(patch: Patch, shape: Shape, usual_smear: float, is_last: bool) -> Fit:
-    """From a start that is near it. Unless it `is_last`, one that outgrows the patch is rough."""
-    best = _best_band(patch, _climb(patch, replace(shape, tail=0.0, smear=usual_smear), _BASIC))
-    if not is_last and best.shape.length > _OUTGROWN * patch.shape.length:
+def fit(patch: Patch, shape: Shape, usual_smear: float, is_last: bool, effort: Effort) -> Fit:
+    """From a start that is near it. Unless it `is_last`, one that outgrows the patch is rough.
+
+    With ROUGH `effort` it is a bell with the usual smear and no tail.
+    """
+    plain = replace(shape, tail=0.0, smear=usual_smear)
+    best = _best_band(patch, _climb(patch, plain, _BASIC, effort), _BASIC, effort)
+    if effort is ROUGH or (not is_last and best.shape.length > _OUTGROWN * patch.shape.length):
         return best
     free: tuple[int, ...] = _BASIC
 
     def tried(start: Shape, more: tuple[int, ...], margin: float) -> Fit:
         nonlocal free
-        if (rival := _climb(patch, start, (*free, *more), rounds=3)).beats(best, margin / 4):
-            rival = _climb(patch, rival.shape, (*free, *more))
+        if (rival := _climb(patch, start, (*free, *more), _TRIAL)).beats(best, margin / 4):
+            rival = _climb(patch, rival.shape, (*free, *more), effort)
         if rival.beats(best, margin):
             free += more
             return rival
         return best
 
     if other := shape if abs(shape.smear - usual_smear) > 0.2 else _with_other_smear(best.shape):
-        best = tried(other, (SMEAR,), ONE_MORE + _MISMATCH * best.snr**2)
+        best = tried(other, (SMEAR,), ONE_MORE + MISMATCH * best.snr**2)
     if best.snr**2 > 8 * ONE_MORE:  # no tail holds more than an eighth of it
-        best = tried(_with_tail(best.shape), (TAIL,), ONE_MORE + _MISMATCH * best.snr**2 / 4)
+        # A real tail adds little to S/N squared, so it is allowed for less of the mismatch.
+        best = tried(_with_tail(best.shape), (TAIL,), ONE_MORE + MISMATCH * best.snr**2 / 4)
     if best.shape.width > best.shape.length / 2:
         square = replace(best.shape, is_square=not shape.is_square)
         best = tried(
-            replace(square, width=square.width * 1.2 ** (-1) ** shape.is_square), (), _OTHER_PROFILE
+            replace(square, width=square.width * 1.2 ** (-1) ** shape.is_square), (), ONE_MORE / 4
         )
-    return _against_no_dm(patch, _best_band(patch, best, free), free)
+    return _best_band(patch, best, free, effort)
 
 
 def _better(best: Fit, rival: Fit, margin: float) -> Fit:
@@ -96,49 +110,38 @@ def _with_tail(shape: Shape) -> Shape:
     return replace(shape, time=shape.time - 0.7 * tail, width=0.6 * shape.width, tail=tail / share)
 
 
-def _best_band(patch: Patch, best: Fit, free: tuple[int, ...] = _BASIC, refit: bool = True) -> Fit:
-    whole = replace(best.shape, channels=range(best.shape.band.channels))
+def _best_band(patch: Patch, best: Fit, free: tuple[int, ...], refit: Effort | None) -> Fit:
+    whole = best.shape.in_whole_band()
     spectrum = patch.spectrum(whole)
     edges = np.unique(np.linspace(0, len(spectrum.sums), _BAND_EDGES + 1).astype(np.int64))
     totals = np.pad(np.cumsum(spectrum, axis=1), ((0, 0), (1, 0)))[:, edges]
     snrs = np.triu(Series(*(totals[:, None] - totals[:, :, None])).ratios)
     first, end = divmod(int(snrs.argmax()), len(edges))
-    if not Fit(whole, snrs[first, end]).beats(Fit(whole, snrs[0, -1]), _PART_OF_BAND):
+    if not Fit(whole, snrs[first, end]).beats(Fit(whole, snrs[0, -1]), PART_OF_BAND):
         first, end = 0, -1
     shape = replace(whole, channels=patch.channels(edges[first], edges[end]))
     if shape.channels == best.shape.channels:
         return best
-    return _climb(patch, shape, free) if refit else Fit(shape, float(snrs[first, end]))
+    return _climb(patch, shape, free, refit) if refit else Fit(shape, float(snrs[first, end]))
 
 
-def _against_no_dm(patch: Patch, best: Fit, free: tuple[int, ...]) -> Fit:
-    shape = best.shape
-    if (sweep := shape.dm * shape.sweep_per_dm) > _SWEPT_LENGTHS * shape.length:
-        return best
-    flat = replace(shape.tilted(0.0), width=math.hypot(shape.length, 0.7 * sweep) - 0.5)
-    free = tuple(one for one in free if one not in (DM, SMEAR))
-    rival = _best_band(patch, _climb(patch, flat, free), free)
-    if best.beats(rival, _SWEPT + 1.5 * _MISMATCH * best.snr**2):
-        return best
-    if rival.beats(best, 0):
-        best = replace(rival, errors=(rival.errors[TIME], best.errors[DM], *rival.errors[WIDTH:]))
-    return replace(best, is_swept=False)
+def fit_undispersed(patch: Patch, swept: Fit, effort: Effort) -> Fit:
+    """The best pulse at DM 0 that covers the same samples."""
+    shape = swept.shape
+    width = math.hypot(shape.length, 0.7 * shape.dm * shape.sweep_per_dm) - 0.5
+    free = (TIME, WIDTH, TAIL) if shape.tail else (TIME, WIDTH)
+    flat = replace(shape.tilted(0.0), width=width)
+    return _best_band(patch, _climb(patch, flat, free, effort), free, effort)
 
 
 @cache
 def _draws(count: int) -> Floats:
     """The same for every burst, so that a search can be repeated."""
-    half = np.random.default_rng(0).standard_normal((_MAX_ROUNDS, count // 2, 5))
+    half = np.random.default_rng(0).standard_normal((FULL.rounds, count // 2, 5))
     return np.concatenate([half, -half], axis=1)
 
 
-def _climb(
-    patch: Patch,
-    shape: Shape,
-    free: tuple[int, ...],
-    rounds: int = _MAX_ROUNDS,
-    draws: int = _DRAWS,
-) -> Fit:
+def _climb(patch: Patch, shape: Shape, free: tuple[int, ...], effort: Effort) -> Fit:
     """Adaptive importance sampling: a cloud of shapes moves and shrinks until it fits the peak.
 
     It needs no gradient, which a sharp pulse lacks, and its last spread is the errors.
@@ -149,7 +152,7 @@ def _climb(
     dm_spread = min(0.5 * length / shape.sweep_per_dm, shape.dm + 20)
     spreads = np.array([length / 5, dm_spread, length / 4, shape.tail / 3, 0.1])
     root = np.diag(spreads)[:, free]
-    snr, was_close = -math.inf, False
+    (rounds, draws), snr, was_close = effort, -math.inf, False
     for normal in _draws(draws)[:rounds, :, : len(free)]:
         cloud = np.vstack([mean + normal @ root.T, mean])
         cloud[:, DM:] = np.abs(cloud[:, DM:])

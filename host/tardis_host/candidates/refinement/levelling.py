@@ -1,6 +1,13 @@
-"""Bringing a cutout to a level of 0 and a noise of 1, from what came before and after the burst."""
+"""Bringing a cutout to a level of 0 and a noise of 1, from the samples around the burst.
+
+Each channel's level over the whole cutout is always removed. Two other backgrounds may be: the
+level that the channels share at each time, and each channel's level just before and after the
+burst. Between them they take out whatever is smooth in frequency or slow in time. Each adds noise,
+so the choice is the one that leaves the least noise in the burst's own filter.
+"""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +23,8 @@ BLOCK_BINS = 16
 _ODD_LEVEL, _ODD_POWER = 4, 5  # a block is left out so many σ, or times, from its channel's usual
 _MEDIAN_SQUARE = 0.455  # of Gaussian noise
 _SURE = 5  # σ
-_MAX_SHARED_NOISE = 1.6  # that taking off the shared level may add
+_FLANKS = (8, 2)  # how far a local level may reach on each side, in lengths of the burst
+_NEAR_LENGTHS = 12  # the noise is also measured this near to the burst
 
 
 class _Normal(NamedTuple):
@@ -27,28 +35,70 @@ class _Normal(NamedTuple):
     quiet: Cells
 
 
-def levelled(cutout: Cutout, shape: Shape, snr: float, usable: Bools) -> Patch:
+class _Choice(NamedTuple):
+    noise: float  # in the burst's filter, over that of white noise with a known level
+    patch: Patch  # scaled to that noise
+
+
+def levelled(cutout: Cutout, shape: Shape, snr: float, is_allowed: Bools) -> Patch:
     """`snr` says how far the burst's wings reach."""
-    means, recorded = cutout.recorded
-    usable, (early, late) = usable & recorded, shape.extent(snr)
-    off = usable & ~cutout.between(early - shape.spreads / 4, late + shape.spreads / 4)
-    normal, lit = _normal(means, off), _lit_channels(cutout, shape)
-    patch, noise = _patch(cutout, shape, normal, usable), _local_gain(cutout, normal, off)
+    means, filled = cutout.recorded
+    filled, (early, late) = filled * is_allowed, shape.extent(snr)
+    edges = np.array([early - shape.spreads / 4, late + shape.spreads / 4])
+    off = (filled > 0.25) & ~cutout.between(*edges)
+    normal = _normal(means, off)
+    choices = _choices(_patch(cutout, shape, normal, filled), edges)
 
-    # Taking off the level that the channels share adds noise, so it must do more good than that.
-    weights = off * normal.trust
-    shared = _by_time(cutout, normal.cells, weights)
+    shared = _by_time(cutout, normal.cells, off * normal.trust)
+    lit = _lit_channels(cutout, shape)
     added = math.sqrt(1 + (lit**2 / np.maximum(shared.weights, 0.5)).sum() / max(lit.sum(), 1))
-    if added < _MAX_SHARED_NOISE and _is_restless(shared):
-        steady = _patch(cutout, shape, _without_shared(cutout, normal, off), usable)
-        if steady.unrest() * added**2 < patch.unrest():
-            patch, noise = steady, noise * added
-    return patch.in_its_noise(noise)
+    if added < min(one.noise for one in choices) and _is_restless(shared):
+        steady = _patch(cutout, shape, _without_shared(cutout, normal, off), filled)
+        choices += _choices(steady, edges, added)
+    patch = min(choices, key=lambda one: one.noise).patch
+    return replace(patch, values=patch.values / np.float32(_local_gain(cutout, normal, off)))
 
 
-def _patch(cutout: Cutout, shape: Shape, normal: _Normal, usable: Bools) -> Patch:
-    weights = (usable & (normal.cells > DROPOUT / NORMAL_SIGMA)) * normal.trust
+def _patch(cutout: Cutout, shape: Shape, normal: _Normal, filled: Cells) -> Patch:
+    # A channel's noise was measured on cells that were as full as its cells usually are.
+    usual = filled.sum(axis=0) / np.maximum(np.count_nonzero(filled, axis=0), 1)
+    weights = filled * (normal.cells > DROPOUT / NORMAL_SIGMA) * (normal.trust / usual.clip(0.25))
+    weights = weights.astype(np.float32, copy=False)
     return Patch(cutout, shape, *map(grouped, (normal.cells * weights, weights, normal.quiet)))
+
+
+def _choices(patch: Patch, edges: Floats, added: float = 1.0) -> list[_Choice]:
+    """The patch with its overall level removed, and if its noise is red, with local ones."""
+    shape, cutout = patch.shape, patch.cutout
+    length, gap = shape.length / cutout.step, np.diff(edges[:, shape.middle])[0] / cutout.step / 2
+    whole, quiet = patch.profile(shape), patch.profile(shape, is_off=True)
+    level, noise = _level_and_noise(whole, quiet, length)
+    values = (patch.values - np.float32(level) * patch.weights) / np.float32(noise * added)
+    choices = [_Choice(noise * added, replace(patch, values=values))]
+    for lengths in _FLANKS if noise > 1 else ():
+        reach, least = lengths * length, math.sqrt(1 + 0.5 / lengths)
+        quiet_less = quiet.less_flanks(gap, reach)
+        noise = max(_level_and_noise(quiet_less, quiet_less, length)[1], least)
+        if noise * added < choices[-1].noise:
+            margin = reach * cutout.step
+            near = grouped(cutout.between(edges[0] - margin, edges[1] + margin).astype(np.float32))
+            flanks = (near > 0) * (grouped(cutout.between(*edges).astype(np.float32)) == 0)
+            weights = flanks * patch.weights
+            local = (flanks * patch.values).sum(axis=0) / np.maximum(weights.sum(axis=0), 0.1)
+            # The filter itself allows for the noise of each channel's level.
+            values = (patch.values - local * patch.weights) / np.float32(noise * added / least)
+            choices.append(_Choice(noise * added, replace(patch, values=values, off=weights)))
+    return choices
+
+
+def _level_and_noise(whole: Series, quiet: Series, length: float) -> tuple[float, float]:
+    """The noise is that near the burst if it is clearly higher there, as after a change."""
+    level, noise = quiet.noise(1.4 * length)  # a boxcar so long sees red noise as a bell does
+    series, apart = whole.smoothed(length), np.abs(np.arange(len(whole.sums)) - len(whole.sums) // 2)
+    is_near = (apart > 2 * length) & (apart < _NEAR_LENGTHS * length) & (series.weights > 0)
+    sigmas = (series.sigmas - level * np.sqrt(series.weights.clip(0)))[is_near]
+    near = float(np.median(sigmas**2)) / _MEDIAN_SQUARE if len(sigmas) else 0.0
+    return level, math.sqrt(near) if near > _SURE * noise**2 else noise
 
 
 def _normal(cells: Cells, off: Bools) -> _Normal:

@@ -1,6 +1,6 @@
 """Levelled samples around a burst, and the matched filter on them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -104,22 +104,14 @@ class Patch:
         sums = (np.bincount(rows, cells.ravel(), cutout.bins + 2) for cells in (values, weights))
         return Series(*(np.asarray(one[1:-1], float) for one in sums))
 
-    def unrest(self) -> float:
-        """The mean square S/N just before and after the burst, or all round if that is more."""
-        length = self.shape.length / self.cutout.step
-        apart = np.abs(np.arange(self.cutout.bins) - self.cutout.bins // 2)
-        series, (level, noise) = self.profile(self.shape).smoothed(length), self._level_and_noise
-        sigmas = series.sigmas - level * np.sqrt(series.weights.clip(0))
-        near = sigmas[(apart > 2 * length) & (apart < 7 * length + 2)]
-        return max(float(np.mean(near**2)), noise**2)
+    @property
+    def usable_channels(self) -> int:
+        return int(np.count_nonzero(self.weights.any(axis=0))) * grouping(self.shape.band.channels)
 
-    @cached_property
-    def _level_and_noise(self) -> tuple[float, float]:
-        boxcar = 1.4 * self.shape.length / self.cutout.step  # that sees red noise as a bell does
-        return self.profile(self.shape, True).noise(boxcar)
-
-    def in_its_noise(self, least: float = 1.0) -> "Patch":
-        """Scaled for what the burst's own filter finds off the pulse."""
-        level, noise = self._level_and_noise
-        values = self.values - np.float32(level) * self.weights
-        return replace(self, values=values / np.float32(noise * least))
+    def suits(self, shape: Shape) -> bool:
+        """Whether it serves for `shape` as well as for the one that it was levelled for."""
+        own = self.shape
+        moved = np.abs(shape.arrivals - own.arrivals)[shape.channels].max()
+        ratios = shape.length / own.length, len(shape.channels) / len(own.channels)
+        is_alike = moved < own.length / 2 and all(0.6 < ratio < 1.5 for ratio in ratios)
+        return bool(is_alike and self.cutout.suits(shape))

@@ -11,7 +11,6 @@ from tardis_host.candidates.refinement.shape import Shape
 from tardis_model.arrays import Bools, Floats
 
 _VALLEY = 0.4  # of the lower peak: below this two peaks are two bursts
-_MAX_NEIGHBOURS = 4
 
 
 class Profile:
@@ -38,40 +37,37 @@ class Profile:
                 return self._shape_at(first, width)
         return None
 
-    def neighbours(self, min_snr: float) -> Iterator[tuple[Shape, float]]:
-        """Other bursts at its DM, with about their S/N."""
-        free = np.abs(self._bins) < len(self._bins) / 4
-        widths = [width for width in self._length * np.array([0.5, 1, 2]) if width > 0.7]
-        each = [self._series.smoothed(width).sigmas for width in widths]
-        clear = [
-            (self._bins < self._early - width / 2) | (self._bins > self._late + width / 2)
-            for width in widths
-        ]
-        for _ in range(_MAX_NEIGHBOURS):
-            peaks = [
-                self._next_peak(sigmas, free & outside, self._centre, width)
-                for sigmas, outside, width in zip(each, clear, widths, strict=True)
-            ]
-            snr, peak, width = max(
-                (sigmas[peak] * (peak != self._centre), peak, width)
-                for sigmas, peak, width in zip(each, peaks, widths, strict=True)
-            )
-            if snr < min_snr:
-                return
-            yield self._shape_at(peak, width), float(snr)
-            free &= np.abs(self._bins - self._bins[peak]) > 2 * width
+    def neighbours(self) -> Iterator[Fit]:
+        """The highest peak on each side that may be another burst at its DM, roughly fitted.
 
-    def is_step(self) -> bool:
-        """Whether the level stays up on one side, where a burst's comes down on both."""
-        series, reach = self._series, max(3 * self._length, 8)
-        height = series.smoothed(self._length).means[self._centre]
-        for side in self._early - self._bins, self._bins - self._late:
+        The chain gives only one event for two bursts that are a few of their lengths apart.
+        """
+        for side in self._sides():
+            peaks = []
+            for width in np.maximum(self._length * np.array([0.5, 1, 2]), 1).tolist():
+                sigmas = self._series.smoothed(width).sigmas
+                is_clear = (side > width / 2) & (np.abs(self._bins) < len(self._bins) / 4)
+                if (peak := self._next_peak(sigmas, is_clear, self._centre, width)) != self._centre:
+                    peaks.append(Fit(self._shape_at(peak, width), float(sigmas[peak])))
+            if peaks:
+                yield max(peaks, key=lambda one: one.snr)
+
+    def step_snr(self) -> float:
+        """The S/N of a level that goes up or down at the pulse, and stays so for a few lengths."""
+        series, reach, best = self._series, max(3 * self._length, 8), 0.0
+        own = np.abs(self._bins) <= self._length / 2
+        for side in self._sides():
             flank = (side > 0) & (side < reach) & (series.weights > series.weights.max() / 2)
             if flank.sum() >= reach / 4:
-                level = float(np.median(series.means[flank]))
-                if level > max(height / 3, 5 / np.sqrt(series.weights[flank].sum())):
-                    return True
-        return False
+                # The median passes over another pulse.
+                total = np.median(series.means[flank]) * series.weights[flank].sum()
+                weight = series.weights[flank | own].sum()
+                best = max(best, float((total + series.sums[own].sum()) / np.sqrt(weight)))
+        return best
+
+    def _sides(self) -> tuple[Floats, Floats]:
+        """How far each bin is before the burst's start, and after its end."""
+        return self._early - self._bins, self._bins - self._late
 
     def _next_peak(self, sigmas: Floats, wanted: Bools, start: int, width: float) -> int:
         """The highest that a valley parts from `start`, or else `start`."""

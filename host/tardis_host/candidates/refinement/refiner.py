@@ -1,42 +1,53 @@
 """From the chain's candidates to fitted ones, within a budget."""
 
+import logging
+import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-
-import numpy as np
+from typing import NamedTuple
 
 from tardis_host.candidates import flags
+from tardis_host.candidates.budget import Budget
 from tardis_host.candidates.candidate import Candidate
+from tardis_host.candidates.refinement import hypotheses
 from tardis_host.candidates.refinement.beam_cutter import BeamCutter
-from tardis_host.candidates.refinement.budget import Budget
-from tardis_host.candidates.refinement.claims import Claims
-from tardis_host.candidates.refinement.classification import flag_of, is_impulse
-from tardis_host.candidates.refinement.cutout import Cutout, gather
-from tardis_host.candidates.refinement.fitting import DM, TIME, WIDTH, Fit, fit, glance
+from tardis_host.candidates.refinement.cutout import Cutout
+from tardis_host.candidates.refinement.fitting import FULL, ROUGH, Effort, Fit, fit, glance
 from tardis_host.candidates.refinement.levelling import levelled
 from tardis_host.candidates.refinement.patch import Patch
 from tardis_host.candidates.refinement.profile import Profile
-from tardis_host.candidates.refinement.rivals import rivals
 from tardis_host.candidates.refinement.shape import Shape
 from tardis_host.recordings.blocks import BeamSpectra
 from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.planning.plan import Plan
 
 _GLANCE_BINS, _FIT_BINS, _FIT_CELLS = 128, (384, 1024), 1 << 19
-_GLANCE_SHARE = 0.86  # of the least S/N: what a glance must find, for a fit to follow
-_NEIGHBOUR_SHARE = 0.8
+_PROMISING = 0.86  # of the least S/N: what a glance must find, for a fit to follow
 _MAX_PASSES = 7  # of levelling and fitting one burst
-_MAX_HELD = 0.3  # of a burst's cells; any more, and it is a part of the burst that holds them
-# How many of each may be made at once, and then for each second of sky.
+# How many of each may be made at once, and then for each second of data.
 _BUDGETS = {"glances": (1000, 20), "fits": (300, 5)}
+
+log = logging.getLogger(__name__)
+
+
+class Finding(NamedTuple):
+    """What was found at one of the chain's candidates."""
+
+    leader: Candidate
+    pulse: Candidate | None  # the fitted pulse; `leader` if there is none; None if it is not known
+    is_new: bool = False  # a fitted pulse that had not been found before
+    row: Candidate | None = None  # to be listed
+
+
+_Look = Callable[[Candidate, Cutout], Finding | None]
 
 
 class Refiner:
-    """For one beam, whose spectrum 0 is at `offset_s`. It remembers the bursts that it has fitted.
+    """For one beam, whose spectrum 0 is at `offset_s`. It remembers the pulses that it has fitted.
 
     Without `refine`, candidates are only flagged. `counts` has the `unfitted` ones, for which the
-    budget or the spectra had run out, and the `impulses` that were left out.
+    budget or the spectra had run out, the `failed_fits`, and the `impulses` that were left out.
     """
 
     def __init__(
@@ -48,138 +59,137 @@ class Refiner:
         refine: bool = True,
         offset_s: float = 0.0,
     ) -> None:
-        self._plan, self._band, self._settings = plan, plan.survey.band, settings
-        self._min_snr, self._refine, self._offset_s = min_snr, refine, offset_s
-        self._cutter = BeamCutter(plan, settings, spectra, offset_s)
-        self._bins = int(np.clip(_FIT_CELLS // self._band.channels // 64 * 64, *_FIT_BINS))
-        self._claims, self._seen = Claims(), 0
+        self._plan, self._settings, self._min_snr, self._refine = plan, settings, min_snr, refine
+        self._cutter, self._seen = BeamCutter(plan, settings, spectra, offset_s), 0
+        bins = _FIT_CELLS // plan.survey.band.channels // 64 * 64
+        self._fit_bins = min(max(bins, _FIT_BINS[0]), _FIT_BINS[1])
         self._glances, self._fits = Budget(*_BUDGETS["glances"]), Budget(*_BUDGETS["fits"])
+        self._neighbours: list[Candidate] = []
         self.counts = Counter(unfitted=0, impulses=0)
 
-    def examine(self, candidates: Sequence[Candidate]) -> list[Candidate]:
-        """Those that stand, strongest first. Give each once its sweep can be read."""
+    def examine(
+        self, leaders: Sequence[Candidate], stands: Callable[[Candidate], bool], give_up: float
+    ) -> Iterator[Finding]:
+        """A finding for each that still `stands` at its turn, and for any bursts beside them.
+
+        A glance at a small cutout settles noise and undispersed interference. The rest are then
+        fitted on a large one. Nothing more is fitted once `time.monotonic` passes `give_up`.
+        """
         span = self._cutter.spectra.span
-        seconds, self._seen = max(span.stop - self._seen, 0) * self._band.sample_s, span.stop
+        seconds = max(span.stop - self._seen, 0) * self._plan.survey.band.sample_s
+        self._seen = span.stop
         for budget in (self._glances, self._fits):
             budget.earn(seconds)
-        self._claims.forget_before(span.start - len(span))
+        self._cutter.found.forget_before(span.start - len(span))
+
+        first_look = self._glanced if self._refine else self._flagged
+        waiting = list(leaders)
+        while waiting:
+            for stage in (self._glances, _GLANCE_BINS, first_look), (self._fits, self._fit_bins, self._fitted):
+                candidates, waiting = waiting, []
+                for one, finding in self._each(candidates, *stage, stands, give_up):
+                    if finding:
+                        yield finding
+                    else:
+                        waiting.append(one)
+            waiting = [one for one in self._neighbours if not self._cutter.found.has(one)]
+            self._neighbours = []
+
+    def _each(
+        self,
+        candidates: list[Candidate],
+        budget: Budget,
+        bins: int,
+        look: _Look,
+        stands: Callable[[Candidate], bool],
+        give_up: float,
+    ) -> Iterator[tuple[Candidate, Finding | None]]:
         # In a storm the budget goes first to what may be real.
-        waiting = sorted(candidates, key=Candidate.rank)
-        lost = [one for one in waiting if not self._cutter.holds(one)]
-        waiting = [one for one in waiting if self._cutter.holds(one)]
-        if self._refine:
-            found, unseen = self._fitted(waiting)
-            unseen = [one for one in lost + unseen if one.snr >= self._min_snr]
-            unseen = [one for one in unseen if one.time_s >= self._offset_s]
-            self.counts["unfitted"] += len(unseen)
-        else:
-            waiting, unseen = self._glances.spend(waiting)
-            found = [self._flagged(*pair) for pair in self._cutter.cut(waiting, _GLANCE_BINS)]
-            unseen += lost
-        rows = (replace(one, claimed=None) for one in found + unseen)
-        return sorted(rows, key=lambda one: -one.snr)
+        readable = sorted(filter(self._cutter.holds, candidates), key=Candidate.rank)
+        afforded = budget.spend(readable if time.monotonic() < give_up else [])[0]
+        unseen = set(candidates)
+        for one, cutout in self._cutter.cut(sorted(afforded, key=lambda one: -one.snr), bins):
+            if time.monotonic() > give_up:
+                break
+            unseen.discard(one)
+            if not one.events or stands(one):
+                yield one, self._contained(look, one, cutout)
+        for one in candidates:
+            if one in unseen and one.events and stands(one):
+                yield one, self._as_found(one, "unfitted")
 
-    def _fitted(self, waiting: list[Candidate]) -> tuple[list[Candidate], list[Candidate]]:
-        """The rows, and the candidates that could not be afforded."""
-        strong = [one for one in waiting if one.snr >= self._min_snr]
-        hopeful = self._hopeful([one for one in waiting if one.snr < self._min_snr])
-        waiting, unseen = self._fits.spend(sorted(strong + hopeful, key=Candidate.rank))
-        found, others = list[Candidate](), list[Candidate]()
-        waiting.sort(key=lambda one: -one.snr)
-        for one, cutout in self._cutter.cut(waiting, self._bins):
-            found += self._look(one, cutout, others)
-        while others:  # last, as most are candidates in their own right
-            fresh = [
-                one for one in others if not self._is_claimed(self._cutter.shape(one), one.snr)
-            ]
-            waiting, others = self._fits.spend(self._hopeful(fresh))[0], []
-            for one, cutout in self._cutter.cut(waiting, self._bins):
-                found += (row for row in self._look(one, cutout, others) if not row.flag)
-        return found, unseen
+    def _contained(self, look: _Look, one: Candidate, cutout: Cutout) -> Finding | None:
+        try:
+            return look(one, cutout)
+        except (ArithmeticError, ValueError, LookupError):  # no candidate may end a search
+            log.debug("the fit of %s failed", one, exc_info=True)
+            return self._as_found(one, "failed_fits")
 
-    def _patch(self, cutout: Cutout, shape: Shape, snr: float, chain_snr: float) -> Patch:
-        usable = self._cutter.is_allowed & ~self._claims.held(cutout, shape, chain_snr)
-        return levelled(cutout, shape, snr, usable)
+    def _as_found(self, one: Candidate, cause: str) -> Finding:
+        if not one.events or one.snr < self._min_snr or one.time_s < self._cutter.offset_s:
+            return Finding(one, None)
+        self.counts[cause] += self._refine
+        return Finding(one, None, row=one)
 
-    def _is_claimed(self, shape: Shape, snr: float) -> bool:
-        return self._claims.share(shape, 0.7 * snr) > 2 * _MAX_HELD
+    def _patch(self, one: Candidate, cutout: Cutout, shape: Shape, snr: float) -> Patch:
+        cutout = self._cutter.up_to_date(cutout, shape, one.snr)
+        return levelled(cutout, shape, snr, self._cutter.is_allowed)
 
-    def _flagged(self, one: Candidate, cutout: Cutout) -> Candidate:
-        patch = self._patch(cutout, shape := self._cutter.shape(one), one.snr, one.snr)
-        is_narrow = not one.flag and flags.is_narrow_band(patch.spectrum(shape).ratios)
-        return replace(one, flag=flags.NARROW_BAND) if is_narrow else one
+    def _flagged(self, one: Candidate, cutout: Cutout) -> Finding:
+        patch = self._patch(one, cutout, shape := self._cutter.shape(one), one.snr)
+        is_narrow = hypotheses.few_channels_score(patch, shape) > patch.snr(shape) ** 2
+        return Finding(one, None, row=replace(one, flag=one.flag or flags.NARROW_BAND * is_narrow))
 
-    def _hopeful(self, candidates: list[Candidate]) -> list[Candidate]:
-        hopeful = []
-        for one, cutout in self._cutter.cut(self._glances.spend(candidates)[0], _GLANCE_BINS):
-            patch = self._patch(cutout, shape := self._cutter.shape(one), one.snr, one.snr)
-            if glance(patch, shape) >= _GLANCE_SHARE * self._min_snr:
-                hopeful.append(one)
-        return hopeful
+    def _glanced(self, one: Candidate, cutout: Cutout) -> Finding | None:
+        """None if it may be a burst."""
+        patch = self._patch(one, cutout, shape := self._cutter.shape(one), one.snr)
+        if (rough := glance(patch, shape)).snr < _PROMISING * self._min_snr:
+            return Finding(one, one)
+        if not hypotheses.may_be_undispersed(rough.shape):
+            return None
+        patch, best = self._settled(one, patch.cutout, rough, ROUGH)
+        if best.snr < _PROMISING * self._min_snr:
+            return Finding(one, one)
+        best, flag = hypotheses.classified(patch, best, self._plan.survey.grid.dm_range[0], ROUGH)
+        return None if best.is_swept else self._finding(one, best, flag)
 
-    def _look(self, one: Candidate, cutout: Cutout, others: list[Candidate]) -> list[Candidate]:
-        """Its row, if it earns one. Any `others` that it brings to light are added."""
-        if self._is_claimed(shape := self._cutter.shape(one), one.snr):
-            return []
-        patch, best = self._settled(one, cutout)
-        stands = best.snr >= self._min_snr and self._claims.share(best.shape, one.snr) <= _MAX_HELD
-        channels, min_dm = int(self._cutter.is_allowed.sum()), self._plan.survey.grid.dm_range[0]
-        flag = flag_of(patch, best, channels, min_dm) if stands else ""
-        shape, is_burst = best.shape if stands else shape, stands and not flag
-        others += rivals(one, shape, is_burst, self._plan, self._offset_s, self._min_snr)
-        if not stands:
-            return []
-        self._claims.add(best, one.snr)
-        if is_impulse(best, channels, self._settings.clip_spectra):
+    def _fitted(self, one: Candidate, cutout: Cutout) -> Finding:
+        patch, best = self._settled(one, cutout, Fit(self._cutter.shape(one), one.snr), FULL)
+        if best.snr < self._min_snr:
+            return Finding(one, one)
+        best, flag = hypotheses.classified(patch, best, self._plan.survey.grid.dm_range[0], FULL)
+        finding = self._finding(one, best, flag)
+        for other in Profile(patch, best).neighbours() if finding.row and not flag else ():
+            if other.snr >= _PROMISING * self._min_snr:
+                near = self._cutter.candidate(replace(one, events=0), other, "")
+                self._neighbours.append(replace(near, first_s=near.time_s, last_s=near.time_s))
+        return finding
+
+    def _finding(self, one: Candidate, best: Fit, flag: str) -> Finding:
+        pulse = self._cutter.candidate(one, best, flag)
+        if best.snr < self._min_snr or self._cutter.found.has(pulse):
+            return Finding(one, one)
+        self._cutter.found.add(best, pulse)
+        if hypotheses.is_impulse(best, flag, self._settings.clip_spectra):
             self.counts["impulses"] += 1
-            return []
-        least = _NEIGHBOUR_SHARE * self._min_snr
-        for other, rough in Profile(patch, best).neighbours(least) if is_burst else ():
-            near = self._row(replace(one, events=0, claimed=None), Fit(other, rough), "")
-            others.append(replace(near, first_s=near.time_s, last_s=near.time_s))
-        return [self._row(one, best, flag)]
+            return Finding(one, pulse, True)
+        return Finding(one, pulse, True, pulse)
 
-    def _settled(self, one: Candidate, cutout: Cutout) -> tuple[Patch, Fit]:
+    def _settled(
+        self, one: Candidate, cutout: Cutout, best: Fit, effort: Effort
+    ) -> tuple[Patch, Fit]:
         """Levelling needs the burst's shape and fitting needs the level, so they take turns."""
-        shape, snr, is_parted = self._cutter.shape(one), one.snr, False
-        widest = 4 * max(self._plan.survey.widest_spectra, shape.length, 64)
+        shape, is_parted, survey = best.shape, False, self._plan.survey
+        widest = 4 * max(survey.widest_spectra, shape.length, 64)
         for left in reversed(range(_MAX_PASSES)):
-            if not cutout.suits(shape):
-                gather([cutout := Cutout(shape, self._bins)], self._cutter.spectra)
-            patch = self._patch(cutout, shape, snr, one.snr)
-            is_last = not left or shape.length > widest
-            best = fit(patch, shape, self._plan.survey.smear_share(shape.dm), is_last)
-            shape, snr = best.shape, best.snr
-            if is_last or snr < _GLANCE_SHARE * self._min_snr:
+            patch = self._patch(one, cutout, shape, best.snr)
+            cutout, is_last = patch.cutout, not left or shape.length > widest
+            best = fit(patch, shape, survey.smear_share(shape.dm), is_last, effort)
+            shape = best.shape
+            if is_last or best.snr < _PROMISING * self._min_snr:
                 break
             if not is_parted and (part := Profile(patch, best).stronger_part(self._min_snr)):
                 shape, is_parted = part, True
-            elif cutout.suits(shape) and _is_alike(shape, patch.shape):
+            elif patch.suits(shape):
                 break
         return patch, best
-
-    def _row(self, one: Candidate, best: Fit, flag: str) -> Candidate:
-        shape, band = best.shape, self._band
-        return replace(
-            one,
-            time_s=self._offset_s + shape.time * band.sample_s,
-            dm=shape.dm,
-            snr=best.snr,
-            width_s=shape.width * band.sample_s,
-            flag=flag,
-            chain_snr=one.snr if one.events else None,
-            time_error_s=best.errors[TIME] * band.sample_s,
-            dm_error=best.errors[DM],
-            width_error_s=best.errors[WIDTH] * band.sample_s,
-            scattering_s=shape.tail * band.sample_s,
-            smear=shape.smear,
-            low_mhz=band.high_mhz - shape.channels.stop * band.channel_mhz,
-            high_mhz=band.high_mhz - shape.channels.start * band.channel_mhz,
-        )
-
-
-def _is_alike(fitted: Shape, guess: Shape) -> bool:
-    """Whether what was levelled for the one serves for the other."""
-    moved = np.abs(fitted.arrivals - guess.arrivals)[fitted.channels].max()
-    shares = fitted.length / guess.length, len(fitted.channels) / len(guess.channels)
-    return moved < guess.length / 2 and all(0.6 < share < 1.5 for share in shares)

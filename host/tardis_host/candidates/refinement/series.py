@@ -19,11 +19,17 @@ class Series(NamedTuple):
 
     def smoothed(self, length: float) -> "Series":
         """Through a boxcar, about each bin."""
-        width = min(max(round(length), 1), len(self.sums))
-        totals = np.zeros((2, len(self.sums) + width))
+        width = max(round(length), 1)
+        totals = np.zeros((2, len(self.sums) + width + 1))
         totals[:, width // 2 + 1 :][:, : len(self.sums)] = self
         totals = totals.cumsum(axis=1)
-        return Series(*(totals[:, width:] - totals[:, :-width]))
+        return Series(*(totals[:, width:-1] - totals[:, : -width - 1]))
+
+    def less_flanks(self, gap: float, reach: float) -> "Series":
+        """Less the mean of the bins that are up to `reach` beyond a `gap` on each side."""
+        inner = 2 * round(gap) + 1
+        flanks = Series(*np.subtract(self.smoothed(inner + 2 * round(reach)), self.smoothed(inner)))
+        return Series(self.sums - self.weights * flanks.means, self.weights)
 
     @property
     def means(self) -> Floats:

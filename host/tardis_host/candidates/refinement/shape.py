@@ -72,6 +72,13 @@ class Shape:
         reach = wings + self.dm * self.smear * law.smears / 2 + 0.5
         return self.arrivals - reach, self.arrivals + reach + decades * self.tail * law.tails
 
+    @property
+    def is_partial(self) -> bool:
+        return len(self.channels) < self.band.channels
+
+    def in_whole_band(self) -> Self:
+        return replace(self, channels=range(self.band.channels))
+
     def tilted(self, dm: float) -> Self:
         """At another DM, about its middle channel."""
         time = self.time + (self.dm - dm) * law_of(self.band).delays[self.middle]

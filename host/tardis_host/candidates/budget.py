@@ -1,4 +1,4 @@
-"""A bound on the work of refinement, so that a storm of candidates cannot stall a search."""
+"""A bound on the work done for candidates, so that a storm of candidates cannot stall a search."""
 
 from tardis_host.candidates.candidate import Candidate
 
@@ -8,6 +8,10 @@ class Budget:
 
     def __init__(self, reserve: float, rate: float) -> None:
         self._reserve, self._rate, self._left = reserve, rate, reserve
+
+    @property
+    def left(self) -> int:
+        return int(self._left)
 
     def earn(self, seconds: float) -> None:
         self._left = min(self._left, self._reserve) + self._rate * seconds

@@ -1,0 +1,57 @@
+"""The pulses that have been fitted in one beam, whose samples later fits must not count again."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tardis_host.candidates.candidate import Candidate
+from tardis_host.candidates.refinement.fitting import Fit
+from tardis_host.candidates.refinement.shape import Shape
+from tardis_host.candidates.tracks import TRACK, is_same_burst, tracks_of
+from tardis_model.arrays import Floats
+from tardis_model.survey.band import Band
+
+_MAX_PULSES = 4096
+
+
+class _Pulse(NamedTuple):
+    fit: Fit
+    extent: Floats  # its first and last spectrum in each channel; NaN where it is absent
+
+
+class FoundPulses:
+    def __init__(self, band: Band) -> None:
+        self._band, self._pulses = band, list[_Pulse]()
+        self._tracks, self._spans = np.zeros(0, TRACK), np.zeros((0, 2))
+
+    def add(self, fit: Fit, row: Candidate) -> None:
+        extent, channels = np.array(fit.shape.extent(fit.snr)), fit.shape.channels
+        span = [extent.min(), extent.max()]
+        if not fit.is_swept:  # interference keeps to about its own channels
+            margin = len(channels) // 2
+            extent[:, : max(channels.start - margin, 0)] = extent[:, channels.stop + margin :] = np.nan
+        self._pulses = [*self._pulses, _Pulse(fit, extent)][-_MAX_PULSES:]
+        self._tracks = np.concatenate([self._tracks, tracks_of([row], self._band)])[-_MAX_PULSES:]
+        self._spans = np.vstack([self._spans, span])[-_MAX_PULSES:]
+
+    def forget_before(self, spectrum: int) -> None:
+        if (count := int(np.argmax(np.append(self._spans[:, 1] >= spectrum, True)))) > 0:
+            del self._pulses[:count]
+            self._tracks, self._spans = self._tracks[count:], self._spans[count:]
+
+    def has(self, row: Candidate) -> bool:
+        return bool(is_same_burst(self._band, tracks_of([row], self._band)[0], self._tracks).any())
+
+    def to_blank(self, shape: Shape, snr: float, first: int, end: int) -> list[Floats]:
+        """The extents of the pulses between two spectra that are at least as strong as `snr`.
+
+        Broadband interference that outlasts `shape` is left to the levelling, which removes it
+        and keeps a burst that rides on it.
+        """
+        extents = []
+        for index in np.flatnonzero((self._spans[:, 0] < end) & (self._spans[:, 1] > first)):
+            fit, extent = self._pulses[index]
+            is_broadband = not fit.is_swept and 2 * len(fit.shape.channels) > self._band.channels
+            if fit.snr >= snr and not (is_broadband and fit.shape.length > shape.length):
+                extents.append(extent)
+        return extents

@@ -1,0 +1,73 @@
+"""Choosing what a fitted pulse is.
+
+Each hypothesis is scored by its S/N², which is twice its log likelihood, less a penalty for what it
+is free to choose. The winner gives the flag.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tardis_host.candidates import flags
+from tardis_host.candidates.refinement.fitting import (
+    DM,
+    PART_OF_BAND,
+    TIME,
+    WIDTH,
+    Effort,
+    Fit,
+    fit_undispersed,
+)
+from tardis_host.candidates.refinement.patch import Patch
+from tardis_host.candidates.refinement.profile import Profile
+from tardis_host.candidates.refinement.shape import Shape
+
+# Noise gives an undispersed pulse a sweep that is this much better once in 30,000 times. Pulses of
+# interference can outnumber bursts by nearly as much.
+SWEEP = 16.0
+_TAPER = 0.03  # of S/N squared: what a slight sweep gains by mimicking a rounded spectrum
+_SURE_SWEEP = 6  # a sweep of this many times a pulse's length needs no comparison with DM 0
+_FEW_CHANNELS = 3
+_MIN_PULSAR_DM = 1.5
+
+
+def may_be_undispersed(shape: Shape) -> bool:
+    return shape.dm * shape.sweep_per_dm <= _SURE_SWEEP * shape.length
+
+
+def classified(patch: Patch, swept: Fit, min_dm: float, effort: Effort) -> tuple[Fit, str]:
+    """The best fit, and its flag. `min_dm` is the lowest DM that was searched."""
+    best, shape, square = swept, swept.shape, swept.snr**2
+    scores = {
+        "": square - PART_OF_BAND * shape.is_partial,
+        flags.NARROW_BAND: few_channels_score(patch, shape),
+        flags.STEP: Profile(patch, swept).step_snr() ** 2 - PART_OF_BAND * shape.is_partial,
+    }
+    if may_be_undispersed(shape):
+        flat = fit_undispersed(patch, swept, effort)
+        doubt = SWEEP + _TAPER * square
+        scores[flags.LOWEST_DM] = max(flat.snr, 0) ** 2 + doubt - PART_OF_BAND * flat.shape.is_partial
+        if flat.snr > swept.snr:
+            best = replace(flat, errors=(flat.errors[TIME], swept.errors[DM], *flat.errors[WIDTH:]))
+    flag = max(scores, key=scores.__getitem__)
+    if flag == flags.LOWEST_DM:
+        is_narrow = 2 * len(best.shape.channels) <= patch.usable_channels
+        return replace(best, is_swept=False), flags.NARROW_BAND if is_narrow else flag
+    is_below = (min_dm - shape.dm) * shape.sweep_per_dm > shape.length
+    return swept, flag or flags.LOWEST_DM * is_below
+
+
+def few_channels_score(patch: Patch, shape: Shape) -> float:
+    """For signals in a few channels anywhere along the track, each paying for its choice."""
+    sigmas = np.sort(patch.spectrum(shape.in_whole_band()).ratios.clip(0))[::-1]
+    strongest = sigmas[: min(_FEW_CHANNELS, len(sigmas) // 8)]
+    return float((strongest**2 - 2 * math.log(len(sigmas))).clip(0).sum())
+
+
+def is_impulse(best: Fit, flag: str, clip_spectra: int) -> bool:
+    """Whether the conditioner clipped it, and it is too little dispersed for any pulsar."""
+    shape = best.shape
+    is_clipped = shape.width < clip_spectra + 1 and best.snr > 4 * math.sqrt(shape.length)
+    is_undispersed = not best.is_swept and shape.dm + 2 * best.errors[DM] < _MIN_PULSAR_DM
+    return bool(flag == flags.LOWEST_DM and clip_spectra and is_clipped and is_undispersed)
