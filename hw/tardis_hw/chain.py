@@ -51,13 +51,11 @@ def stage_block_rams(kind: BlockRam, channels: int, trials: int) -> int:
     return spectrum + calibration + _SMALL_BLOCK_RAMS
 
 
-def store_words(shape: Shape, detects: bool, slowness: int) -> dict[str, int]:
+def store_words(shape: Shape, detects: bool) -> dict[str, int]:
     """The size of each store, by the name of the chain's port for it."""
     words = {"history": shape.history_words}
     if detects:
-        words["conditioner"] = conditioner_records(
-            shape.channels, shape.beams, slowness
-        ).store_words
+        words["conditioner"] = conditioner_records(shape.channels, shape.beams).store_words
         words["detector"] = detector_records(shape).store_words
     return words
 

@@ -32,7 +32,7 @@ def fit_top(plan: Plan, chip: Chip, settings: Conditioning | None) -> tuple[Top,
     taken = stage_block_rams(chip.block_ram, runs.channels, runs.trials)
     tables = choose_tables(behind_conditioner(plan), beams, replace(chip, taken_block_rams=taken))
     if tables.shape.history == "bram":  # then the other stages' state is in block RAM too
-        _, *stores = store_words(tables.shape, True, settings.slowness).values()
+        _, *stores = store_words(tables.shape, True).values()
         taken += sum(chip.block_ram.count(WORD_BITS, words) for words in stores)
     chip = with_hashed_tables(replace(chip, taken_block_rams=taken), tables.shape, True)
     return ChainTop(runs, tables, settings, ports=ports), chip

@@ -8,7 +8,7 @@ from tardis_boards.board import Board
 from tardis_hw.chain import Detection, stage_block_rams, store_words
 from tardis_hw.lib.store import lay_out
 from tardis_hw.node.node import Node, board_stores
-from tardis_model.conditioning.conditioner import MAX_SLOWNESS, Conditioning
+from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.conditioning.scale import BYTES
 from tardis_model.detection.calibration import calibrate
 from tardis_model.errors import TardisError
@@ -166,7 +166,7 @@ def _chip_for_core(board: Board, sizes: Shape | RunTable) -> Chip:
 def _fits(board: Board, shape: Shape) -> bool:
     # Tables pack worse as RAM than as ROM, so they may use half of the reserved block RAM.
     spare = board.chip.block_rams - math.ceil(board.chip.kept_block_rams / 2)
-    stores = board_stores(shape, store_words(shape, board.detects, MAX_SLOWNESS))
+    stores = board_stores(shape, store_words(shape, board.detects))
     memory_bytes = lay_out(stores)[1] * shape.word_bytes
     return _block_rams(board, shape) <= spare and memory_bytes <= board.chip.memory_bytes
 

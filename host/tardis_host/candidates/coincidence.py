@@ -133,7 +133,9 @@ def _raw_snrs(spectra: RawSpectra, band: Band, one: Candidate) -> Floats:
     smearing_s = band.sweep_s(one.dm) / band.channels
     width = max(round(math.hypot(one.width_s, smearing_s) / band.sample_s), 1)
     starts, snrs = np.rint(centres - width / 2).astype(np.int64) - _BASELINE_SPECTRA, []
-    is_lit = (band.centres_mhz > (one.low_mhz or 0)) & (band.centres_mhz < (one.high_mhz or math.inf))
+    is_lit = (band.centres_mhz > (one.low_mhz or 0)) & (
+        band.centres_mhz < (one.high_mhz or math.inf)
+    )
     for samples in spectra.along(starts, _BASELINE_SPECTRA + width):
         before, during = np.split(samples.astype(np.float32), [_BASELINE_SPECTRA])
         noise = before.std(axis=0) * math.sqrt(1 / width + 1 / _BASELINE_SPECTRA)

@@ -1,12 +1,10 @@
 """A chain's events, in the recording's terms."""
 
 import math
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
-from tardis_model.arrays import Floats, Ints
+from tardis_model.arrays import Floats
 from tardis_model.detection.calibration import recorded_fraction
 from tardis_model.detection.events import SNR_UNIT, Events
 from tardis_model.planning.plan import Plan

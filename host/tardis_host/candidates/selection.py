@@ -142,7 +142,9 @@ class Selector:
     def _examine(self, beam: int, groups: Sequence[_Group], give_up: float) -> Iterator[Row]:
         others = {group[0][1].candidate: group[1:] for group in groups}
         sifter, leaders = self._sifters[beam], self._budgets[beam].spend(list(others))[0]
-        for leader, pulse, is_new, row in self._refiners[beam].examine(leaders, sifter.stands, give_up):
+        for leader, pulse, is_new, row in self._refiners[beam].examine(
+            leaders, sifter.stands, give_up
+        ):
             sifter.explain(leader, pulse, is_new)
             beams = [beam]
             for other, (their_leader, _) in others.get(leader, ()):

@@ -107,7 +107,9 @@ class Sifter:
         if pulse is None:
             source = self._unfitted(own[0])
         else:
-            track = own[list(TRACK.names or ())] if pulse is leader else tracks_of([pulse], self._band)
+            track = (
+                own[list(TRACK.names or ())] if pulse is leader else tracks_of([pulse], self._band)
+            )
             # The chain clips and filters, so it often sees a pulse fainter than the fit does.
             seen = _MARGIN * own["left"][0] / max(overlap(self._band, track[0], own)[0], 1e-9)
             source = np.array([(*track[0].tolist(), min(pulse.snr, max(seen, 0)), True)], _PULSE)[0]
@@ -175,7 +177,9 @@ class Sifter:
     def _find(self, leader: Candidate) -> Ints:
         first, end = _places(self._events, leader.time_s, math.nextafter(leader.time_s, math.inf))
         some = self._events[first:end]
-        return first + np.flatnonzero((some["trial"] == leader.trial) & (some["boxcar"] == leader.boxcar))
+        return first + np.flatnonzero(
+            (some["trial"] == leader.trial) & (some["boxcar"] == leader.boxcar)
+        )
 
     def _as_event(self, candidate: Candidate) -> Tracks:
         track, snr = tracks_of([candidate], self._band)[0].tolist(), candidate.snr
@@ -186,7 +190,9 @@ class Sifter:
         out, step = np.zeros(len(events), _EVENT), plan.runs.steps[trial]
         for name in TRACK.names or ():
             out[name] = _trial_tracks(plan)[name][trial]
-        out["time"] = self._timeline.offset_s + centres(events, plan, self._timeline.lead_in) * sample_s
+        out["time"] = (
+            self._timeline.offset_s + centres(events, plan, self._timeline.lead_in) * sample_s
+        )
         out["trial"], out["boxcar"] = trial, events["width"] * step
         out["width"] = np.maximum(out["width"] + (out["boxcar"] - step) * sample_s, sample_s)
         out["snr"] = out["left"] = events["snr"] / SNR_UNIT

@@ -63,7 +63,9 @@ def overlap(band: Band, source: Tracks, others: Tracks, patchiness: float = 1.0)
 
     def area_up_to(edge: Floats) -> Floats:
         inside = np.minimum(np.abs(edge), core / 2)
-        return np.asarray(np.sign(edge) * (inside - fall * np.expm1((inside - np.abs(edge)) / fall)))
+        return np.asarray(
+            np.sign(edge) * (inside - fall * np.expm1((inside - np.abs(edge)) / fall))
+        )
 
     reach = (window + slide) / 2
     caught = (area_up_to(middle + reach) - area_up_to(middle - reach)) / (2 * reach)

@@ -59,7 +59,8 @@ def normalise(m: Module, pipe: Pipeline, common: Value, gain_step: Value) -> Non
         level=pipe.state.level + gain_step,
         active=pipe.state.active,
         masked=pipe.state.masked,
-        is_gap=(pipe.raw == 0) & (pipe.state.mean >= twin.MIN_MEAN_FOR_MISSING << twin.MEAN_FRACTION),
+        is_gap=(pipe.raw == 0)
+        & (pipe.state.mean >= twin.MIN_MEAN_FOR_MISSING << twin.MEAN_FRACTION),
     )
     pipe.step(level=clamped(pipe.level, twin.LEVEL_BITS))
     gains = add_memory(m, "gains", 12, len(twin.GAINS), twin.GAINS.tolist())

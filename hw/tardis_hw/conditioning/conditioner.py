@@ -37,7 +37,9 @@ from tardis_hw.lib.records import WORD_BITS, RecordPort, Records
 from tardis_model.conditioning import conditioner as twin
 from tardis_model.hardware.tables.shape import bits_for
 
-HELD_SAMPLE = data.StructLayout({"raw": RAW_BITS, "normal": signed(twin.NORMAL_BITS), "usable": 1, "missing": 1})
+HELD_SAMPLE = data.StructLayout(
+    {"raw": RAW_BITS, "normal": signed(twin.NORMAL_BITS), "usable": 1, "missing": 1}
+)
 _OUTPUT_STAGES = 9
 
 
@@ -124,9 +126,7 @@ class Conditioner(wiring.Component):
         clears, measures, sends, updates, saves, restart = (Signal() for _ in range(6))
         self._writes.append((clears, channel, layout.const(FIRST_CHANNEL)))
         loaded = self._load(m)
-        classifies, steps_gain, overlaps, recorded, level_dropped = (
-            Signal() for _ in range(5)
-        )
+        classifies, steps_gain, overlaps, recorded, level_dropped = (Signal() for _ in range(5))
         measured, is_fresh, found = self._measure(m, measures, restart, overlaps & recorded)
         decision = band.classify(classifies, is_fresh, found.is_broad)
         with m.If(classifies):
@@ -285,7 +285,9 @@ class Conditioner(wiring.Component):
         filled = band.state.filled
         pipe = self._pass(m, strobe, dither=Cat(1, filled[::-1] ^ keys[: len(filled)]))
         removed = Mux(self.zero_dm, mean + self.slowness.any(), band.level.moved)
-        usable = decision.kept & (sample.usable | level_dropped & pipe.state.active) & ~sample.missing
+        usable = (
+            decision.kept & (sample.usable | level_dropped & pipe.state.active) & ~sample.missing
+        )
         pipe.step(signal=sample.normal - delayed(m, removed), usable=usable)
         # Whatever this saturates is far outside the output's range.
         pipe.step(signal=Mux(pipe.usable, saturated(pipe.signal, twin.NORMAL_BITS + 1), 0))

@@ -97,7 +97,10 @@ class Peaks:
             m.d.sync += state.open.eq(pipe.best)
         closes = delayed(m, pipe.valid & pipe.closes, reset=True)
         with m.If(closes):
-            m.d.sync += state.closed.eq(state.open), state.rose.eq(state.open.snr > state.closed.snr)
+            m.d.sync += (
+                state.closed.eq(state.open),
+                state.rose.eq(state.open.snr > state.closed.snr),
+            )
 
         peak = state.closed
         tests = (peak.snr >= threshold, state.rose, peak.snr >= state.open.snr)

@@ -71,7 +71,7 @@ class Top(ABC):
 
     @property
     def _store_words(self) -> dict[str, int]:
-        return store_words(self.tables.shape, False, 0)
+        return store_words(self.tables.shape, False)
 
     @abstractmethod
     def component(self) -> wiring.Component: ...
@@ -156,7 +156,7 @@ class ChainTop(Top):
 
     @property
     def _store_words(self) -> dict[str, int]:
-        return store_words(self.tables.shape, True, self.settings.slowness)
+        return store_words(self.tables.shape, True)
 
     def noise(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         return rng.normal(20_000, 500, count).astype(np.uint16)

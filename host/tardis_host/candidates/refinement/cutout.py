@@ -30,7 +30,9 @@ class Cutout:
         self.first, self.end = self.starts[0] * self.step, (self.starts[-1] + bins) * self.step
         self.sums = np.zeros((bins, len(self.starts)), np.float32)
         self.counts = np.zeros(self.starts[-1] + bins - self.starts[0], np.float32)
-        self.blanks: Sequence[Floats] = ()  # (first and last spectrum, channel) of what to leave out
+        self.blanks: Sequence[
+            Floats
+        ] = ()  # (first and last spectrum, channel) of what to leave out
         # Of each cell's samples, how many are zero and how many were blanked.
         self.left_out = np.zeros((2, *self.sums.shape), np.float32)
 

@@ -29,7 +29,9 @@ class FoundPulses:
         span = [extent.min(), extent.max()]
         if not fit.is_swept:  # interference keeps to about its own channels
             margin = len(channels) // 2
-            extent[:, : max(channels.start - margin, 0)] = extent[:, channels.stop + margin :] = np.nan
+            extent[:, : max(channels.start - margin, 0)] = extent[:, channels.stop + margin :] = (
+                np.nan
+            )
         self._pulses = [*self._pulses, _Pulse(fit, extent)][-_MAX_PULSES:]
         self._tracks = np.concatenate([self._tracks, tracks_of([row], self._band)])[-_MAX_PULSES:]
         self._spans = np.vstack([self._spans, span])[-_MAX_PULSES:]

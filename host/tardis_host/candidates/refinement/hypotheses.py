@@ -47,7 +47,9 @@ def classified(patch: Patch, swept: Fit, min_dm: float, effort: Effort) -> tuple
     if may_be_undispersed(shape):
         flat = fit_undispersed(patch, swept, effort)
         doubt = SWEEP + _TAPER * square
-        scores[flags.LOWEST_DM] = max(flat.snr, 0) ** 2 + doubt - PART_OF_BAND * flat.shape.is_partial
+        scores[flags.LOWEST_DM] = (
+            max(flat.snr, 0) ** 2 + doubt - PART_OF_BAND * flat.shape.is_partial
+        )
         if flat.snr > swept.snr:
             best = replace(flat, errors=(flat.errors[TIME], swept.errors[DM], *flat.errors[WIDTH:]))
     flag = max(scores, key=scores.__getitem__)

@@ -94,7 +94,10 @@ def _choices(patch: Patch, edges: Floats, added: float = 1.0) -> list[_Choice]:
 def _level_and_noise(whole: Series, quiet: Series, length: float) -> tuple[float, float]:
     """The noise is that near the burst if it is clearly higher there, as after a change."""
     level, noise = quiet.noise(1.4 * length)  # a boxcar so long sees red noise as a bell does
-    series, apart = whole.smoothed(length), np.abs(np.arange(len(whole.sums)) - len(whole.sums) // 2)
+    series, apart = (
+        whole.smoothed(length),
+        np.abs(np.arange(len(whole.sums)) - len(whole.sums) // 2),
+    )
     is_near = (apart > 2 * length) & (apart < _NEAR_LENGTHS * length) & (series.weights > 0)
     sigmas = (series.sigmas - level * np.sqrt(series.weights.clip(0)))[is_near]
     near = float(np.median(sigmas**2)) / _MEDIAN_SQUARE if len(sigmas) else 0.0

@@ -85,7 +85,10 @@ class Refiner:
         first_look = self._glanced if self._refine else self._flagged
         waiting = list(leaders)
         while waiting:
-            for stage in (self._glances, _GLANCE_BINS, first_look), (self._fits, self._fit_bins, self._fitted):
+            for stage in (
+                (self._glances, _GLANCE_BINS, first_look),
+                (self._fits, self._fit_bins, self._fitted),
+            ):
                 candidates, waiting = waiting, []
                 for one, finding in self._each(candidates, *stage, stands, give_up):
                     if finding:

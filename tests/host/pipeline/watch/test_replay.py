@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
+from tardis_host.candidates.refinement.claims import Claims
 
 from support.commands import candidates, run, wait_until
 from support.nights import (
@@ -26,7 +27,6 @@ from support.nights import (
 )
 from support.recording_files import BAND, MJD, UTC_START, dada, whole, write_fil
 from support.skies import CRAFT, noise, to_bytes, with_burst
-from tardis_host.candidates.refinement.claims import Claims
 from tardis_host.outputs.live import archive, growing_list
 from tardis_host.outputs.live.growing_list import GrowingList
 from tardis_host.pipeline.watch import live_search
