@@ -11,9 +11,9 @@ from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.flags import MOST_BEAMS, beams_sharing, is_in_most_beams
 from tardis_host.candidates.result import SearchResult
 from tardis_host.candidates.tracks import is_same_burst, tracks_of
-from tardis_host.recordings.base import DAY_S
+from tardis_host.recordings.base import DAY_S, Recording
 from tardis_host.recordings.blocks import RawSpectra
-from tardis_model.arrays import Floats
+from tardis_model.arrays import Floats, Raw
 from tardis_model.survey.band import Band
 
 _BASELINE_SPECTRA = 128
@@ -39,13 +39,25 @@ class Sighting(NamedTuple):
     band: Band
 
 
+class _Recorded(RawSpectra):
+    def __init__(self, recording: Recording) -> None:
+        self._recording = recording
+
+    @property
+    def span(self) -> range:
+        return range(self._recording.length or 0)
+
+    def read(self, beam: int, first: int, end: int) -> Raw:
+        return self._recording.read(first, end - first)
+
+
 def match_beams(
-    results: Sequence[SearchResult], match: bool = True, spectra: Sequence[RawSpectra | None] = ()
+    results: Sequence[SearchResult], match: bool = True, recordings: Sequence[Recording] = ()
 ) -> list[Row]:
     """One row for each burst, strongest first. Without `match`, every recording stands alone.
 
-    `spectra` has each recording's samples, if they can be read again. They show a pulse that was
-    too faint for a beam to list.
+    The results' `recordings`, where they can be read again, show a pulse that was too faint for a
+    beam to list.
     """
     # Recordings with no date are taken to start with the earliest of the others.
     epoch = min((one.start_mjd for one in results if one.start_mjd is not None), default=0.0)
@@ -67,11 +79,11 @@ def match_beams(
         seen = [sightings[index].beam for index in group]
         snrs[seen] = [sightings[index].candidate.snr for index in group]
         row = _flagged_if_shared(Row(best, beam, tuple(sorted(seen))), snrs)
-        if spectra and _may_be_shared(row, snrs) and (measured := measured + 1) <= _MAX_MEASURED:
+        if recordings and _may_be_shared(row, snrs) and (measured := measured + 1) <= _MAX_MEASURED:
             for other in np.flatnonzero(np.isfinite(snrs)).tolist():
-                if other not in seen and (raw := spectra[other]):
-                    there = replace(best, time_s=time_s - starts[other])
-                    snrs[other] = _raw_snrs(raw, results[other].band, there)[0]
+                if other not in seen and (recording := recordings[other]).length:
+                    there = replace(best, time_s=time_s - starts[other] + results[other].offset_s)
+                    snrs[other] = _raw_snrs(_Recorded(recording), recording.band, there)[0]
             row = _flagged_if_shared(row, snrs)
         rows.append(row)
     return rows

@@ -1,17 +1,13 @@
 """What a search of one recording found."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from tardis_host.candidates.candidate import Candidate, Image
+from tardis_host.candidates.losses import lost_sensitivity
 from tardis_model.survey.band import Band
-
-_LOSSES = {
-    "dropped_spectra": "never recorded, or padded",
-    "clipped_spectra": "clipped as impulses",
-    "upset_spectra": "after sudden changes",
-}
 
 
 @dataclass(frozen=True)
@@ -37,7 +33,7 @@ class SearchResult(SearchedBeam):
     trials: int
     plots: int
     candidates: tuple[Candidate, ...]
-    searched: Image  # (channel, stretch of time): the share of spectra in which it was searched
+    searched: Image  # (channel, stretch of time): the fraction of spectra in which it was searched
     user_mask: tuple[int, ...]
     counts: dict[str, int]
     dms: tuple[float, ...] = ()  # of the trials, in order and with no repeats
@@ -49,31 +45,40 @@ class SearchResult(SearchedBeam):
 
     @property
     def unsearched_s(self) -> dict[str, float]:
-        """The sky that was not searched, by cause. A part of the band counts as its share."""
-        causes = {
-            cause: self.counts.get(name, 0) * self.band.sample_s for name, cause in _LOSSES.items()
-        }
-        searched = self.searched.values.mean(axis=1)
+        """The data that were not searched, by cause. A part of the band counts as its fraction.
+
+        No sample is counted twice, so the total is at most the duration.
+        """
+        searched, counts = self.searched.values.mean(axis=1), Counter(self.counts)
         by_user = np.isin(np.arange(len(searched)), self.user_mask)
-        recorded_s = self.duration_s - causes[_LOSSES["dropped_spectra"]]
-        causes["masked by the user"] = recorded_s * by_user.mean()
-        left_out = (recorded_s - searched * self.duration_s)[~by_user].sum() / len(searched)
-        causes["masked by the search"] = float(left_out)
+        recorded = self.spectra - counts["dropped_spectra"]
+        active = float(searched.mean()) * self.spectra / max(recorded, 1)
+        missing = counts["missing_samples"] / len(searched)
+        causes = {
+            "never recorded, or padded": counts["dropped_spectra"] + missing,
+            "masked by the user": recorded * by_user.mean(),
+            "masked by the search": recorded * (1 - active - by_user.mean()),
+            "clipped as impulses": counts["clipped_spectra"] * active,
+            "after sudden changes": counts["upset_spectra"] * active,
+            "too crowded with events": counts["crowded_spectra"] * active,
+        }
+        totals = np.cumsum(np.maximum([0, *causes.values()], 0)).clip(max=self.spectra)
         return {
-            cause: seconds for cause, seconds in causes.items() if seconds > self.band.sample_s / 2
+            cause: spectra * self.band.sample_s
+            for cause, spectra in zip(causes, np.diff(totals).tolist(), strict=True)
+            if spectra > 0.5
         }
 
     @property
     def warnings(self) -> list[str]:
         """What the user should know before trusting the candidates."""
         notes = []
-        if (share := float(self.searched.values.mean())) < 0.5:
+        if (fraction := float(self.searched.values.mean())) < 0.5:
             notes.append(
-                f"only {share:.0%} of the samples were searched; the rest were masked, constant "
+                f"only {fraction:.0%} of the samples were searched; the rest were masked, constant "
                 "or never recorded"
             )
-        if dropped := self.counts["dropped_events"]:
-            notes.append(f"{dropped:,} of the weakest events were dropped: there were too many")
+        notes += lost_sensitivity(self.counts, self.spectra, self.band.sample_s)
         if unkept := self.counts.get("unkept_spectra"):
             notes.append(
                 f"all {self.duration_s:.6g} s were searched, but there was room to keep only the "
@@ -83,6 +88,10 @@ class SearchResult(SearchedBeam):
         if unfitted := self.counts.get("unfitted"):
             notes.append(
                 f"{unfitted:,} candidates were not refined, and are listed as the chain saw them"
+            )
+        if failed := self.counts.get("failed_fits"):
+            notes.append(
+                f"the fits of {failed:,} candidates failed, so they are listed as the chain saw them"
             )
         if filled := self.counts.get("filled_samples"):
             notes.append(

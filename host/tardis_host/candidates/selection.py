@@ -70,12 +70,10 @@ class Selector:
 
     @property
     def counts(self) -> Counter[str]:
-        counts = Counter(
-            events=sum(one.taken for one in self._sifters),
-            dropped_events=sum(one.dropped for one in self._sifters),
-        )
-        for refiner in self._refiners:
-            counts.update(refiner.counts)
+        counts = Counter[str]()
+        for sifter, refiner in zip(self._sifters, self._refiners, strict=True):
+            for some in (sifter.counts, refiner.counts, refiner.probe.counts):
+                counts.update(some)
         return counts
 
     def add(self, events: Events, summed: int) -> None:
@@ -111,10 +109,17 @@ class Selector:
             for beam, some in groupby(groups, key=lambda one: one[0][0]):
                 self._rows += self._examine(beam, list(some), give_up)
         past = self._summed - self._timeline.lead_in - self._hindsight - _MAX_WAIT_SPECTRA
+        self._measure_noise(past, summed == math.inf)
         past_s = self._timeline.offset_s + past * sample_s
         for sifter in self._sifters:
             sifter.forget_before(past_s)
         self._given = self._given[self._given["time"] > past_s - self._hindsight * sample_s]
+
+    def _measure_noise(self, end: int, is_last: bool) -> None:
+        for refiner in self._refiners:
+            while refiner.probe.measure_next(self._summed if is_last else end, is_last):
+                if self._prompt and not is_last:  # many beams at once would delay a burst
+                    return
 
     def _groups(self) -> list[_Group]:
         leaders = [

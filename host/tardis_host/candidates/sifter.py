@@ -7,6 +7,7 @@ in their turn.
 
 import bisect
 import math
+from collections import Counter
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ from tardis_model.detection.events import SNR_UNIT, Events
 from tardis_model.planning.plan import Plan
 
 MAX_EVENTS = 500_000
+_CROWDED_SPECTRA = 256  # dropped events count as a loss in intervals of this length
 _STANDS = 0.85  # of the threshold for events: the S/N that an event must keep
 _MARGIN = 1.3  # for the ways in which a real pulse differs from its fit
 # A pulse that was not fitted may have all its signal in a quarter of the band, and wings as wide as
@@ -66,12 +68,15 @@ class Sifter:
         self._pulses: Tracks = np.zeros(0, _PULSE)
         self._leaders: list[Leader] | None = []
         self._longest_s = float(plan.runs.delays.max()) * self._band.sample_s
-        self.held = self.taken = self.dropped = 0  # counts of events
+        self._crowded_to = -math.inf  # the last interval in which events were dropped
+        self.held = 0  # events
+        self.counts = Counter(events=0, dropped_events=0)
 
     def add(self, events: Events) -> None:
         self._new.append(events)
         self._leaders = None
-        self.held, self.taken = self.held + len(events), self.taken + len(events)
+        self.held += len(events)
+        self.counts["events"] += len(events)
 
     def leaders(self, most: int) -> list[Leader]:
         """Strongest first. Past the `most` strongest, what they cannot account for is dropped."""
@@ -89,7 +94,7 @@ class Sifter:
                     members = np.append(near[(left < self._standing_snr) & (near != index)], index)
                     is_free[members] = False
                     self._leaders.append(self._leader(events[index], events[members]))
-            self.dropped += int(is_free.sum())
+            self._count_dropped(events[is_free])
             self._events = events[~is_free]
             self.held = len(self._events)
         return self._leaders
@@ -135,9 +140,19 @@ class Sifter:
             events = _sorted(np.concatenate([events, new]))
         events = events[events["left"] >= self._standing_snr]
         if (excess := len(events) - MAX_EVENTS) > 0:
-            self.dropped += excess
-            events = events[np.sort(np.argsort(events["left"], kind="stable")[excess:])]
+            order = np.argsort(events["left"], kind="stable")
+            self._count_dropped(events[order[:excess]])
+            events = events[np.sort(order[excess:])]
         return events
+
+    def _count_dropped(self, events: Tracks) -> None:
+        """Also count the time that they cover, once, and the greatest S/N that was lost in it."""
+        intervals = events["time"] // (_CROWDED_SPECTRA * self._band.sample_s)
+        for interval in np.unique(intervals[intervals > self._crowded_to]):
+            snr = round(_CROWDED_SPECTRA * events["left"][intervals == interval].max())
+            self.counts.update(crowded_spectra=_CROWDED_SPECTRA, crowded_snr_total=snr)
+            self._crowded_to = interval
+        self.counts["dropped_events"] += len(events)
 
     def _reach_s(self, pulse: Tracks) -> Floats:
         """How far from a pulse's time the events that it raises may be."""

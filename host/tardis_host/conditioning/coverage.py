@@ -46,4 +46,6 @@ class Coverage:
             "dropped_spectra": int(total.dropped[0]),
             "clipped_spectra": int(total.clipped[0]),
             "upset_spectra": int(total.upset[0]),
+            "followed_spectra": int(total.followed[0]),
+            "missing_samples": int(total.missing_samples[0]),
         }

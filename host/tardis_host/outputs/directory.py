@@ -56,9 +56,10 @@ def write_results(each: Sequence[Beam], directory: Path, choice: OutputChoice) -
 
     beams = {beam.number: beam for beam in each}
     results = {beam.number: beam.result for beam in each}
+    recordings = [beam.recording for beam in each]
     rows = [
         Row(row.candidate, each[row.beam].number, tuple(each[place].number for place in row.beams))
-        for row in match_beams(list(results.values()), choice.match)
+        for row in match_beams(list(results.values()), choice.match, recordings)
     ]
     fields = listed(rows, beams, choice.known)
     pictured = [(number, row) for number, row in enumerate(rows, 1) if row.candidate.waterfall]

@@ -283,7 +283,7 @@ class Detector(wiring.Component):
             ]
 
     def _end_epoch(self, m: Module, update: Any, table: Any) -> Any:
-        """On `update`, update the mean's speed and the levels, then look up the trims. Return a done pulse."""
+        """On `update`, set the mean's speed and the levels. Pulse once the trims are looked up."""
         self._mean.choose_speed(m, update, self._boxcars[-1].state.sum, table.most_step)
         next_levels = [box.next_level(m) for box in self._boxcars]
         with m.If(update):

@@ -17,6 +17,9 @@ class CountingConditioner(Protocol):
     missing_samples: int
 
 
+_COUNTERS = tuple(CountingConditioner.__annotations__)  # in the order of MaskCounts
+
+
 class MaskCounts(NamedTuple):
     """Counts of spectra, for each beam."""
 
@@ -31,12 +34,8 @@ class MaskCounts(NamedTuple):
     @staticmethod
     def of(conditioners: Sequence[CountingConditioner], spectra: int) -> "MaskCounts":
         """From one conditioner for each beam, after each has been given so many `spectra`."""
-        rows = [
-            (spectra, c.active_spectra, c.dropped_spectra, c.clipped_spectra, c.upset_spectra)
-            + (c.followed_spectra, c.missing_samples)
-            for c in conditioners
-        ]
-        return MaskCounts(*(np.array(column, np.int64) for column in zip(*rows, strict=True)))
+        columns = [[getattr(one, name) for one in conditioners] for name in _COUNTERS]
+        return MaskCounts(np.full(len(conditioners), spectra), *map(np.array, columns))
 
     @staticmethod
     def zeros(beams: int, channels: int) -> "MaskCounts":

@@ -35,11 +35,6 @@ class _Normal(NamedTuple):
     quiet: Cells
 
 
-class _Choice(NamedTuple):
-    noise: float  # in the burst's filter, over that of white noise with a known level
-    patch: Patch  # scaled to that noise
-
-
 def levelled(cutout: Cutout, shape: Shape, snr: float, is_allowed: Bools) -> Patch:
     """`snr` says how far the burst's wings reach."""
     means, filled = cutout.recorded
@@ -55,7 +50,7 @@ def levelled(cutout: Cutout, shape: Shape, snr: float, is_allowed: Bools) -> Pat
     if added < min(one.noise for one in choices) and _is_restless(shared):
         steady = _patch(cutout, shape, _without_shared(cutout, normal, off), filled)
         choices += _choices(steady, edges, added)
-    patch = min(choices, key=lambda one: one.noise).patch
+    patch = min(choices, key=lambda one: one.noise)
     return replace(patch, values=patch.values / np.float32(_local_gain(cutout, normal, off)))
 
 
@@ -67,14 +62,14 @@ def _patch(cutout: Cutout, shape: Shape, normal: _Normal, filled: Cells) -> Patc
     return Patch(cutout, shape, *map(grouped, (normal.cells * weights, weights, normal.quiet)))
 
 
-def _choices(patch: Patch, edges: Floats, added: float = 1.0) -> list[_Choice]:
+def _choices(patch: Patch, edges: Floats, added: float = 1.0) -> list[Patch]:
     """The patch with its overall level removed, and if its noise is red, with local ones."""
     shape, cutout = patch.shape, patch.cutout
     length, gap = shape.length / cutout.step, np.diff(edges[:, shape.middle])[0] / cutout.step / 2
     whole, quiet = patch.profile(shape), patch.profile(shape, is_off=True)
     level, noise = _level_and_noise(whole, quiet, length)
     values = (patch.values - np.float32(level) * patch.weights) / np.float32(noise * added)
-    choices = [_Choice(noise * added, replace(patch, values=values))]
+    choices = [replace(patch, values=values, noise=noise * added)]
     for lengths in _FLANKS if noise > 1 else ():
         reach, least = lengths * length, math.sqrt(1 + 0.5 / lengths)
         quiet_less = quiet.less_flanks(gap, reach)
@@ -87,7 +82,7 @@ def _choices(patch: Patch, edges: Floats, added: float = 1.0) -> list[_Choice]:
             local = (flanks * patch.values).sum(axis=0) / np.maximum(weights.sum(axis=0), 0.1)
             # The filter itself allows for the noise of each channel's level.
             values = (patch.values - local * patch.weights) / np.float32(noise * added / least)
-            choices.append(_Choice(noise * added, replace(patch, values=values, off=weights)))
+            choices.append(replace(patch, values=values, off=weights, noise=noise * added))
     return choices
 
 

@@ -37,6 +37,7 @@ class Patch:
     values: Cells
     weights: Cells
     off: Cells
+    noise: float = 1.0  # in the burst's filter, over that of white noise; `values` allow for it
 
     def bands(self, shape: Shape) -> slice:
         size = grouping(shape.band.channels)

@@ -15,6 +15,7 @@ from tardis_host.candidates.refinement.beam_cutter import BeamCutter
 from tardis_host.candidates.refinement.cutout import Cutout
 from tardis_host.candidates.refinement.fitting import FULL, ROUGH, Effort, Fit, fit, glance
 from tardis_host.candidates.refinement.levelling import levelled
+from tardis_host.candidates.refinement.noise_probe import NoiseProbe
 from tardis_host.candidates.refinement.patch import Patch
 from tardis_host.candidates.refinement.profile import Profile
 from tardis_host.candidates.refinement.shape import Shape
@@ -66,6 +67,7 @@ class Refiner:
         self._glances, self._fits = Budget(*_BUDGETS["glances"]), Budget(*_BUDGETS["fits"])
         self._neighbours: list[Candidate] = []
         self.counts = Counter(unfitted=0, impulses=0)
+        self.probe = NoiseProbe(plan.survey, self._cutter)
 
     def examine(
         self, leaders: Sequence[Candidate], stands: Callable[[Candidate], bool], give_up: float

@@ -1,5 +1,6 @@
 """The whole search with a board."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ from tardis_host.engines.board.connection import Connection
 from tardis_host.engines.board.loading import image_for, use_image
 from tardis_host.engines.board.streaming import Transfer, Words
 from tardis_model.arrays import Raw
-from tardis_model.chain import ModelChain, before_end, flush_spectra
+from tardis_model.chain import ARITHMETIC, ModelChain, before_end, flush_spectra
 from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.conditioning.mask_counts import MaskCounts
 from tardis_model.dedispersion.dedisperser import Spectra, Sums
@@ -19,6 +20,8 @@ from tardis_model.hardware.tables.shape import Shape
 from tardis_model.planning.runs import RunTable
 
 _EVENT_WORDS = 3
+
+log = logging.getLogger(__name__)
 
 
 class BoardChain:
@@ -38,6 +41,12 @@ class BoardChain:
     ) -> None:
         self._board, self._runs, self._settings, self._live = board, runs, settings, live
         self._image = image_for(board, runs, settings)
+        if board.detects and board.read("arithmetic") < ARITHMETIC:
+            log.warning(
+                "%s holds an older bitstream, which loses bursts when the baseline is unsteady or "
+                "packets are lost: rebuild it with `tardis-fpga build`, and flash it",
+                board.name,
+            )
         self._shape = replace(board.shape, beams=beams, trials=runs.trials)
         self._stats: dict[str, int] = {}
         self.summed = 0
