@@ -6,8 +6,8 @@ from tardis_model.conditioning import conditioner as twin
 
 BRANCHES = {
     *("repeated", "repeated after zeros", "repeated after clipping"),
-    *("clipped", "swept", "broad after swept", "lifted", "dark", "sunk"),
-    *("gain up", "gain down", "gain held in a run", "relearns from a run", "relearns from upsets"),
+    *("clipped", "swept", "broad after swept", "step up", "step down", "sunk"),
+    *("missing", "missing while masked", "gain up", "gain down", "resets means"),
     *("strict", "lenient", "lenient and upset", "lenient from suspects", "unmasked"),
     *("masked and held", "masked and chasing", "masked and quiet"),
 }
@@ -38,34 +38,42 @@ class Watched(twin.Conditioner):
         self._was = "clipped" if self.clipped_spectra > clipped else None if raw.any() else "zeros"
         return out
 
-    def _classify(self, signal, means, after_gap):
-        was_swept, run, lit = self._is_swept, self._run, signal[0, self.active]
-        clipped, shared = super()._classify(signal, means, after_gap)
+    def _condition(self, raw, changed, after_gap):
+        missing = self.missing_samples
+        out = super()._condition(raw, changed, after_gap)
+        self._note(
+            missing=self.missing_samples > missing, missing_while_masked=(raw == 0) & self._masked
+        )
+        return out
+
+    def _classify(self, signal, means, boost, after_gap):
+        was_swept, lit = self._is_swept, signal[0, self.active]
+        clipped, subtracted = super()._classify(signal, means, boost, after_gap)
         self._note(
             clipped=clipped,
             swept=self._is_swept,
             broad_after_swept=was_swept and self._is_swept and lit.min() > lit.mean() / 2,
-            lifted=shared & (means > 0),
-            dark=shared & (means < 0) & (run == 0),
             sunk=signal < twin.DROPOUT,
         )
-        return clipped, shared
+        return clipped, subtracted
+
+    def _step(self, error):
+        self._note(step_up=error > 0, step_down=error < 0)
+        super()._step(error)
 
     def _end_epoch(self):
         quiet, masked, active = self._power < twin.MIN_POWER, self._masked, self.active
         odd = quiet | (self._power > twin.MAX_POWER) | (np.abs(self._drift) > twin.MAX_DRIFT)
         odd, is_long = odd & self._varied, self._outlier_epochs == twin.MAX_PULSE_EPOCHS
-        moved = self._run >= self._settings.clip_spectra + twin.EPOCH_SPECTRA
         upset, age = self._upsets == twin.MAX_UPSETS, self._age
         if age >= twin.ACQUIRING_EPOCHS:
             self._note(
-                relearns_from_a_run=moved and not upset,
-                relearns_from_upsets=upset and not moved,
+                resets_means=upset,
                 strict=odd & (self._lenient == 0),
                 lenient=odd & (self._lenient > 0) & (self._upsets == 0),
                 lenient_and_upset=odd & (self._lenient > 0) & (self._upsets > 0),
             )
-            if not moved and not upset:
+            if not upset:
                 self._note(
                     masked_and_held=masked & odd & ~quiet & ~is_long,
                     masked_and_chasing=masked & odd & ~quiet & is_long,
@@ -80,10 +88,3 @@ class Watched(twin.Conditioner):
             unmasked=masked & ~self._masked & active.any(),
             grows_young=self._age < age,
         )
-
-    def _follow_gain(self, voters, relearns):
-        run, self._run = self._run, 0
-        super()._follow_gain(voters, relearns)
-        self._note(gain_held_in_a_run=run and self._gain_step)
-        self._run = run
-        super()._follow_gain(voters, relearns)

@@ -19,6 +19,7 @@ def troubled_spectra(rng, spectra, channels, level=100, sigma=10, full_scale=255
     gains = np.linspace(1, 0.6, channels)
     raw = np.clip(np.rint((sky * sigma + level) * gains), 0, full_scale).astype(np.uint16)
     raw[at[5] : at[5] + 70, 0] = full_scale
+    raw[at[5] + 30 : at[5] + 46, 2 : channels // 2] = 0
     raw[at[4] : at[4] + 45] = raw[at[2] + 6] = raw[:3] = 0
     return raw
 
@@ -53,7 +54,7 @@ def eventful_spectra(rng, channels, level=20_000, sigma=60):
     sky[1642, 2], sky[3549, 1:] = -31, -20
     sky[1690, :half] += 5
     sky[1691] = rng.uniform(2, 3, channels)
-    sky[1700:1750, 4] = -100  # lost packets
+    sky[1700:1750, 4] = -100
     sky[1760:1860, 3], sky[1860:1930, 3] = 0, sky[1860:1930, 3] + 5
     sky[1900:2100, 0] += 5
     sky[2200:2203, 2:4] += 300
@@ -66,6 +67,7 @@ def eventful_spectra(rng, channels, level=20_000, sigma=60):
     sky[3400:] += 4
     raw = np.rint(level + sigma * sky).astype(np.uint16)
     raw[:3] = raw[1614] = raw[1680:1683] = 0
+    raw[600:640, 1:3] = raw[1870:1876, 1] = raw[2300:2340, 8:] = 0  # lost packets
     raw[1602], raw[1683:1686] = raw[1601], raw[1679]
     return raw
 

@@ -91,7 +91,7 @@ class SearchResult(SearchedBeam):
             )
         if failed := self.counts.get("failed_fits"):
             notes.append(
-                f"the fits of {failed:,} candidates failed, so they are listed as the chain saw them"
+                f"the fits of {failed:,} candidates failed: they are listed as the chain saw them"
             )
         if filled := self.counts.get("filled_samples"):
             notes.append(

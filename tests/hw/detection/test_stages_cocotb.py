@@ -1,7 +1,6 @@
 """The conditioner and the detector, each alone under cocotb, against their twins."""
 
 import pickle
-import re
 from dataclasses import replace
 from functools import partial
 
@@ -74,17 +73,16 @@ def test_conditioned_samples_equal_the_twins_despite_stalls_and_a_reset(tmp_path
     assert dropped == twin.dropped_spectra
 
 
-def test_slow_means_equal_the_twins_through_calm_and_restless_spells(tmp_path):
-    """Built for the most slowness, and set to the least that has a change of gear."""
+def test_the_common_level_and_slow_means_equal_the_twins_at_every_speed(tmp_path):
+    """Built for the most slowness, and set to the least that lengthens the time constant."""
     settings = replace(SETTINGS, channels=CHANNELS, slowness=1)
     raw = wandering_spectra(np.random.default_rng(1), 6336, CHANNELS, 1500, 5250)
-    raw[6100:] += 5000
-    twin, parts, spells = Watched(settings), [], ""
-    sudden = settings.deviation_limit(conditioner.MAX_DEVIATION) << conditioner.DEVIATION_FRACTION
+    raw[6100:] += 2000 * np.arange(CHANNELS, dtype=np.uint16)
+    twin, parts, speeds = Watched(settings), [], set()
     for epoch in np.split(raw, len(raw) // conditioner.EPOCH_SPECTRA):
         parts.append(twin.process(epoch))
-        spells += "c" if twin._restored_level else "s" if twin._mean_deviation == sudden else "r"
-    assert re.search("c{5}r{8,}.*c{10}s{3}", spells), f"change the input: {spells}"
+        speeds.add(twin._urgency >> conditioner.SPEED_FRACTION)
+    assert speeds == set(range(conditioner.MAX_SPEED + 1)), "change the input"
     assert "grows young" in twin.taken
 
     how = {"pause_chance": 0.01, "words_before_reset": raw[3000:3100].ravel().tolist()}
@@ -118,24 +116,13 @@ def test_every_setting_equals_the_twins_at_any_depth(tmp_path, channels, most_sl
     np.testing.assert_array_equal(found, conditioner.Conditioner(settings).process(raw))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("climbs", "step"), [(9600, 5000), (1600, 0)])
-def test_a_step_or_a_climb_ends_a_calm_at_once(tmp_path, climbs, step):
-    settings = replace(SETTINGS, channels=CHANNELS, slowness=1)
-    raw = wandering_spectra(np.random.default_rng(1), 9600, CHANNELS, 9600, climbs)
-    raw[1700:] += step
-    twin = conditioner.Conditioner(settings)
-    found, _ = condition(settings, raw, tmp_path, conditioner.MAX_SLOWNESS)
-    np.testing.assert_array_equal(found, twin.process(raw))
-    assert twin._restored_level or not step
-
-
 def make_sums(columns, loudness):
     """Noise of `loudness` times the predicted, then a burst, a trough and both rails."""
     rng = np.random.default_rng(2)
     noise = rng.standard_normal((SHAPE.beams, SHAPE.trials, columns)) * loudness
     noise[:, :, 500:505] += 40
     noise[:, 1, 640:800] -= 3
+    noise[:, 2, 1200:2400] += 3 * np.sin(np.arange(1200) / 90)  # the mean must speed up
     for first in range(1153, 2500, 320):  # these peak as an epoch begins, just as its trims change
         noise[:, 0, first : first + 64] += 8
     noise[0, :, 900:980], noise[1, :, 900:980] = 1e6, -1e6

@@ -11,6 +11,7 @@ from tardis_model.compiled.detector import CompiledDetector
 from tardis_model.compiled.engine import CompiledChain, CompiledDedisperser
 from tardis_model.compiled.sums import Tiles
 from tardis_model.conditioning.conditioner import Conditioner, Conditioning
+from tardis_model.conditioning.mask_counts import MaskCounts
 from tardis_model.dedispersion.direct import DirectDedisperser
 from tardis_model.detection.calibration import calibrate
 from tardis_model.detection.detector import Detector
@@ -39,6 +40,7 @@ def rough_sky(rng, spectra, channels, dtype=np.uint8):
     sky[stretch(900), rng.integers(channels)] = 0
     raw = np.clip(np.rint(top / 3 + sky * sigma), 0, top).astype(dtype)
     raw[stretch(1)] = raw[stretch(70)] = 0
+    raw[stretch(50), : channels // 2] = raw[300:340, channels // 2 :] = 0  # lost packets
     return raw
 
 
@@ -65,8 +67,7 @@ def test_the_conditioner(seed):
     found = np.concatenate([compiled.process(piece) for piece in in_pieces(rng, raw)])
     np.testing.assert_array_equal(found, twin.process(raw))
     assert found.std() > settings.scale.sigma / 2
-    for name in ("active_spectra", "dropped_spectra", "clipped_spectra", "upset_spectra"):
-        np.testing.assert_array_equal(getattr(compiled, name), getattr(twin, name))
+    np.testing.assert_equal(*(MaskCounts.of([one], len(raw)) for one in (compiled, twin)))
 
 
 def assert_same_sums(runs, chunks):
