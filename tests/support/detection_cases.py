@@ -56,7 +56,7 @@ def eventful_spectra(rng, channels, level=20_000, sigma=60):
     sky[1691] = rng.uniform(2, 3, channels)
     sky[1700:1750, 4] = -100
     sky[1760:1860, 3], sky[1860:1930, 3] = 0, sky[1860:1930, 3] + 5
-    sky[1900:2100, 0] += 5
+    sky[1900:2100, 0] *= 4
     sky[2200:2203, 2:4] += 300
     sky[2540:, 7] *= 12  # as the first lenient spell ends, and as another begins
     sky[2700:, 8] *= 12
@@ -76,6 +76,7 @@ def wandering_spectra(rng, spectra, channels, restless, sudden, sigma=700):
     """Noise whose common level sways from spectrum `restless`, and climbs from `sudden`."""
     time = np.arange(spectra)
     sway = np.sin((time - restless).clip(0, 1000) * np.pi / 250) * 0.8 / np.sqrt(channels)
+    sway += np.sin((time - restless - 1500).clip(0, 1500) * np.pi / 64) * 16 / np.sqrt(channels)
     climb = (time - sudden).clip(0, 700) / 380
     sky = rng.standard_normal((spectra, channels)) + (sway + climb)[:, None]
     sky[sudden - 300 : sudden - 297, 0] += 40  # more power than the hardware's record holds

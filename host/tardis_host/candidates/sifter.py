@@ -33,6 +33,7 @@ MAX_EVENTS = 500_000
 _CROWDED_SPECTRA = 256  # dropped events count as a loss in intervals of this length
 _STANDS = 0.85  # of the threshold for events: the S/N that an event must keep
 _MARGIN = 1.3  # for the ways in which a real pulse differs from its fit
+_DRIFT_RATIO = 8  # what proved to be no pulse is a drift, and a boxcar so much narrower removes it
 # A pulse that was not fitted may have all its signal in a quarter of the band, and wings as wide as
 # itself. It may also disturb the running means, by this fraction of its S/N for this many spectra.
 _PATCHINESS, _HALO_FRACTION, _HALO_SPECTRA = 4.0, 0.01, 512
@@ -40,7 +41,8 @@ _PATCHINESS, _HALO_FRACTION, _HALO_SPECTRA = 4.0, 0.01, 512
 # `left` is the S/N that no pulse explains. `end` is the chain's spectrum at which the event ends.
 _EVENT = np.dtype([*TRACK.descr, *((name, float) for name in ("snr", "left", "end"))])
 _EVENT = np.dtype([*_EVENT.descr, ("trial", np.int64), ("boxcar", np.int64)])
-_PULSE = np.dtype([*TRACK.descr, ("snr", float), ("is_fitted", bool)])
+# A pulse explains no event whose boxcar is below its `narrowest`.
+_PULSE = np.dtype([*TRACK.descr, ("snr", float), ("is_fitted", bool), ("narrowest", float)])
 
 
 class Timeline(NamedTuple):
@@ -99,28 +101,25 @@ class Sifter:
             self.held = len(self._events)
         return self._leaders
 
-    def stands(self, leader: Candidate) -> bool:
-        return bool((self._events["left"][self._find(leader)] >= self._standing_snr).any())
-
-    def explain(self, leader: Candidate, pulse: Candidate | None, is_new: bool) -> None:
+    def explain(self, leader: Candidate, pulse: Candidate | None, is_listed: bool) -> None:
         """Subtract the `pulse` that was found at `leader`, or with None, all that `leader` may be.
 
-        If a new pulse is not the leader's own, but only crosses it, the leader may still stand.
+        If the pulse is not the leader's own, but only crosses it, the leader may still stand.
         """
         place, self._leaders = self._find(leader), None
         own = self._events[place] if len(place) else self._as_event(leader)
         if pulse is None:
             source = self._unfitted(own[0])
+            source["narrowest"] = 0 if is_listed else leader.boxcar / _DRIFT_RATIO
         else:
-            track = (
-                own[list(TRACK.names or ())] if pulse is leader else tracks_of([pulse], self._band)
-            )
+            track = tracks_of([pulse], self._band)
             # The chain clips and filters, so it often sees a pulse fainter than the fit does.
             seen = _MARGIN * own["left"][0] / max(overlap(self._band, track[0], own)[0], 1e-9)
-            source = np.array([(*track[0].tolist(), min(pulse.snr, max(seen, 0)), True)], _PULSE)[0]
+            snr = min(pulse.snr, max(seen, 0))
+            source = np.array([(*track[0].tolist(), snr, True, 0)], _PULSE)[0]
         self._pulses = np.append(self._pulses, source)
         self._subtract(source, self._events)
-        if not is_new or is_same_burst(self._band, source, own)[0]:
+        if pulse is None or is_same_burst(self._band, source, own)[0]:
             self._events["left"][place] = 0
 
     def forget_before(self, time_s: float) -> None:
@@ -177,9 +176,13 @@ class Sifter:
     def _subtract(self, pulse: Tracks, events: Tracks) -> None:
         near = self._near(pulse, events)
         near = near[events["left"][near] >= self._standing_snr]
-        left = events["left"][near] - self._explained(pulse, events[near])
-        # An unfitted pulse gives only upper limits, and those of several must not add up.
-        is_changed = pulse["is_fitted"] | (left < self._standing_snr)
+        near = near[events["boxcar"][near] >= pulse["narrowest"]]
+        # The chain removes much of a train of pulses, so their parts must not be added up.
+        left = events["snr"][near] - self._explained(pulse, events[near])
+        # An unfitted pulse gives only an upper limit, which either explains an event or does not.
+        is_changed = (pulse["is_fitted"] | (left < self._standing_snr)) & (
+            left < events["left"][near]
+        )
         events["left"][near[is_changed]] = left[is_changed]
 
     def _unfitted(self, event: Tracks) -> Tracks:
@@ -187,7 +190,7 @@ class Sifter:
         is_widest = event["boxcar"] >= WIDTHS[-2] * self._plan.runs.tiers[-1].step
         wings = event["width"] * (4 if is_widest else 1)
         place = event["time"], event["dm"], event["width"], wings, event["top"], event["bottom"]
-        return np.asarray(np.array([(*place, event["left"], False)], _PULSE)[0])
+        return np.asarray(np.array([(*place, event["left"], False, 0)], _PULSE)[0])
 
     def _find(self, leader: Candidate) -> Ints:
         first, end = _places(self._events, leader.time_s, math.nextafter(leader.time_s, math.inf))

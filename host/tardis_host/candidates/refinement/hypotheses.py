@@ -12,6 +12,7 @@ import numpy as np
 from tardis_host.candidates import flags
 from tardis_host.candidates.refinement.fitting import (
     DM,
+    MISMATCH,
     PART_OF_BAND,
     TIME,
     WIDTH,
@@ -21,14 +22,15 @@ from tardis_host.candidates.refinement.fitting import (
 )
 from tardis_host.candidates.refinement.patch import Patch
 from tardis_host.candidates.refinement.profile import Profile
+from tardis_host.candidates.refinement.series import Series
 from tardis_host.candidates.refinement.shape import Shape
 
 # Noise gives an undispersed pulse a sweep that is this much better once in 30,000 times. Pulses of
 # interference can outnumber bursts by nearly as much.
 SWEEP = 16.0
-_TAPER = 0.03  # of S/N squared: what a slight sweep gains by mimicking a rounded spectrum
+_MIN_SWEEP = 1.5  # in spectra: the sampling hides a shorter one
 _SURE_SWEEP = 6  # a sweep of this many times a pulse's length needs no comparison with DM 0
-_FEW_CHANNELS = 3
+_FEW_CHANNELS, _SUB_BANDS, _SURE_SNR = 3, 8, 8.0
 _MIN_PULSAR_DM = 1.5
 
 
@@ -46,10 +48,12 @@ def classified(patch: Patch, swept: Fit, min_dm: float, effort: Effort) -> tuple
     }
     if may_be_undispersed(shape):
         flat = fit_undispersed(patch, swept, effort)
-        doubt = SWEEP + _TAPER * square
-        scores[flags.LOWEST_DM] = (
-            max(flat.snr, 0) ** 2 + doubt - PART_OF_BAND * flat.shape.is_partial
-        )
+        # A slight sweep can mimic a lumpy spectrum, so here each may choose its own spectrum.
+        channels = _covering(shape.channels, flat.shape.channels)
+        gain = _any_spectrum_score(patch, shape, channels)
+        gain -= _any_spectrum_score(patch, flat.shape, channels)
+        gain *= shape.dm * shape.sweep_per_dm > _MIN_SWEEP
+        scores[flags.LOWEST_DM] = scores[""] - gain + SWEEP + MISMATCH * square
         if flat.snr > swept.snr:
             best = replace(flat, errors=(flat.errors[TIME], swept.errors[DM], *flat.errors[WIDTH:]))
     flag = max(scores, key=scores.__getitem__)
@@ -61,10 +65,27 @@ def classified(patch: Patch, swept: Fit, min_dm: float, effort: Effort) -> tuple
 
 
 def few_channels_score(patch: Patch, shape: Shape) -> float:
-    """For signals in a few channels anywhere along the track, each paying for its choice."""
-    sigmas = np.sort(patch.spectrum(shape.in_whole_band()).ratios.clip(0))[::-1]
-    strongest = sigmas[: min(_FEW_CHANNELS, len(sigmas) // 8)]
-    return float((strongest**2 - 2 * math.log(len(sigmas))).clip(0).sum())
+    """For signals in a few channels anywhere along the track, each paying for its choice.
+
+    It is 0 if a burst remains without those channels, as when it crosses interference.
+    """
+    spectrum = patch.spectrum(shape.in_whole_band())
+    sigmas = spectrum.ratios.clip(0)
+    strongest = np.argsort(-sigmas)[: min(_FEW_CHANNELS, len(sigmas) // 8)]
+    rest = np.array(spectrum)
+    rest[:, strongest] = 0
+    remains = Series(*rest[:, patch.bands(shape)].sum(axis=1, keepdims=True)).ratios[0] > _SURE_SNR
+    return float((sigmas[strongest] ** 2 - 2 * math.log(len(sigmas))).clip(0).sum() * ~remains)
+
+
+def _any_spectrum_score(patch: Patch, shape: Shape, channels: range) -> float:
+    spectrum = patch.spectrum(replace(shape, channels=channels))
+    edges = np.unique(np.arange(_SUB_BANDS) * len(spectrum.sums) // _SUB_BANDS)
+    return float((Series(*np.add.reduceat(spectrum, edges, axis=1)).ratios.clip(0) ** 2).sum())
+
+
+def _covering(one: range, other: range) -> range:
+    return range(min(one.start, other.start), max(one.stop, other.stop))
 
 
 def is_impulse(best: Fit, flag: str, clip_spectra: int) -> bool:

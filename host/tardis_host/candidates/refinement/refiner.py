@@ -25,6 +25,7 @@ from tardis_model.planning.plan import Plan
 
 _GLANCE_BINS, _FIT_BINS, _FIT_CELLS = 128, (384, 1024), 1 << 19
 _PROMISING = 0.86  # of the least S/N: what a glance must find, for a fit to follow
+_FURTHER = 1.5  # of the least S/N, for a fit that went beyond the trials and had more choice
 _MAX_PASSES = 7  # of levelling and fitting one burst
 # How many of each may be made at once, and then for each second of data.
 _BUDGETS = {"glances": (1000, 20), "fits": (300, 5)}
@@ -36,8 +37,7 @@ class Finding(NamedTuple):
     """What was found at one of the chain's candidates."""
 
     leader: Candidate
-    pulse: Candidate | None  # the fitted pulse; `leader` if there is none; None if it is not known
-    is_new: bool = False  # a fitted pulse that had not been found before
+    pulse: Candidate | None  # the fitted pulse, if there is one
     row: Candidate | None = None  # to be listed
 
 
@@ -69,10 +69,8 @@ class Refiner:
         self.counts = Counter(unfitted=0, impulses=0)
         self.probe = NoiseProbe(plan.survey, self._cutter)
 
-    def examine(
-        self, leaders: Sequence[Candidate], stands: Callable[[Candidate], bool], give_up: float
-    ) -> Iterator[Finding]:
-        """A finding for each that still `stands` at its turn, and for any bursts beside them.
+    def examine(self, leaders: Sequence[Candidate], give_up: float) -> Iterator[Finding]:
+        """A finding for each, and for any bursts beside them.
 
         A glance at a small cutout settles noise and undispersed interference. The rest are then
         fitted on a large one. Nothing more is fitted once `time.monotonic` passes `give_up`.
@@ -92,7 +90,7 @@ class Refiner:
                 (self._fits, self._fit_bins, self._fitted),
             ):
                 candidates, waiting = waiting, []
-                for one, finding in self._each(candidates, *stage, stands, give_up):
+                for one, finding in self._each(candidates, *stage, give_up):
                     if finding:
                         yield finding
                     else:
@@ -106,7 +104,6 @@ class Refiner:
         budget: Budget,
         bins: int,
         look: _Look,
-        stands: Callable[[Candidate], bool],
         give_up: float,
     ) -> Iterator[tuple[Candidate, Finding | None]]:
         # In a storm the budget goes first to what may be real.
@@ -117,10 +114,9 @@ class Refiner:
             if time.monotonic() > give_up:
                 break
             unseen.discard(one)
-            if not one.events or stands(one):
-                yield one, self._contained(look, one, cutout)
+            yield one, self._contained(look, one, cutout)
         for one in candidates:
-            if one in unseen and one.events and stands(one):
+            if one in unseen and one.events:
                 yield one, self._as_found(one, "unfitted")
 
     def _contained(self, look: _Look, one: Candidate, cutout: Cutout) -> Finding | None:
@@ -149,19 +145,21 @@ class Refiner:
         """None if it may be a burst."""
         patch = self._patch(one, cutout, shape := self._cutter.shape(one), one.snr)
         if (rough := glance(patch, shape)).snr < _PROMISING * self._min_snr:
-            return Finding(one, one)
+            return Finding(one, None)
         if not hypotheses.may_be_undispersed(rough.shape):
             return None
         patch, best = self._settled(one, patch.cutout, rough, ROUGH)
         if best.snr < _PROMISING * self._min_snr:
-            return Finding(one, one)
+            return Finding(one, None)
         best, flag = hypotheses.classified(patch, best, self._plan.survey.grid.dm_range[0], ROUGH)
         return None if best.is_swept else self._finding(one, best, flag)
 
     def _fitted(self, one: Candidate, cutout: Cutout) -> Finding:
+        if self._cutter.found.has(one):
+            return Finding(one, None)
         patch, best = self._settled(one, cutout, Fit(self._cutter.shape(one), one.snr), FULL)
-        if best.snr < self._min_snr:
-            return Finding(one, one)
+        if best.snr < self._min_snr * (_FURTHER if self._is_beyond_trials(best.shape) else 1):
+            return Finding(one, None)
         best, flag = hypotheses.classified(patch, best, self._plan.survey.grid.dm_range[0], FULL)
         finding = self._finding(one, best, flag)
         for other in Profile(patch, best).neighbours() if finding.row and not flag else ():
@@ -170,15 +168,20 @@ class Refiner:
                 self._neighbours.append(replace(near, first_s=near.time_s, last_s=near.time_s))
         return finding
 
+    def _is_beyond_trials(self, shape: Shape) -> bool:
+        survey = self._plan.survey
+        excess = (shape.dm - survey.grid.dm_range[1]) * shape.sweep_per_dm
+        return excess > shape.length or shape.width > 2 * max(survey.widest_spectra, 64)
+
     def _finding(self, one: Candidate, best: Fit, flag: str) -> Finding:
         pulse = self._cutter.candidate(one, best, flag)
         if best.snr < self._min_snr or self._cutter.found.has(pulse):
-            return Finding(one, one)
+            return Finding(one, None)
         self._cutter.found.add(best, pulse)
         if hypotheses.is_impulse(best, flag, self._settings.clip_spectra):
             self.counts["impulses"] += 1
-            return Finding(one, pulse, True)
-        return Finding(one, pulse, True, pulse)
+            return Finding(one, pulse)
+        return Finding(one, pulse, pulse)
 
     def _settled(
         self, one: Candidate, cutout: Cutout, best: Fit, effort: Effort
