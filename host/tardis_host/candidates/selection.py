@@ -147,11 +147,11 @@ class Selector:
     def _examine(self, beam: int, groups: Sequence[_Group], give_up: float) -> Iterator[Row]:
         others = {group[0][1].candidate: group[1:] for group in groups}
         sifter, leaders = self._sifters[beam], self._budgets[beam].spend(list(others))[0]
-        for leader, pulse, row in self._refiners[beam].examine(leaders, give_up):
-            sifter.explain(leader, pulse, bool(row))
-            beams = [beam]
-            for other, (their_leader, _) in others.get(leader, ()):
-                self._sifters[other].explain(their_leader, pulse, bool(row))
+        for finding in self._refiners[beam].examine(leaders, give_up):
+            sifter.explain(finding)
+            beams, row = [beam], finding.row
+            for other, (theirs, _) in others.get(finding.leader, ()):
+                self._sifters[other].explain(finding._replace(leader=theirs))
                 beams.append(other)
             if row and not self._match_beams:
                 yield Row(row, beam, (beam,))

@@ -15,8 +15,10 @@ import numpy as np
 
 from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.events import centres
+from tardis_host.candidates.finding import Finding
 from tardis_host.candidates.flags import LOWEST_DM
 from tardis_host.candidates.tracks import (
+    DRIFT_RATIO,
     TRACK,
     Tracks,
     is_same_burst,
@@ -33,7 +35,6 @@ MAX_EVENTS = 500_000
 _CROWDED_SPECTRA = 256  # dropped events count as a loss in intervals of this length
 _STANDS = 0.85  # of the threshold for events: the S/N that an event must keep
 _MARGIN = 1.3  # for the ways in which a real pulse differs from its fit
-_DRIFT_RATIO = 8  # what proved to be no pulse is a drift, and a boxcar so much narrower removes it
 # A pulse that was not fitted may have all its signal in a quarter of the band, and wings as wide as
 # itself. It may also disturb the running means, by this fraction of its S/N for this many spectra.
 _PATCHINESS, _HALO_FRACTION, _HALO_SPECTRA = 4.0, 0.01, 512
@@ -101,25 +102,27 @@ class Sifter:
             self.held = len(self._events)
         return self._leaders
 
-    def explain(self, leader: Candidate, pulse: Candidate | None, is_listed: bool) -> None:
-        """Subtract the `pulse` that was found at `leader`, or with None, all that `leader` may be.
+    def explain(self, finding: Finding) -> None:
+        """Subtract the pulse that was found at a leader, or if none was, all that it may be.
 
-        If the pulse is not the leader's own, but only crosses it, the leader may still stand.
+        If a new pulse is not the leader's own, but only crosses it, the leader may still stand.
         """
+        leader, pulse, row, is_new = finding
         place, self._leaders = self._find(leader), None
         own = self._events[place] if len(place) else self._as_event(leader)
         if pulse is None:
             source = self._unfitted(own[0])
-            source["narrowest"] = 0 if is_listed else leader.boxcar / _DRIFT_RATIO
         else:
-            track = tracks_of([pulse], self._band)
+            track = tracks_of([pulse], self._band)[0]
             # The chain clips and filters, so it often sees a pulse fainter than the fit does.
-            seen = _MARGIN * own["left"][0] / max(overlap(self._band, track[0], own)[0], 1e-9)
+            seen = _MARGIN * own["left"][0] / max(overlap(self._band, track, own)[0], 1e-9)
             snr = min(pulse.snr, max(seen, 0))
-            source = np.array([(*track[0].tolist(), snr, True, 0)], _PULSE)[0]
+            source = np.array([(*track.tolist(), snr, True, 0)], _PULSE)[0]
+        if pulse.flag if pulse else not row:
+            source["narrowest"] = source["width"] / self._band.sample_s / DRIFT_RATIO
         self._pulses = np.append(self._pulses, source)
         self._subtract(source, self._events)
-        if pulse is None or is_same_burst(self._band, source, own)[0]:
+        if not is_new or is_same_burst(self._band, source, own)[0]:
             self._events["left"][place] = 0
 
     def forget_before(self, time_s: float) -> None:

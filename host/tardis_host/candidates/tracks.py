@@ -22,6 +22,8 @@ Tracks = NDArray[np.void]
 _PARTS = np.linspace(0, 1, 17)  # the edges of the sub-bands of a source's own part of the band
 _SAME_BURST = 0.5  # the least overlap
 _WINGS_REACHED = 8
+# To a burst, interference that lasts this many times longer is only a drift, which is removed.
+DRIFT_RATIO = 4
 
 
 def tracks_of(candidates: Iterable[Candidate], band: Band) -> Tracks:

@@ -97,7 +97,8 @@ class BandLogic:
         is_large = delayed(m, self._size > self._built.impulse_threshold)
         is_strong = delayed(m, is_large & is_new & self.checks_impulses)
         clips, steps = is_strong & is_impulse, is_strong & is_step
-        self.level.track(strobe & steps, strobe & is_new & ~steps & ~clips, self._error, self._size)
+        follows = is_new & (~is_strong | delayed(m, ~is_step & is_broad & state.is_swept))
+        self.level.track(strobe & steps, strobe & follows, self._error, self._size)
         decision = SpectrumDecision(Signal(), Signal())
         with m.If(strobe):
             m.d.sync += [

@@ -189,11 +189,14 @@ def _classify(state: Any, band: Any, mean: int, boost: int, checks_impulses: boo
     """Move the common level, and update `run`, the count of consecutive clipped spectra."""
     error = mean - (band.moved >> twin.COMMON_FRACTION)
     is_strong = checks_impulses and abs(error) * boost > band.impulse
+    is_broad = is_strong and _is_broadband(state, band.active)
     if is_strong and (error < 0 or band.run >= band.clip_spectra):
         band.moved += error << twin.COMMON_FRACTION
         band.run, band.is_swept, band.urgency = 0, 0, max(band.urgency, twin.STEP_URGENCY)
-    elif is_strong and not band.is_swept and _is_broadband(state, band.active):
+    elif is_broad and not band.is_swept:
         band.run += 1
+    elif is_strong and not is_broad:
+        band.run, band.is_swept = 0, 1
     else:
         band.run, band.is_swept = 0, is_strong
         size = min(abs(error) * boost, band.impulse) >> twin.LAG_SHIFT

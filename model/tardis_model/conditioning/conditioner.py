@@ -308,7 +308,8 @@ class Conditioner:
         A spectrum is strong if its mean is further from that level than the impulse threshold. The
         first `clip_spectra` in a row with power across the whole band are clipped. A later one is a
         step in level, and so is one below the level, which no burst causes. A dispersed burst,
-        however bright, appears at the top of the band first: it is marked as swept and kept.
+        however bright, appears at the top of the band first: it is marked as swept and kept. The
+        level does not follow what is strong in only a part of the band.
         """
         settings, checks_impulses = self._settings, self._checks_impulses
         clipped, subtracted = np.zeros(len(means), np.bool_), np.zeros((len(means), 1), np.int64)
@@ -317,10 +318,13 @@ class Conditioner:
             is_strong = checks_impulses and abs(error) * boost > settings.impulse_threshold
             if after_gap[index] or not is_strong:
                 self._run, self._is_swept = 0, False
+            is_broad = is_strong and _is_broadband(signal[index, self.active])
             if is_strong and (error < 0 or self._run >= settings.clip_spectra):
                 self._step(error)
-            elif is_strong and not self._is_swept and _is_broadband(signal[index, self.active]):
+            elif is_broad and not self._is_swept:
                 clipped[index], self._run = True, self._run + 1
+            elif is_strong and not is_broad:
+                self._run, self._is_swept = 0, True
             else:
                 self._run, self._is_swept = 0, is_strong
                 self._follow(error, boost)

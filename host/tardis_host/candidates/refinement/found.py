@@ -7,7 +7,7 @@ import numpy as np
 from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.refinement.fitting import Fit
 from tardis_host.candidates.refinement.shape import Shape
-from tardis_host.candidates.tracks import TRACK, is_same_burst, tracks_of
+from tardis_host.candidates.tracks import DRIFT_RATIO, TRACK, is_same_burst, tracks_of
 from tardis_model.arrays import Floats
 from tardis_model.survey.band import Band
 
@@ -47,13 +47,12 @@ class FoundPulses:
     def to_blank(self, shape: Shape, snr: float, first: int, end: int) -> list[Floats]:
         """The extents of the pulses between two spectra that are at least as strong as `snr`.
 
-        Broadband interference that outlasts `shape` is left to the levelling, which removes it
-        and keeps a burst that rides on it.
+        One that far outlasts `shape` is left to the levelling, which removes it and keeps a burst
+        that rides on it.
         """
-        extents = []
-        for index in np.flatnonzero((self._spans[:, 0] < end) & (self._spans[:, 1] > first)):
-            fit, extent = self._pulses[index]
-            is_broadband = not fit.is_swept and 2 * len(fit.shape.channels) > self._band.channels
-            if fit.snr >= snr and not (is_broadband and fit.shape.length > shape.length):
-                extents.append(extent)
-        return extents
+        near = np.flatnonzero((self._spans[:, 0] < end) & (self._spans[:, 1] > first))
+        return [
+            extent
+            for fit, extent in (self._pulses[index] for index in near)
+            if fit.snr >= snr and fit.shape.length < DRIFT_RATIO * shape.length
+        ]

@@ -5,11 +5,11 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from tardis_host.candidates import flags
 from tardis_host.candidates.budget import Budget
 from tardis_host.candidates.candidate import Candidate
+from tardis_host.candidates.finding import Finding
 from tardis_host.candidates.refinement import hypotheses
 from tardis_host.candidates.refinement.beam_cutter import BeamCutter
 from tardis_host.candidates.refinement.cutout import Cutout
@@ -31,14 +31,6 @@ _MAX_PASSES = 7  # of levelling and fitting one burst
 _BUDGETS = {"glances": (1000, 20), "fits": (300, 5)}
 
 log = logging.getLogger(__name__)
-
-
-class Finding(NamedTuple):
-    """What was found at one of the chain's candidates."""
-
-    leader: Candidate
-    pulse: Candidate | None  # the fitted pulse, if there is one
-    row: Candidate | None = None  # to be listed
 
 
 _Look = Callable[[Candidate, Cutout], Finding | None]
@@ -156,7 +148,7 @@ class Refiner:
 
     def _fitted(self, one: Candidate, cutout: Cutout) -> Finding:
         if self._cutter.found.has(one):
-            return Finding(one, None)
+            return Finding(one, one)
         patch, best = self._settled(one, cutout, Fit(self._cutter.shape(one), one.snr), FULL)
         if best.snr < self._min_snr * (_FURTHER if self._is_beyond_trials(best.shape) else 1):
             return Finding(one, None)
@@ -175,13 +167,15 @@ class Refiner:
 
     def _finding(self, one: Candidate, best: Fit, flag: str) -> Finding:
         pulse = self._cutter.candidate(one, best, flag)
-        if best.snr < self._min_snr or self._cutter.found.has(pulse):
+        if best.snr < self._min_snr:
             return Finding(one, None)
+        if self._cutter.found.has(pulse):
+            return Finding(one, pulse)
         self._cutter.found.add(best, pulse)
         if hypotheses.is_impulse(best, flag, self._settings.clip_spectra):
             self.counts["impulses"] += 1
-            return Finding(one, pulse)
-        return Finding(one, pulse, pulse)
+            return Finding(one, pulse, is_new=True)
+        return Finding(one, pulse, pulse, is_new=True)
 
     def _settled(
         self, one: Candidate, cutout: Cutout, best: Fit, effort: Effort

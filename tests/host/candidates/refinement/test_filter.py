@@ -35,11 +35,11 @@ def test_a_cutout_holds_the_means_of_the_recorded_spectra(monkeypatch, step):
     padded = np.pad(samples.astype(float), ((1000, 1000), (0, 0)), constant_values=np.nan)
     padded[1300:1310] = padded[1490:1520] = np.nan
     for cutout in cutouts:
-        means, is_recorded = cutout.recorded
+        means, fractions = cutout.recorded
         for channel, start in enumerate(cutout.starts):
             bins = padded[1000 + start * step :, channel][: 64 * step].reshape(64, step)
-            enough = 2 * np.isfinite(bins).sum(axis=1) > step
-            np.testing.assert_array_equal(is_recorded[:, channel], enough)
+            enough = np.isfinite(bins).any(axis=1)
+            np.testing.assert_allclose(fractions[:, channel], np.isfinite(bins).mean(axis=1), 1e-6)
             np.testing.assert_allclose(means[enough, channel], np.nanmean(bins[enough], 1), 1e-6)
 
 
