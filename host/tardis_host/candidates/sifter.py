@@ -43,7 +43,7 @@ _PATCHINESS, _HALO_FRACTION, _HALO_SPECTRA = 4.0, 0.01, 512
 _EVENT = np.dtype([*TRACK.descr, *((name, float) for name in ("snr", "left", "end"))])
 _EVENT = np.dtype([*_EVENT.descr, ("trial", np.int64), ("boxcar", np.int64)])
 # A pulse explains no event whose boxcar is below its `narrowest`.
-_PULSE = np.dtype([*TRACK.descr, ("snr", float), ("is_fitted", bool), ("narrowest", float)])
+_PULSE = np.dtype([*TRACK.descr, ("snr", float), ("is_patchy", bool), ("narrowest", float)])
 
 
 class Timeline(NamedTuple):
@@ -112,12 +112,14 @@ class Sifter:
         own = self._events[place] if len(place) else self._as_event(leader)
         if pulse is None:
             source = self._unfitted(own[0])
+            if leader.flag and not row:  # what is strongest with no sweep spans the band
+                source["is_patchy"], source["snr"] = False, _MARGIN * source["snr"]
         else:
             track = tracks_of([pulse], self._band)[0]
             # The chain clips and filters, so it often sees a pulse fainter than the fit does.
             seen = _MARGIN * own["left"][0] / max(overlap(self._band, track, own)[0], 1e-9)
             snr = min(pulse.snr, max(seen, 0))
-            source = np.array([(*track.tolist(), snr, True, 0)], _PULSE)[0]
+            source = np.array([(*track.tolist(), snr, False, 0)], _PULSE)[0]
         if pulse.flag if pulse else not row:
             source["narrowest"] = source["width"] / self._band.sample_s / DRIFT_RATIO
         self._pulses = np.append(self._pulses, source)
@@ -165,13 +167,13 @@ class Sifter:
     def _near(self, pulse: Tracks, events: Tracks) -> Ints:
         reach = self._reach_s(pulse)
         first, end = _places(events, pulse["time"] - reach, pulse["time"] + reach)
-        halo_s = 0.0 if pulse["is_fitted"] else _HALO_SPECTRA * self._band.sample_s
+        halo_s = pulse["is_patchy"] * _HALO_SPECTRA * self._band.sample_s
         return first + np.flatnonzero(passes_near(self._band, pulse, events[first:end], halo_s))
 
     def _explained(self, pulse: Tracks, events: Tracks) -> Floats:
         if not len(events):
             return np.zeros(0)
-        if pulse["is_fitted"]:
+        if not pulse["is_patchy"]:
             return np.asarray(pulse["snr"] * overlap(self._band, pulse, events))
         most = overlap(self._band, pulse, events, _PATCHINESS) + _HALO_FRACTION
         return np.asarray(pulse["snr"] * most)
@@ -182,8 +184,8 @@ class Sifter:
         near = near[events["boxcar"][near] >= pulse["narrowest"]]
         # The chain removes much of a train of pulses, so their parts must not be added up.
         left = events["snr"][near] - self._explained(pulse, events[near])
-        # An unfitted pulse gives only an upper limit, which either explains an event or does not.
-        is_changed = (pulse["is_fitted"] | (left < self._standing_snr)) & (
+        # A patchy pulse gives only an upper limit, which either explains an event or does not.
+        is_changed = (~pulse["is_patchy"] | (left < self._standing_snr)) & (
             left < events["left"][near]
         )
         events["left"][near[is_changed]] = left[is_changed]
@@ -193,7 +195,7 @@ class Sifter:
         is_widest = event["boxcar"] >= WIDTHS[-2] * self._plan.runs.tiers[-1].step
         wings = event["width"] * (4 if is_widest else 1)
         place = event["time"], event["dm"], event["width"], wings, event["top"], event["bottom"]
-        return np.asarray(np.array([(*place, event["left"], False, 0)], _PULSE)[0])
+        return np.asarray(np.array([(*place, event["left"], True, 0)], _PULSE)[0])
 
     def _find(self, leader: Candidate) -> Ints:
         first, end = _places(self._events, leader.time_s, math.nextafter(leader.time_s, math.inf))

@@ -84,6 +84,7 @@ class BandLogic:
             resets_means=delayed(m, state.upsets == twin.MAX_UPSETS),
             slowdown=_slowdown(m, state.age, slowness, built.slowness),
             gain_step=state.gain_step,
+            is_following=delayed(m, self.level.is_following),
             outlier_score=delayed(
                 m, Mux(state.lenient.any(), state.upsets == 0, twin.OUTLIER_SCORE)
             ),

@@ -22,6 +22,7 @@ class UpdateControl(NamedTuple):
     resets_means: Value  # set each mean to this epoch's mean
     slowdown: Value  # log2 of the factor on the time constant of an unmasked channel's mean
     gain_step: Value  # added to every channel's level
+    is_following: Value  # the common level is following the spectra
     outlier_score: Value  # what an outlier epoch adds to a channel's score
 
 
@@ -109,11 +110,12 @@ def end_epoch(m: Module, pipe: Pipeline, control: UpdateControl) -> Any:
     All three are 0 unless the channel was active.
     """
     old = pipe.state
+    is_tolerant = control.is_following & old.active
     pipe.step(
         high_power=old.power > twin.MAX_POWER,
         low_power=old.power < twin.MIN_POWER,
-        rose=old.drift > twin.MAX_DRIFT,
-        fell=old.drift < -twin.MAX_DRIFT,
+        rose=Mux(is_tolerant, old.drift > 2 * twin.MAX_DRIFT, old.drift > twin.MAX_DRIFT),
+        fell=Mux(is_tolerant, old.drift < -2 * twin.MAX_DRIFT, old.drift < -twin.MAX_DRIFT),
         error=old.total.shift_left(twin.MEAN_FRACTION - _EPOCH_BITS) - old.mean,
         excess=old.power - twin.NOISE_POWER,
     )

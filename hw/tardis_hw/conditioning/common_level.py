@@ -27,6 +27,7 @@ class CommonLevel:
         }
         self.state = state = Signal(data.StructLayout(fields), reset_less=True)
         self.at_epoch_start = state.common.shift_right(twin.COMMON_FRACTION)
+        self.is_following = state.urgency[twin.SPEED_FRACTION :] >= twin.MIN_SPEED
         self.moved = state.moved.shift_right(twin.COMMON_FRACTION)
 
     def track(self, steps: Value, follows: Value, error: Value, size: Value) -> None:
@@ -38,7 +39,7 @@ class CommonLevel:
         m, state, most = self._m, self.state, self._built.impulse_threshold
         speed = state.urgency[twin.SPEED_FRACTION :]
         move = delayed(m, error.shift_left(twin.COMMON_FRACTION - twin.MAX_SPEED) << speed)
-        followed = delayed(m, state.moved + delayed(m, Mux(speed >= twin.MIN_SPEED, move, 0)))
+        followed = delayed(m, state.moved + delayed(m, Mux(self.is_following, move, 0)))
         stepped = delayed(m, state.moved + error.shift_left(twin.COMMON_FRACTION))
         is_slow = delayed(m, state.urgency < twin.STEP_URGENCY)
         lag = delayed(m, Mux(size < most, size[: most.bit_length()], most)[twin.LAG_SHIFT :])

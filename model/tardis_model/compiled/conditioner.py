@@ -256,6 +256,7 @@ def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
     while slowdown < band.slowness and band.age >> twin.SLOW_SHIFT + slowdown + 1:
         slowdown += 1
     resets_means = band.upsets == twin.MAX_UPSETS
+    is_following = int(band.urgency >> twin.SPEED_FRACTION >= twin.MIN_SPEED)
     penalty = int(not band.upsets) if band.lenient else twin.OUTLIER_SCORE
     for channel in range(len(mean)):
         missing, old_mean = state[_MISSING, channel], mean[channel] >> twin.MAX_SLOWNESS
@@ -264,7 +265,7 @@ def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
         masked, is_constant = state[_MASKED, channel], state[_VARIED, channel] == 0
         bad_power, drifted = (
             not twin.MIN_POWER <= power <= twin.MAX_POWER,
-            abs(drift) > twin.MAX_DRIFT,
+            abs(drift) > twin.MAX_DRIFT << is_following * votes,
         )
         outlier, step = not is_constant and (bad_power or drifted), 0
         gathered = state[_TOTAL, channel] + missing * _rounded(old_mean, twin.MEAN_FRACTION)

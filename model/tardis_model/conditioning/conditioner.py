@@ -48,6 +48,7 @@ SLOW_SHIFT, FAST_SHIFT = 6, 3  # time constants, as log2 epochs, of active and o
 # `drift` is an epoch's sum of coarsely rounded normalised samples, and `power` is the scaled sum of
 # their squares. For noise, drift is -16 ± 362 and power is 2035 ± 512.
 COARSE_SHIFT, POWER_SHIFT = 5, 6
+# An active channel may drift twice as far while the common level follows, as a sweep moves that.
 MAX_DRIFT = 1280
 MIN_POWER, NOISE_POWER, MAX_POWER = 512, 2035, 5120
 MISSING_POWER = 64  # a missing sample adds what noise would have
@@ -300,6 +301,10 @@ class Conditioner:
     def _checks_impulses(self) -> bool:
         return bool(self._settings.clip_spectra and self.active.sum() >= MIN_COMMON_CHANNELS)
 
+    @property
+    def _is_following(self) -> bool:
+        return self._urgency >> SPEED_FRACTION >= MIN_SPEED
+
     def _classify(
         self, signal: Ints, means: Ints, boost: int, after_gap: Bools
     ) -> tuple[Bools, Ints]:
@@ -347,7 +352,7 @@ class Conditioner:
         is_constant, bad_power, drifted = (
             ~self._varied,
             high_power | low_power,
-            np.abs(self._drift) > MAX_DRIFT,
+            np.abs(self._drift) > MAX_DRIFT << self._is_following * self.active,
         )
         outlier = ~is_constant & (bad_power | drifted)
         resets_means = self._upsets == MAX_UPSETS
@@ -402,7 +407,7 @@ class Conditioner:
         common = int(saturate(self._common + self._moved, COMMON_BITS))
         common -= common >> SLOW_SHIFT + slowdown
         self._common = common if self.active.any() and not resets_means else 0
-        self.followed_spectra += EPOCH_SPECTRA * (self._urgency >> SPEED_FRACTION >= MIN_SPEED)
+        self.followed_spectra += EPOCH_SPECTRA * self._is_following
 
         limit = self._settings.lag_threshold
         is_high = self._lag > limit

@@ -139,7 +139,7 @@ def test_a_bright_pulsar_masks_next_to_nothing_but_interference_still_does(perio
     assert conditioner.active.mean() > 0.9
     conditioner.process(np.rint(5000 + 100 * sky[SETTLING_SPECTRA:]).astype(np.uint16))
     searched = conditioner.active_spectra / conditioner.active_spectra.max()
-    assert not conditioner.active[7] and np.delete(searched, 7).mean() > 0.97
+    assert searched[7] < 0.9 and np.delete(searched, 7).mean() > 0.97
 
 
 def test_a_bright_burst_passes_whole_and_leaves_no_trace(sky):
