@@ -265,7 +265,7 @@ def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
         masked, is_constant = state[_MASKED, channel], state[_VARIED, channel] == 0
         bad_power, drifted = (
             not twin.MIN_POWER <= power <= twin.MAX_POWER,
-            abs(drift) > twin.MAX_DRIFT << is_following * votes,
+            abs(drift) > twin.MAX_DRIFT << (is_following if votes else 0),
         )
         outlier, step = not is_constant and (bad_power or drifted), 0
         gathered = state[_TOTAL, channel] + missing * _rounded(old_mean, twin.MEAN_FRACTION)

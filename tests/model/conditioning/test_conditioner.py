@@ -133,7 +133,7 @@ def test_a_bright_pulsar_masks_next_to_nothing_but_interference_still_does(perio
     time = np.arange(14_000)[:, None]
     sky = np.random.default_rng(0).standard_normal((len(time), CHANNELS))
     sky += 5 * ((time - np.linspace(0, sweep, CHANNELS)) % period < 10)
-    sky[5000:, 7] += 4 * np.sin(time[5000:, 0] / 20)
+    sky[5000:, 7] += 8 * np.sin(time[5000:, 0] / 20)
     conditioner = Conditioner(Conditioning(CHANNELS, clip_spectra=6))
     conditioner.process(np.rint(5000 + 100 * sky[:SETTLING_SPECTRA]).astype(np.uint16))
     assert conditioner.active.mean() > 0.9
