@@ -63,7 +63,11 @@ class Watched(twin.Conditioner):
 
     def _end_epoch(self):
         quiet, masked, active = self._power < twin.MIN_POWER, self._masked, self.active
-        odd = quiet | (self._power > twin.MAX_POWER) | (np.abs(self._drift) > twin.MAX_DRIFT << self._is_following * active)
+        odd = (
+            quiet
+            | (self._power > twin.MAX_POWER)
+            | (np.abs(self._drift) > twin.MAX_DRIFT << self._is_following * active)
+        )
         odd, is_long = odd & self._varied, self._outlier_epochs == twin.MAX_PULSE_EPOCHS
         upset, age = self._upsets == twin.MAX_UPSETS, self._age
         if age >= twin.ACQUIRING_EPOCHS:

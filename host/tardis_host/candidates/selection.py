@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tardis_host.candidates import sifter as sifting
 from tardis_host.candidates.budget import Budget
 from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.coincidence import Row, Sighting, compare_beams, group_sightings
@@ -81,7 +80,7 @@ class Selector:
         self._summed, is_crowded = summed, False
         for beam in np.unique(events["beam"]).tolist():
             self._sifters[beam].add(events[events["beam"] == beam])
-            is_crowded |= self._sifters[beam].held > sifting.MAX_EVENTS // 2
+            is_crowded |= self._sifters[beam].is_crowded
         if is_crowded and summed > self._decided_to + self._hindsight:
             self._decide(summed)
 

@@ -72,13 +72,18 @@ class Sifter:
         self._leaders: list[Leader] | None = []
         self._longest_s = float(plan.runs.delays.max()) * self._band.sample_s
         self._crowded_to = -math.inf  # the last interval in which events were dropped
-        self.held = 0  # events
+        self._held = 0  # events
         self.counts = Counter(events=0, dropped_events=0)
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether events may soon be dropped, unless some are explained."""
+        return self._held > MAX_EVENTS // 2
 
     def add(self, events: Events) -> None:
         self._new.append(events)
         self._leaders = None
-        self.held += len(events)
+        self._held += len(events)
         self.counts["events"] += len(events)
 
     def leaders(self, most: int) -> list[Leader]:
@@ -99,7 +104,7 @@ class Sifter:
                     self._leaders.append(self._leader(events[index], events[members]))
             self._count_dropped(events[is_free])
             self._events = events[~is_free]
-            self.held = len(self._events)
+            self._held = len(self._events)
         return self._leaders
 
     def explain(self, finding: Finding) -> None:

@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext
 import numpy as np
 
 from tardis_host.conditioning.lead_in import HELD_BACK, LeadIn
-from tardis_host.conditioning.scaling import FloatScaling
+from tardis_host.conditioning.scaling import FloatScaling, level_step
 from tardis_host.live.arriving import arriving
 from tardis_host.live.spool import Spool, spooled
 from tardis_host.recordings import Recording, Samples
@@ -43,6 +43,8 @@ class Feed(RawSpectra):
             # The head lacks the dropped spectra, so it numbers the others differently.
             (for_head := copy.deepcopy(self._scaling)).follow(head)
             head = for_head(head, 0)
+        self._level_step = 1 if self._scaling else level_step(head)
+        head = self._in_steps(head)
         self.lead_in = LeadIn(head, settings, recording.bits >= 8, begun)
 
     @property
@@ -57,10 +59,10 @@ class Feed(RawSpectra):
 
     def read(self, beam: int, first: int, end: int) -> Raw:
         spectra = (self._spool or self._recording).read(first, end - first)
-        return self._scaling(spectra, first) if self._scaling else spectra
+        return self._scaling(spectra, first) if self._scaling else self._in_steps(spectra)
 
     def chunks(self) -> Iterator[Raw]:
-        return self._scaled(self._scaling) if self._scaling else self._stored()
+        return self._scaled(self._scaling) if self._scaling else map(self._in_steps, self._stored())
 
     def bandpass(self) -> Floats:
         """Each channel's mean as it was recorded, over a few stretches spread through `span`."""
@@ -71,6 +73,9 @@ class Feed(RawSpectra):
             total += chunk.sum(axis=0, dtype=np.float64)
             count += int(chunk.any(axis=1).sum())
         return total / count - self._recording.zero if count else total
+
+    def _in_steps(self, chunk: Raw) -> Raw:
+        return chunk if self._level_step == 1 else chunk // self._level_step
 
     def _scaled(self, scaling: FloatScaling) -> Iterator[Raw]:
         """Spectra that may begin a step in level are held until their gains are known."""

@@ -10,6 +10,7 @@ import numpy as np
 from tardis_host.recordings import Samples
 from tardis_host.recordings.quantising import quantise
 from tardis_model.arrays import Raw
+from tardis_model.conditioning.conditioner import MISSING_BELOW, NORMAL_SIGMA
 
 _LEVELLING_SPECTRA = 2048
 _LEVELLING_VALUES = 1 << 23
@@ -52,6 +53,18 @@ def _levelling(spectra: Samples) -> tuple[Samples, Samples]:
     sigma = spectra.std(axis=0, where=kept)
     gain = np.divide(1, sigma, out=np.zeros_like(sigma), where=distance.any(axis=0) & (sigma > 0))
     return spectra.mean(axis=0, where=kept), gain
+
+
+def level_step(head: Raw) -> int:
+    """The step between the levels of a few bits that were widened, as to 0 and 255; or else 1.
+
+    Their zeros would be taken for missing samples if they were not divided by it.
+    """
+    some = head[:STEP_SPECTRA]
+    is_noise = len(some) > 1 and (some[1:] != some[:-1]).mean() > 0.2
+    if not is_noise or some.all() or (step := int(np.gcd.reduce(some, axis=None))) < 2:
+        return 1
+    return 1 if (head % step).any() else step
 
 
 class _Gains(NamedTuple):
@@ -98,7 +111,8 @@ class FloatScaling:
         if (count := end - first) < len(chunk):
             return np.concatenate([self(chunk[:count], first), self(chunk[count:], end)])
         scaled = (chunk - level) * (_FLOAT_SIGMA / sigma) + _FLOAT_LEVEL
-        recorded = chunk.any(axis=1, keepdims=True)
+        is_missing = (chunk == 0) & (-level * NORMAL_SIGMA < MISSING_BELOW * sigma)
+        recorded = chunk.any(axis=1, keepdims=True) & ~is_missing
         return np.asarray(np.clip(np.rint(scaled), 1, 65_535) * recorded, np.uint16)
 
     def _follow_part(self, part: Samples) -> None:

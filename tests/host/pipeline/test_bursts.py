@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from support.skies import COARSE, CRAFT, noise, plan_for, search, to_bytes, with_burst
-from tardis_host.candidates import events, sifting
+from tardis_host.candidates import selection, sifter
 from tardis_host.pipeline.options import SearchOptions
 from tardis_host.pipeline.search import search_recording
 from tardis_host.recordings import ArrayRecording
@@ -131,19 +131,21 @@ def test_a_pipe_is_searched_like_a_file(plan, sky):
     assert search_recording(pipe, plan) == search(samples, plan, plots=SearchOptions().plots)
 
 
-@pytest.mark.parametrize(("module", "limit"), [(events, "MAX_EVENTS"), (sifting, "MAX_CANDIDATES")])
-def test_past_its_limits_the_host_keeps_the_strongest(plan, sky, monkeypatch, module, limit):
+@pytest.mark.parametrize(
+    "limit", [(sifter, "MAX_EVENTS", 20), (selection, "MAX_CANDIDATES", (20, 0))]
+)
+def test_past_its_limits_the_host_keeps_the_strongest(plan, sky, monkeypatch, limit):
     samples = to_bytes(burst(sky, 200, 2, 25))
     every = search(samples, plan, snr=3.5, refine=False)
-    monkeypatch.setattr(module, limit, 20)
-    monkeypatch.setattr(sifting, "_MORE_A_SECOND", 0)
+    monkeypatch.setattr(*limit)
     some = search(samples, plan, snr=3.5, refine=False)
     assert 0 < len(some.candidates) <= 20 < len(every.candidates)
     assert [one.snr for one in some.candidates] == [
         one.snr for one in every.candidates[: len(some.candidates)]
     ]
     assert some.counts["dropped_events"] > 0 == every.counts["dropped_events"]
-    assert "were dropped" in some.warnings[0]
+    assert "too many events, and the weakest were dropped: bursts below" in some.warnings[0]
+    assert 0 < some.unsearched_s["too crowded with events"] <= some.duration_s
 
 
 @pytest.mark.parametrize(

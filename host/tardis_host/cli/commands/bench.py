@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tardis_host.cli.arguments import whole_number
 from tardis_host.studies.bench.board import board_report
+from tardis_host.studies.bench.campaign import campaign_report
 from tardis_host.studies.bench.length import length_report
 from tardis_host.studies.bench.link import link_report
 from tardis_host.studies.bench.loopback import hour_report, real_time_report
@@ -19,7 +20,7 @@ from tardis_model.hardware.sizing.cost import ECP5_85F, Chip
 from tardis_model.survey.file import load_survey
 from tardis_model.survey.text import read_text
 
-PARTS = ("searches", "length", "speed", "scaling")
+PARTS = ("searches", "length", "speed", "scaling", "campaign")
 WATCH_PARTS = ("watch", "watch-hour")
 
 
@@ -72,6 +73,7 @@ def run(args: argparse.Namespace) -> None:
         "length": length_report(survey),
         "speed": speed_report(survey, chip),
         "scaling": scaling_report(survey, chip),
+        "campaign": campaign_report(),
         "watch": real_time_report(path, survey, args.seconds),
         "watch-hour": hour_report(path, survey),
         "board": board_report(survey),

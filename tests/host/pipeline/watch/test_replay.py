@@ -10,7 +10,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
-from tardis_host.candidates.refinement.claims import Claims
 
 from support.commands import candidates, run, wait_until
 from support.nights import (
@@ -27,6 +26,7 @@ from support.nights import (
 )
 from support.recording_files import BAND, MJD, UTC_START, dada, whole, write_fil
 from support.skies import CRAFT, noise, to_bytes, with_burst
+from tardis_host.candidates.refinement.found import FoundPulses
 from tardis_host.outputs.live import archive, growing_list
 from tardis_host.outputs.live.growing_list import GrowingList
 from tardis_host.pipeline.watch import live_search
@@ -148,13 +148,13 @@ def test_the_window_and_the_saved_spectra_hold_a_scattered_bursts_tail(tmp_path)
 
 
 def test_bursts_that_have_left_the_ring_are_forgotten(tmp_path, monkeypatch):
-    held, add = [], Claims.add
+    held, add = [], FoundPulses.add
 
-    def counted(claims, *fit):
-        add(claims, *fit)
-        held.append(len(claims._claims))
+    def counted(found, *fit):
+        add(found, *fit)
+        held.append(len(found._pulses))
 
-    monkeypatch.setattr(Claims, "add", counted)
+    monkeypatch.setattr(FoundPulses, "add", counted)
     values = sky(0, *((300, time_s, 20) for time_s in range(5, 65, 10)), spectra=60_000)
     assert len(watched(tmp_path, *beams(tmp_path, values), "--ring=14")) == 6
     assert len(held) >= 6 and max(held) <= 2
