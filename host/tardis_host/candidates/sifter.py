@@ -199,7 +199,9 @@ class Sifter:
         # A pulse that fills the widest boxcars may be far wider than they are.
         is_widest = event["boxcar"] >= WIDTHS[-2] * self._plan.runs.tiers[-1].step
         wings = event["width"] * (4 if is_widest else 1)
-        place = event["time"], event["dm"], event["width"], wings, event["top"], event["bottom"]
+        # It may also spill out of its trial's part of the band.
+        top, bottom = np.clip([[2, -1], [-1, 2]] @ np.array([event["top"], event["bottom"]]), 0, 1)
+        place = event["time"], event["dm"], event["width"], wings, top, bottom
         return np.asarray(np.array([(*place, event["left"], True, 0)], _PULSE)[0])
 
     def _find(self, leader: Candidate) -> Ints:

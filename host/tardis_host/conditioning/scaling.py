@@ -9,7 +9,7 @@ import numpy as np
 
 from tardis_host.recordings import Samples
 from tardis_host.recordings.quantising import quantise
-from tardis_model.arrays import Raw
+from tardis_model.arrays import Bools, Raw
 from tardis_model.conditioning.conditioner import MISSING_BELOW, NORMAL_SIGMA
 
 _LEVELLING_SPECTRA = 2048
@@ -111,12 +111,13 @@ class FloatScaling:
         if (count := end - first) < len(chunk):
             return np.concatenate([self(chunk[:count], first), self(chunk[count:], end)])
         scaled = (chunk - level) * (_FLOAT_SIGMA / sigma) + _FLOAT_LEVEL
-        is_missing = (chunk == 0) & (-level * NORMAL_SIGMA < MISSING_BELOW * sigma)
+        is_missing = (chunk == 0) & _zero_is_missing(level, sigma)
         recorded = chunk.any(axis=1, keepdims=True) & ~is_missing
         return np.asarray(np.clip(np.rint(scaled), 1, 65_535) * recorded, np.uint16)
 
     def _follow_part(self, part: Samples) -> None:
         watched, recorded = part[:, self._watched].astype(np.float64), part.any(axis=1)
+        watched = np.where(watched == 0, self._recent_level, watched)  # as in a lost packet
         is_far = np.abs(watched - self._recent_level) > _STEP_SIGMAS * self._recent_sigma
         has_moved = 2 * is_far.sum(axis=1) > len(self._watched)
         is_steady = ~recorded | ~(has_moved | self._is_near_clipping)
@@ -163,9 +164,17 @@ class FloatScaling:
         self._is_near_clipping = False
 
 
+def _zero_is_missing(level: Samples, sigma: Samples) -> Bools:
+    return np.asarray(-level * NORMAL_SIGMA < MISSING_BELOW * sigma)
+
+
 def _rough_levels(head: Samples) -> tuple[Samples, Samples]:
     """Each channel's level and noise, roughly: the conditioner does the rest."""
     head = head[:: max(1, len(head) // 512)].astype(np.float64)
+    for channel in np.flatnonzero(head.any(axis=0) & ~head.all(axis=0)):
+        came = (values := head[:, channel])[values != 0]
+        if (spread := came.std()) and _zero_is_missing(came.mean(), spread):
+            head[:, channel] = np.resize(came, len(head))
     level = np.median(head, axis=0)
     deviation = np.abs(head - level)
     # Few-bit data stored as floats may sit on its median nearly all the time.

@@ -156,7 +156,8 @@ def end_epoch(m: Module, pipe: Pipeline, control: UpdateControl) -> Any:
         score=Mux(control.acquiring, twin.ACQUIRING_SCORE, clamped(pipe.score, len(old.score))),
     )
     pipe.step(bad=pipe.score >= twin.MASK_SCORE, cleared=pipe.score == 0)
-    masked = ~pipe.state.varied | pipe.bad | pipe.state.masked & ~pipe.cleared
+    is_dead = ~pipe.state.varied & (pipe.outlier_epochs == twin.MAX_PULSE_EPOCHS)
+    masked = is_dead | pipe.bad | pipe.state.masked & ~pipe.cleared
     new = Signal(old.shape(), reset_less=True)
     m.d.sync += [
         new.eq(0),

@@ -290,7 +290,8 @@ def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
         if not is_constant and not drifted:
             excess += min(power, twin.MAX_POWER) - twin.NOISE_POWER & votes
         outliers, suspects = outliers + (outlier & votes), suspects + ((score > 0) & votes)
-        is_masked = is_constant or score >= twin.MASK_SCORE or (masked != 0 and score > 0)
+        is_dead = is_constant and state[_OUTLIER_EPOCHS, channel] == twin.MAX_PULSE_EPOCHS
+        is_masked = is_dead or score >= twin.MASK_SCORE or (masked != 0 and score > 0)
         state[_SCORE, channel], state[_MASKED, channel] = score, is_masked
         state[_ACTIVE, channel] = 0 if is_masked else -state[_ALLOWED, channel]
         active -= state[_ACTIVE, channel]

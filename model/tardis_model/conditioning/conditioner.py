@@ -382,7 +382,8 @@ class Conditioner:
         self._score = np.clip(self._score + np.where(outlier, penalty, -1), 0, MAX_SCORE)
         if self._age < ACQUIRING_EPOCHS:
             self._score[:] = ACQUIRING_SCORE
-        self._masked = is_constant | (self._score >= MASK_SCORE) | self._masked & (self._score > 0)
+        is_dead = is_constant & (self._outlier_epochs == MAX_PULSE_EPOCHS)  # not just a lost packet
+        self._masked = is_dead | (self._score >= MASK_SCORE) | self._masked & (self._score > 0)
 
         self._follow_gain(self.active & ~drifted & ~is_constant, resets_means)
         self._update_common(slowdown, resets_means)
