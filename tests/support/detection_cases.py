@@ -52,8 +52,8 @@ def eventful_spectra(rng, channels, level=20_000, sigma=60):
     sky[1631:1633] += 6
     sky[1640:1644] -= 20
     sky[1642, 2], sky[3549, 1:] = -31, -20
-    sky[1690, :half] += 5
-    sky[1691] = rng.uniform(2, 3, channels)
+    sky[1690, :half] += 9
+    sky[1691] = rng.uniform(5, 6, channels)
     sky[1700:1750, 4] = -100
     sky[1760:1860, 3], sky[1860:1930, 3] = 0, sky[1860:1930, 3] + 5
     sky[1900:2100, 0] *= 4

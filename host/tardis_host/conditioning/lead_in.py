@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from tardis_host.conditioning.scaling import SIGMA_PER_MAD
+from tardis_host.conditioning.scaling import SIGMA_PER_MAD, with_missing_filled
 from tardis_host.recordings.base import chunk_spectra
 from tardis_model.arrays import Raw
 from tardis_model.conditioning.conditioner import SETTLING_SPECTRA, Conditioning
@@ -27,6 +27,7 @@ class LeadIn:
     def __init__(
         self, head: Raw, settings: Conditioning, follow_trend: bool, least: int = 0
     ) -> None:
+        head = with_missing_filled(head)
         settling, is_ample = settings.settling_spectra, len(head) >= _TREND_SPECTRA
         self.spectra = max(settling, -(-least // _TREND_SPECTRA) * _TREND_SPECTRA)
         self._head = head if len(head) else np.zeros((1, head.shape[1]), np.uint8)

@@ -164,17 +164,24 @@ class FloatScaling:
         self._is_near_clipping = False
 
 
+def with_missing_filled(head: Samples) -> Samples:
+    """Where a channel's zeros are lost packets, repeat its other samples in their place."""
+    channels = np.flatnonzero(head.any(axis=0) & ~head.all(axis=0))
+    head = head.copy() if len(channels) else head
+    for values in (head[:, channel] for channel in channels):
+        came = values[values != 0]
+        if (spread := came.std()) and _zero_is_missing(came.mean(), spread):
+            values[values == 0] = np.resize(came, len(values) - len(came))
+    return head
+
+
 def _zero_is_missing(level: Samples, sigma: Samples) -> Bools:
     return np.asarray(-level * NORMAL_SIGMA < MISSING_BELOW * sigma)
 
 
 def _rough_levels(head: Samples) -> tuple[Samples, Samples]:
     """Each channel's level and noise, roughly: the conditioner does the rest."""
-    head = head[:: max(1, len(head) // 512)].astype(np.float64)
-    for channel in np.flatnonzero(head.any(axis=0) & ~head.all(axis=0)):
-        came = (values := head[:, channel])[values != 0]
-        if (spread := came.std()) and _zero_is_missing(came.mean(), spread):
-            head[:, channel] = np.resize(came, len(head))
+    head = with_missing_filled(head[:: max(1, len(head) // 512)]).astype(np.float64)
     level = np.median(head, axis=0)
     deviation = np.abs(head - level)
     # Few-bit data stored as floats may sit on its median nearly all the time.

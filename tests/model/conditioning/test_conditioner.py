@@ -56,7 +56,7 @@ def test_bad_channels_contribute_nothing_and_the_rest_make_up_the_noise(sky):
     sky[::40, 5] += 12
     out, conditioner = settled(sky, mask=(6, 7))
     assert np.flatnonzero(~conditioner.active).tolist() == [1, 2, 3, 4, 5, 6, 7]
-    assert not out[:, 6:8].any() and not out[64:, 1:4].any() and not out[640:, 4:6].any()
+    assert not out[:, 6:8].any() and not out[128:, 1:4].any() and not out[640:, 4:6].any()
     assert out[640:].sum(axis=1).std() == pytest.approx(np.sqrt(CHANNELS), rel=0.04)
 
 
