@@ -59,7 +59,8 @@ def _patch(cutout: Cutout, shape: Shape, normal: _Normal, filled: Cells) -> Patc
     usual = filled.sum(axis=0) / np.maximum(np.count_nonzero(filled, axis=0), 1)
     weights = filled * (normal.cells > DROPOUT / NORMAL_SIGMA) * (normal.trust / usual.clip(0.25))
     weights = weights.astype(np.float32, copy=False)
-    return Patch(cutout, shape, *map(grouped, (normal.cells * weights, weights, normal.quiet)))
+    values = normal.cells * weights
+    return Patch(cutout, shape, grouped(values), grouped(weights), grouped(normal.quiet))
 
 
 def _choices(patch: Patch, edges: Floats, added: float = 1.0) -> list[Patch]:

@@ -24,7 +24,7 @@ class Scene:
 
     @property
     def times_s(self) -> Floats:
-        return np.arange(len(self.data))[:, None] * self.band.sample_s
+        return np.arange(len(self.data), dtype=np.float64)[:, None] * self.band.sample_s
 
     @property
     def duration_s(self) -> float:
@@ -119,7 +119,9 @@ def _radar(scene: Scene) -> None:
 
 def _lost_packets(scene: Scene) -> None:
     is_lost = scene.random.random((len(scene.data) // 16 + 1, 8)) < scene.draw(0.01, 0.2)
-    scene.data += scene.by_sub_band(LOST * is_lost.repeat(16, axis=0)[: len(scene.data)])
+    scene.data += scene.by_sub_band(
+        np.where(is_lost, LOST, 0.0).repeat(16, axis=0)[: len(scene.data)]
+    )
 
 
 def _pulsar(scene: Scene) -> None:

@@ -19,7 +19,7 @@ from tardis_model.hardware.tables.shape import Shape
 # The conditioner makes one pass over the channels per spectrum. These are its extra passes per
 # epoch and per frame (to load and save its state), and the idle cycles after each pass.
 _EPOCH_PASSES, _RECORD_PASSES, _PASS_PAUSE = 2, 4, 70
-_EPOCH_PAUSE, _PACKET_PAUSE = 21, 70  # the detector's idle cycles after an epoch and a packet
+_EPOCH_PAUSE, _PACKET_PAUSE = 21, 77  # the detector's idle cycles after an epoch and a packet
 
 
 @dataclass(frozen=True)
