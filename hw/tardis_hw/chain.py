@@ -117,9 +117,7 @@ class Chain(wiring.Component):
             first, last = self._conditioner.signature.members, self._detector.signature.members
             members |= {"i": first["i"], "bar": first["bar"], "conditioner": first["store"]}
             members |= {"o": last["o"], "detector": last["store"]}
-        self.store_words = store_words(
-            shape, bool(detection), detection.settings.slowness if detection else 0
-        )
+        self.store_words = store_words(shape, bool(detection))
         super().__init__(members)
 
     def add_registers(self, m: Module, registers: RegisterFile) -> None:
