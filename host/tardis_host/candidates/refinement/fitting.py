@@ -60,11 +60,11 @@ def glance(patch: Patch, shape: Shape) -> Fit:
 def fit(patch: Patch, shape: Shape, usual_smear: float, is_last: bool, effort: Effort) -> Fit:
     """From a start that is near it. Unless it `is_last`, one that outgrows the patch is rough.
 
-    With ROUGH `effort` it is a bell with the usual smear and no tail.
+    With ROUGH `effort` it has the usual smear and no tail.
     """
     plain = replace(shape, tail=0.0, smear=usual_smear)
     best = _best_band(patch, _climb(patch, plain, _BASIC, effort), _BASIC, effort)
-    if effort is ROUGH or (not is_last and best.shape.length > _OUTGROWN * patch.shape.length):
+    if not is_last and best.shape.length > _OUTGROWN * patch.shape.length:
         return best
     free: tuple[int, ...] = _BASIC
 
@@ -77,9 +77,10 @@ def fit(patch: Patch, shape: Shape, usual_smear: float, is_last: bool, effort: E
             return rival
         return best
 
-    if other := shape if abs(shape.smear - usual_smear) > 0.2 else _with_other_smear(best.shape):
+    other = shape if abs(shape.smear - usual_smear) > 0.2 else _with_other_smear(best.shape)
+    if other and effort is FULL:
         best = tried(other, (SMEAR,), ONE_MORE + MISMATCH * best.snr**2)
-    if best.snr**2 > 8 * ONE_MORE:  # no tail holds more than an eighth of it
+    if effort is FULL and best.snr**2 > 8 * ONE_MORE:  # no tail holds more than an eighth of it
         # A real tail adds little to S/N squared, so it is allowed for less of the mismatch.
         best = tried(_with_tail(best.shape), (TAIL,), ONE_MORE + MISMATCH * best.snr**2 / 4)
     if best.shape.width > best.shape.length / 2:

@@ -25,9 +25,10 @@ from tardis_host.candidates.refinement.profile import Profile
 from tardis_host.candidates.refinement.series import Series
 from tardis_host.candidates.refinement.shape import Shape
 
-# Noise gives an undispersed pulse a sweep that is this much better once in 30,000 times. Pulses of
-# interference can outnumber bursts by nearly as much.
-SWEEP = 16.0
+# The penalty for a sweep: in a quiet beam, and in one that has had undispersed interference. Noise
+# gives such a pulse a sweep that is so much better once in 15 times, and once in 30,000.
+_SWEEP = {False: 2.25, True: 16.0}
+SURE_INTERFERENCE = 10.0  # the S/N of an undispersed pulse that shows a beam to have it
 _MIN_SWEEP = 1.5  # in spectra: the sampling hides a shorter one
 _SURE_SWEEP = 6  # a sweep of this many times a pulse's length needs no comparison with DM 0
 _FEW_CHANNELS, _SUB_BANDS, _SURE_SNR = 3, 8, 8.0
@@ -38,7 +39,7 @@ def may_be_undispersed(shape: Shape) -> bool:
     return shape.dm * shape.sweep_per_dm <= _SURE_SWEEP * shape.length
 
 
-def classified(patch: Patch, swept: Fit, min_dm: float, effort: Effort) -> tuple[Fit, str]:
+def classified(patch: Patch, swept: Fit, min_dm: float, has_interference: bool, effort: Effort) -> tuple[Fit, str]:
     """The best fit, and its flag. `min_dm` is the lowest DM that was searched."""
     best, shape, square = swept, swept.shape, swept.snr**2
     scores = {
@@ -53,7 +54,7 @@ def classified(patch: Patch, swept: Fit, min_dm: float, effort: Effort) -> tuple
         gain = _any_spectrum_score(patch, shape, channels)
         gain -= _any_spectrum_score(patch, flat.shape, channels)
         gain *= shape.dm * shape.sweep_per_dm > _MIN_SWEEP
-        scores[flags.LOWEST_DM] = scores[""] - gain + SWEEP + MISMATCH * square
+        scores[flags.LOWEST_DM] = scores[""] - gain + _SWEEP[has_interference] + MISMATCH * square
         if flat.snr > swept.snr:
             best = replace(flat, errors=(flat.errors[TIME], swept.errors[DM], *flat.errors[WIDTH:]))
     flag = max(scores, key=scores.__getitem__)

@@ -57,6 +57,7 @@ class Refiner:
         bins = _FIT_CELLS // plan.survey.band.channels // 64 * 64
         self._fit_bins = min(max(bins, _FIT_BINS[0]), _FIT_BINS[1])
         self._glances, self._fits = Budget(*_BUDGETS["glances"]), Budget(*_BUDGETS["fits"])
+        self._has_interference = False
         self._neighbours: list[Candidate] = []
         self.counts = Counter(unfitted=0, impulses=0)
         self.probe = NoiseProbe(plan.survey, self._cutter)
@@ -143,7 +144,9 @@ class Refiner:
         patch, best = self._settled(one, patch.cutout, rough, ROUGH)
         if best.snr < _PROMISING * self._min_snr:
             return Finding(one, None)
-        best, flag = hypotheses.classified(patch, best, self._plan.survey.grid.dm_range[0], ROUGH)
+        if best.snr < self._min_snr:  # a closer fit may bring it over the threshold
+            patch, best = self._settled(one, patch.cutout, best, FULL)
+        best, flag = self._classified(patch, best, ROUGH)
         return None if best.is_swept else self._finding(one, best, flag)
 
     def _fitted(self, one: Candidate, cutout: Cutout) -> Finding:
@@ -152,13 +155,19 @@ class Refiner:
         patch, best = self._settled(one, cutout, Fit(self._cutter.shape(one), one.snr), FULL)
         if best.snr < self._min_snr * (_FURTHER if self._is_beyond_trials(best.shape) else 1):
             return Finding(one, None)
-        best, flag = hypotheses.classified(patch, best, self._plan.survey.grid.dm_range[0], FULL)
+        best, flag = self._classified(patch, best, FULL)
         finding = self._finding(one, best, flag)
         for other in Profile(patch, best).neighbours() if finding.row and not flag else ():
             if other.snr >= _PROMISING * self._min_snr:
                 near = self._cutter.candidate(replace(one, events=0), other, "")
                 self._neighbours.append(replace(near, first_s=near.time_s, last_s=near.time_s))
         return finding
+
+    def _classified(self, patch: Patch, best: Fit, effort: Effort) -> tuple[Fit, str]:
+        min_dm = self._plan.survey.grid.dm_range[0]
+        best, flag = hypotheses.classified(patch, best, min_dm, self._has_interference, effort)
+        self._has_interference |= not best.is_swept and best.snr > hypotheses.SURE_INTERFERENCE
+        return best, flag
 
     def _is_beyond_trials(self, shape: Shape) -> bool:
         survey = self._plan.survey
