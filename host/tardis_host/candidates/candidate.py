@@ -2,7 +2,7 @@
 
 import base64
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -47,8 +47,10 @@ class Candidate:
     - `chain_snr`: the S/N before the fit. It is None too if only the fit found it.
     - `time_error_s`, `dm_error`, `width_error_s`: errors of one σ.
     - `scattering_s`: the time constant of its tail, at the middle of the band.
-    - `smear`: its smear within a channel, as a share of what its DM would make.
+    - `smear`: its smear within a channel, as a fraction of what its DM would make.
     - `low_mhz`, `high_mhz`: the part of the band that holds it.
+
+    `claimed` is unused. It is accepted because earlier releases had it.
     """
 
     time_s: float
@@ -71,6 +73,7 @@ class Candidate:
     smear: float | None = None
     low_mhz: float | None = None
     high_mhz: float | None = None
+    claimed: None = field(default=None, compare=False, repr=False)
 
     def rank(self) -> tuple[bool, float, float]:
         """Sorts the unflagged first, then the strongest."""

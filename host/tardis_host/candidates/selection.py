@@ -26,6 +26,7 @@ _AGREEING_COLUMNS = FLUSH_COLUMNS + 96  # after a sweep's end, every beam has gi
 # A bright burst shows first in wide boxcars at DMs that are too low, whose sweeps end sooner. So a
 # wide candidate waits for a stronger event, for a time in proportion to its boxcar.
 _NARROW_SPECTRA, _WAIT_RATIO, _MAX_WAIT_SPECTRA = 8, 32, 2048
+_MAX_WAIT_S = 1.2  # in all, so that a trigger can leave within 2 s
 
 
 class Promptness(NamedTuple):
@@ -141,7 +142,8 @@ class Selector:
         smearing = self._plan.trials[one.trial].smear * sweep / band.channels
         excess = one.boxcar - _NARROW_SPECTRA - smearing
         wait = min(_WAIT_RATIO * excess, _MAX_WAIT_SPECTRA, runs.delays.max() - sweep)
-        return float(leader.end + _AGREEING_COLUMNS * runs.steps[one.trial] + max(wait, 0))
+        wait = max(wait, 0) + _AGREEING_COLUMNS * runs.steps[one.trial]
+        return float(leader.end + min(wait, max(_MAX_WAIT_S / band.sample_s, _AGREEING_COLUMNS)))
 
     def _examine(self, beam: int, groups: Sequence[_Group], give_up: float) -> Iterator[Row]:
         others = {group[0][1].candidate: group[1:] for group in groups}

@@ -15,6 +15,8 @@ _SEARCHED_KEY = "live"  # the key's name since version 1
 
 def result_to_json(result: SearchResult) -> str:
     fields = asdict(result)
+    for one in fields["candidates"]:
+        del one["claimed"]
     fields[_SEARCHED_KEY] = fields.pop("searched")
     return json.dumps({"version": RESULT_VERSION} | fields)
 

@@ -39,7 +39,9 @@ def may_be_undispersed(shape: Shape) -> bool:
     return shape.dm * shape.sweep_per_dm <= _SURE_SWEEP * shape.length
 
 
-def classified(patch: Patch, swept: Fit, min_dm: float, has_interference: bool, effort: Effort) -> tuple[Fit, str]:
+def classified(
+    patch: Patch, swept: Fit, min_dm: float, has_interference: bool, effort: Effort
+) -> tuple[Fit, str]:
     """The best fit, and its flag. `min_dm` is the lowest DM that was searched."""
     best, shape, square = swept, swept.shape, swept.snr**2
     scores = {

@@ -150,6 +150,8 @@ def _watch(args: argparse.Namespace) -> int:
         search = LiveSearch(sources, plan, choice)
         search.run()
     ring, counts, sent = search.ring, search.publisher.counts, search.publisher.triggers.outcomes
+    for note in search.status.sensitivity_notes():
+        log.warning("%s", note)
     log.info(
         "ended because %s: searched %.6g s and lost %.4g s, on average over %d beams, with %d "
         "gaps; %d candidates, of which %d are flagged; %d triggers sent and %d failed. See %s",

@@ -97,17 +97,21 @@ class Publisher:
         of_search: Callable[[], list[Measure]],
         names: Callable[[], list[str]],
         ending: Callable[[], str],
+        notes: Callable[[], list[str]],
     ) -> Iterator[None]:
         """Keep the page and the metrics current. At the end, finish the outputs that are waiting.
 
-        `ending` gives the reason why the search ended, or nothing while it goes on.
+        `ending` gives the reason why the search ended, or nothing while it goes on. `notes` gives
+        the sentences on lost sensitivity.
         """
 
         def measures() -> list[Measure]:
             return of_search() + self._measures()
 
         def refresh() -> None:
-            self._paging.add(lambda: self._write_page(measures(), names(), metrics, ending()))
+            self._paging.add(
+                lambda: self._write_page(measures(), names(), metrics, ending(), notes())
+            )
 
         def keep_refreshing() -> None:
             refresh()
@@ -165,7 +169,12 @@ class Publisher:
         ]
 
     def _write_page(
-        self, measures: list[Measure], names: list[str], metrics: Metrics, ending: str
+        self,
+        measures: list[Measure],
+        names: list[str],
+        metrics: Metrics,
+        ending: str,
+        notes: list[str],
     ) -> None:
         directory = self._choice.directory
         latest = {kind: list(rows.copy())[::-1] for kind, rows in self._latest.items()}
@@ -174,6 +183,7 @@ class Publisher:
             now=utc_text(time.time(), "%Y-%m-%d %H:%M:%S"),
             has_ended=bool(ending),
             ending=ending,
+            notes=notes,
             measures=measures,
             names=names,
             rows=sorted(rows, key=lambda row: row["name"], reverse=True),

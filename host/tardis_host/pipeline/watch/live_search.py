@@ -73,7 +73,10 @@ class LiveSearch:
             with (
                 self._shutdown.listening(ring.stop),
                 self.publisher.reporting(
-                    self.status.measures, self._beam_names, lambda: self.ending
+                    self.status.measures,
+                    self._beam_names,
+                    lambda: self.ending,
+                    self.status.sensitivity_notes,
                 ),
             ):
                 try:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from tardis_host.candidates.losses import lost_sensitivity
 from tardis_host.live.ring import Ring
 from tardis_host.live.source import LiveSource
 from tardis_host.outputs.live.metrics import Measure
@@ -30,6 +31,7 @@ class Status:
         self._masked = np.full(ring.beams, np.nan)
         self._mask_counts: MaskCounts | None = None
         self._mask_read_at = self._mask_starts = 0
+        self._followed = 0  # spectra, in all beams
         self.failures = 0  # of the engine or the search
 
     @property
@@ -41,6 +43,12 @@ class Status:
     def lost_s(self) -> Floats:
         """For each beam, the data that never came, or that came and could not be searched."""
         return (self._ring.missing + self._search.tally.unsearched) * self._ring.band.sample_s
+
+    def sensitivity_notes(self) -> list[str]:
+        """How much sensitivity was lost, for how long and why. The times are summed over beams."""
+        counts = {**self._search.counts, "followed_spectra": self._followed}
+        spectra = round(self._search.tally.searched.sum())
+        return lost_sensitivity(counts, spectra, self._ring.band.sample_s) if spectra else []
 
     def update(self) -> None:
         if abs(self._ring.taken - self._mask_read_at) * self._ring.band.sample_s >= _MASK_EVERY_S:
@@ -57,6 +65,11 @@ class Status:
         behind_s = time.monotonic() - ring.arrival(self._search.searched_to - 1)
         unreadable = sum(source.unreadable for source in self._sources)
         dropped = counts["dropped_events"]
+        reduced_s = {
+            "raised_noise": counts["noisy_spectra"] * ring.band.sample_s,
+            "moving_common_level": self._followed * ring.band.sample_s,
+            "dropped_events": counts["crowded_spectra"] * ring.band.sample_s,
+        }
         return [
             Measure("behind_seconds", "Seconds since the last spectrum searched came in", behind_s),
             Measure("searched_seconds_total", "Seconds of data searched", self.searched_s),
@@ -66,6 +79,8 @@ class Status:
             Measure("events_total", "Events", counts["events"]),
             Measure("dropped_events_total", "Weak events dropped in storms", dropped),
             Measure("unfitted_total", "Candidates with no time for a fit", counts["unfitted"]),
+            Measure("failed_fits_total", "Candidates whose fit failed", counts["failed_fits"]),
+            Measure("less_sensitive_seconds_total", "Less sensitive seconds", reduced_s, "cause"),
             Measure("ring_bytes", "Bytes in the ring", ring.size_bytes),
             of_beams("gaps_total", "Gaps", ring.gaps),
             of_beams("lost_seconds_total", "Seconds lost", self.lost_s),
@@ -82,7 +97,8 @@ class Status:
         self._mask_counts = now = self._search.mask_counts()
         self._mask_read_at, self._mask_starts = self._ring.taken, self._search.starts
         if before and now:
-            masked = 1 - now.since(before).searched_fraction.mean(axis=1)
+            masked = 1 - (change := now.since(before)).searched_fraction.mean(axis=1)
+            self._followed += int(change.followed.sum())
             self._masked = np.where(np.isnan(masked), self._masked, masked)
 
     def _warn_of_gaps(self) -> None:
