@@ -16,7 +16,7 @@ from tardis_model.errors import TardisError
 from tardis_model.hardware.link import slip
 
 LOOPBACK = "127.0.0.1"
-_SLICE_CYCLES = 500  # a reply waits for the end of a slice
+_SLICE_CYCLES = 2000
 _IDLE_AFTER_CYCLES = 200_000  # after this long with no packet, pause until the next one
 _IDLE_POLL_S = 0.1
 
