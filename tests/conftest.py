@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,6 +7,9 @@ import pytest
 from support import CHECKOUT
 from tardis_model.planning.plan import make_plan
 from tardis_model.survey.file import load_survey
+
+# At the default of 700, garbage collection takes much of the time that Amaranth needs.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session")

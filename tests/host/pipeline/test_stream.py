@@ -24,6 +24,7 @@ def sky(plan, duration_s, *times_s):
     return np.stack(list(beams), axis=1)
 
 
+@pytest.mark.hardware
 def test_the_model_and_the_rtl_give_each_beams_burst_alike(plan):
     chunks = np.split(sky(plan, 3, 2.2, 2.96), [0, 7, 7, 2000])  # the second runs off the end
     model, rtl = (
