@@ -8,13 +8,19 @@ class Budget:
 
     def __init__(self, reserve: float, rate: float) -> None:
         self._reserve, self._rate, self._left = reserve, rate, reserve
+        self._full = reserve
 
     @property
     def left(self) -> int:
         return int(self._left)
 
+    @property
+    def is_half_spent(self) -> bool:
+        return self._left < self._full / 2
+
     def earn(self, seconds: float) -> None:
         self._left = min(self._left, self._reserve) + self._rate * seconds
+        self._full = max(self._left, self._reserve)
 
     def spend(self, wanted: list[Candidate]) -> tuple[list[Candidate], list[Candidate]]:
         """The first candidates, for which there is budget, and the rest."""

@@ -5,10 +5,12 @@ import numpy as np
 from tardis_model.arrays import Floats, Ints
 
 LOWEST_DM, NARROW_BAND, STEP, MOST_BEAMS = "lowest DM", "narrow band", "step", "most beams"
+BEYOND_SEARCH = "beyond search"
 MEANINGS = {
     LOWEST_DM: "cannot be told from DM 0, or is below the DMs searched; it may be a nearby source",
     NARROW_BAND: "lies in a few channels, or shows no sweep across its part of the band",
     STEP: "has a level that stays up on one side of it",
+    BEYOND_SEARCH: "fits best at over twice the highest DM searched, or far wider than any trial",
     MOST_BEAMS: "is in most of the beams at once, as interference is",
 }
 

@@ -149,10 +149,10 @@ class Selector:
         others = {group[0][1].candidate: group[1:] for group in groups}
         sifter, leaders = self._sifters[beam], self._budgets[beam].spend(list(others))[0]
         for finding in self._refiners[beam].examine(leaders, give_up):
-            sifter.explain(finding)
+            sifter.explain(finding, is_busy := self._refiners[beam].is_busy)
             beams, row = [beam], finding.row
             for other, (theirs, _) in others.get(finding.leader, ()):
-                self._sifters[other].explain(finding._replace(leader=theirs))
+                self._sifters[other].explain(finding._replace(leader=theirs), is_busy)
                 beams.append(other)
             if row and not self._match_beams:
                 yield Row(row, beam, (beam,))

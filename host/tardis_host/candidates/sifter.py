@@ -35,13 +35,16 @@ MAX_EVENTS = 500_000
 _CROWDED_SPECTRA = 256  # dropped events count as a loss in intervals of this length
 _STANDS = 0.85  # of the threshold for events: the S/N that an event must keep
 _MARGIN = 1.3  # for the ways in which a real pulse differs from its fit
+# Dense interference is not a sum of simple pulses, and would take endless rounds. When refinement
+# is busy, an event is given up once it has been in the groups of this many leaders.
+_CHANCES = 2
 # A pulse that was not fitted may have all its signal in a quarter of the band, and wings as wide as
 # itself. It may also disturb the running means, by this fraction of its S/N for this many spectra.
 _PATCHINESS, _HALO_FRACTION, _HALO_SPECTRA = 4.0, 0.01, 512
 
 # `left` is the S/N that no pulse explains. `end` is the chain's spectrum at which the event ends.
 _EVENT = np.dtype([*TRACK.descr, *((name, float) for name in ("snr", "left", "end"))])
-_EVENT = np.dtype([*_EVENT.descr, ("trial", np.int64), ("boxcar", np.int64)])
+_EVENT = np.dtype([*_EVENT.descr, ("trial", np.int64), ("boxcar", np.int64), ("chances", np.int64)])
 # A pulse explains no event whose boxcar is below its `narrowest`.
 _PULSE = np.dtype([*TRACK.descr, ("snr", float), ("is_patchy", bool), ("narrowest", float)])
 
@@ -70,6 +73,7 @@ class Sifter:
         self._new: list[Events] = []
         self._pulses: Tracks = np.zeros(0, _PULSE)
         self._leaders: list[Leader] | None = []
+        self._members: dict[Candidate, Ints] = {}  # of each leader: places in `_events`
         self._longest_s = float(plan.runs.delays.max()) * self._band.sample_s
         self._crowded_to = -math.inf  # the last interval in which events were dropped
         self._held = 0  # events
@@ -89,25 +93,26 @@ class Sifter:
     def leaders(self, most: int) -> list[Leader]:
         """Strongest first. Past the `most` strongest, what they cannot account for is dropped."""
         if self._leaders is None:
-            events, self._leaders = self._gathered(), []
+            events, self._leaders, self._members = self._gathered(), [], {}
             is_free = np.ones(len(events), np.bool_)
             for index in np.argsort(-events["left"], kind="stable").tolist():
                 if len(self._leaders) >= most:
                     break
                 if is_free[index]:
-                    pulse = self._unfitted(events[index])
-                    near = self._near(pulse, events)
+                    is_free[index] = False
+                    near = self._near(pulse := self._unfitted(events[index]), events)
                     near = near[is_free[near]]
                     left = events["left"][near] - self._explained(pulse, events[near])
-                    members = np.append(near[(left < self._standing_snr) & (near != index)], index)
+                    members = np.append(near[left < self._standing_snr], index)
                     is_free[members] = False
-                    self._leaders.append(self._leader(events[index], events[members]))
+                    self._leaders.append(leader := self._leader(events[index], events[members]))
+                    self._members[leader.candidate] = members
             self._count_dropped(events[is_free])
-            self._events = events[~is_free]
-            self._held = len(self._events)
+            events["left"][is_free] = 0
+            self._events, self._held = events, int((~is_free).sum())
         return self._leaders
 
-    def explain(self, finding: Finding) -> None:
+    def explain(self, finding: Finding, is_busy: bool) -> None:
         """Subtract the pulse that was found at a leader, or if none was, all that it may be.
 
         If a new pulse is not the leader's own, but only crosses it, the leader may still stand.
@@ -129,6 +134,9 @@ class Sifter:
             source["narrowest"] = source["width"] / self._band.sample_s / DRIFT_RATIO
         self._pulses = np.append(self._pulses, source)
         self._subtract(source, self._events)
+        members = self._members.pop(leader, np.zeros(0, np.int64))
+        self._events["chances"][members] -= 1
+        self._events["left"][members[is_busy & (self._events["chances"][members] <= 0)]] = 0
         if not is_new or is_same_burst(self._band, source, own)[0]:
             self._events["left"][place] = 0
 
@@ -213,7 +221,7 @@ class Sifter:
 
     def _as_event(self, candidate: Candidate) -> Tracks:
         track, snr = tracks_of([candidate], self._band)[0].tolist(), candidate.snr
-        return np.array([(*track, snr, snr, 0, candidate.trial, candidate.boxcar)], _EVENT)
+        return np.array([(*track, snr, snr, 0, candidate.trial, candidate.boxcar, 0)], _EVENT)
 
     def _converted(self, events: Events) -> Tracks:
         plan, trial, sample_s = self._plan, events["trial"], self._band.sample_s
@@ -226,7 +234,7 @@ class Sifter:
         out["trial"], out["boxcar"] = trial, events["width"] * step
         out["width"] = np.maximum(out["width"] + (out["boxcar"] - step) * sample_s, sample_s)
         out["snr"] = out["left"] = events["snr"] / SNR_UNIT
-        out["end"] = events["column"] * step
+        out["chances"], out["end"] = _CHANCES, events["column"] * step
         return out
 
     def _leader(self, event: Tracks, members: Tracks) -> Leader:

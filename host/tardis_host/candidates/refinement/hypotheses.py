@@ -24,6 +24,7 @@ from tardis_host.candidates.refinement.patch import Patch
 from tardis_host.candidates.refinement.profile import Profile
 from tardis_host.candidates.refinement.series import Series
 from tardis_host.candidates.refinement.shape import Shape
+from tardis_model.survey.survey import Survey
 
 # The penalty for a sweep: in a quiet beam, and in one that has had undispersed interference. Noise
 # gives such a pulse a sweep that is so much better once in 15 times, and once in 30,000.
@@ -40,9 +41,9 @@ def may_be_undispersed(shape: Shape) -> bool:
 
 
 def classified(
-    patch: Patch, swept: Fit, min_dm: float, has_interference: bool, effort: Effort
+    patch: Patch, swept: Fit, survey: Survey, has_interference: bool, effort: Effort
 ) -> tuple[Fit, str]:
-    """The best fit, and its flag. `min_dm` is the lowest DM that was searched."""
+    """The best fit, and its flag."""
     best, shape, square = swept, swept.shape, swept.snr**2
     scores = {
         "": square - PART_OF_BAND * shape.is_partial,
@@ -63,8 +64,14 @@ def classified(
     if flag == flags.LOWEST_DM:
         is_narrow = 2 * len(best.shape.channels) <= patch.usable_channels
         return replace(best, is_swept=False), flags.NARROW_BAND if is_narrow else flag
-    is_below = (min_dm - shape.dm) * shape.sweep_per_dm > shape.length
-    return swept, flag or flags.LOWEST_DM * is_below
+    return swept, flag or _outside_flag(shape, survey)
+
+
+def _outside_flag(shape: Shape, survey: Survey) -> str:
+    (least, most), slack = survey.grid.dm_range, shape.length / shape.sweep_per_dm
+    if shape.dm > 2 * most + slack or shape.width > 4 * max(survey.widest_spectra, 64):
+        return flags.BEYOND_SEARCH
+    return flags.LOWEST_DM * (shape.dm < least - slack)
 
 
 def few_channels_score(patch: Patch, shape: Shape) -> float:

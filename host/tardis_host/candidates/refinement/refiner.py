@@ -25,7 +25,6 @@ from tardis_model.planning.plan import Plan
 
 _GLANCE_BINS, _FIT_BINS, _FIT_CELLS = 128, (384, 1024), 1 << 19
 _PROMISING = 0.86  # of the least S/N: what a glance must find, for a fit to follow
-_FURTHER = 1.5  # of the least S/N, for a fit that went beyond the trials and had more choice
 _MAX_PASSES = 7  # of levelling and fitting one burst
 # How many of each may be made at once, and then for each second of data.
 _BUDGETS = {"glances": (1000, 20), "fits": (300, 5)}
@@ -61,6 +60,10 @@ class Refiner:
         self._neighbours: list[Candidate] = []
         self.counts = Counter(unfitted=0, impulses=0)
         self.probe = NoiseProbe(plan.survey, self._cutter)
+
+    @property
+    def is_busy(self) -> bool:
+        return self._glances.is_half_spent or self._fits.is_half_spent
 
     def examine(self, leaders: Sequence[Candidate], give_up: float) -> Iterator[Finding]:
         """A finding for each, and for any bursts beside them.
@@ -153,7 +156,7 @@ class Refiner:
         if self._cutter.found.has(one):
             return Finding(one, one)
         patch, best = self._settled(one, cutout, Fit(self._cutter.shape(one), one.snr), FULL)
-        if best.snr < self._min_snr * (_FURTHER if self._is_beyond_trials(best.shape) else 1):
+        if best.snr < self._min_snr:
             return Finding(one, None)
         best, flag = self._classified(patch, best, FULL)
         finding = self._finding(one, best, flag)
@@ -164,15 +167,10 @@ class Refiner:
         return finding
 
     def _classified(self, patch: Patch, best: Fit, effort: Effort) -> tuple[Fit, str]:
-        min_dm = self._plan.survey.grid.dm_range[0]
-        best, flag = hypotheses.classified(patch, best, min_dm, self._has_interference, effort)
+        survey = self._plan.survey
+        best, flag = hypotheses.classified(patch, best, survey, self._has_interference, effort)
         self._has_interference |= not best.is_swept and best.snr > hypotheses.SURE_INTERFERENCE
         return best, flag
-
-    def _is_beyond_trials(self, shape: Shape) -> bool:
-        survey = self._plan.survey
-        excess = (shape.dm - survey.grid.dm_range[1]) * shape.sweep_per_dm
-        return excess > shape.length or shape.width > 2 * max(survey.widest_spectra, 64)
 
     def _finding(self, one: Candidate, best: Fit, flag: str) -> Finding:
         pulse = self._cutter.candidate(one, best, flag)
