@@ -28,6 +28,7 @@ class Row:
     candidate: Candidate
     beam: int
     beams: tuple[int, ...]  # every beam that saw it
+    snrs: tuple[float, ...] = ()  # in each of `beams`, if there are others than the strongest
 
 
 class Sighting(NamedTuple):
@@ -59,12 +60,7 @@ def match_beams(
     The results' `recordings`, where they can be read again, show a pulse that was too faint for a
     beam to list.
     """
-    # Recordings with no date are taken to start with the earliest of the others.
-    epoch = min((one.start_mjd for one in results if one.start_mjd is not None), default=0.0)
-    starts = np.array(
-        [0.0 if one.start_mjd is None else (one.start_mjd - epoch) * DAY_S for one in results]
-    )
-    ends = starts + [one.duration_s for one in results]
+    starts, ends = spans_s(results)
     sightings = [
         Sighting(one, beam, one.time_s - result.offset_s + starts[beam], result.band)
         for beam, result in enumerate(results)
@@ -85,8 +81,18 @@ def match_beams(
                     there = replace(best, time_s=time_s - starts[other] + results[other].offset_s)
                     snrs[other] = _raw_snrs(_Recorded(recording), recording.band, there)[0]
             row = _flagged_if_shared(row, snrs)
-        rows.append(row)
+        rows.append(_with_snrs(row, snrs))
     return rows
+
+
+def spans_s(results: Sequence[SearchResult]) -> tuple[Floats, Floats]:
+    """When each search starts and ends, on one clock."""
+    # Recordings with no date are taken to start with the earliest of the others.
+    epoch = min((one.start_mjd for one in results if one.start_mjd is not None), default=0.0)
+    starts = np.array(
+        [0.0 if one.start_mjd is None else (one.start_mjd - epoch) * DAY_S for one in results]
+    )
+    return starts, starts + [one.duration_s for one in results]
 
 
 def group_sightings(sightings: Sequence[Sighting]) -> Iterator[list[int]]:
@@ -115,9 +121,17 @@ def group_sightings(sightings: Sequence[Sighting]) -> Iterator[list[int]]:
 
 def compare_beams(row: Row, spectra: RawSpectra, band: Band) -> Row:
     """Flag a live row that most beams share, from the raw spectra of every beam."""
-    if not is_in_most_beams(spectra.beams, spectra.beams):
+    if len(row.beams) < 2 and not is_in_most_beams(spectra.beams, spectra.beams):
         return row
-    return _flagged_if_shared(row, _raw_snrs(spectra, band, row.candidate))
+    snrs = _raw_snrs(spectra, band, row.candidate)
+    return _with_snrs(_flagged_if_shared(row, snrs), snrs)
+
+
+def _with_snrs(row: Row, snrs: Floats) -> Row:
+    each = (
+        row.candidate.snr if n == row.beam else float(np.nan_to_num(snrs[n])) for n in row.beams
+    )
+    return replace(row, snrs=tuple(each)) if len(row.beams) > 1 else row
 
 
 def _may_be_shared(row: Row, snrs: Floats) -> bool:

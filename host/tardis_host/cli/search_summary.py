@@ -7,6 +7,7 @@ from pathlib import Path
 from tardis_host.candidates.coincidence import Row
 from tardis_host.candidates.flags import MEANINGS
 from tardis_host.candidates.result import SearchResult
+from tardis_host.outputs.arrangement import arrangement
 from tardis_host.outputs.beams import Beam
 from tardis_host.outputs.directory import Written, cutout_name, plot_name
 from tardis_host.outputs.masked import masked_by_search, masked_by_user, unsearched
@@ -20,9 +21,10 @@ _HEADINGS = ("row", "time (s)", "DM", "S/N", "width (ms)", "beam")
 
 
 def summary(
-    beams: Sequence[Beam], written: Written, directory: Path, took_s: float
+    beams: Sequence[Beam], written: Written, match: bool, directory: Path, took_s: float
 ) -> Iterator[str]:
-    lines = *_searched(beams), "", *_found(beams, written), "", *_files(written, directory)
+    searched = *_searched(beams), *arrangement(beams, match)
+    lines = *searched, "", *_found(beams, written), "", *_files(written, directory)
     return map(printable, (*lines, f"Took {significant(took_s, 2)} s."))
 
 
@@ -58,7 +60,9 @@ def _found(beams: Sequence[Beam], written: Written) -> Iterator[str]:
     for number, row in best:
         one, known = row.candidate, written.fields[number - 1]["known_source"]
         time_s, _, dm, width_ms = quoted(one, numbered[row.beam])
-        cells.append((f"{number}", time_s, dm, f"{one.snr:.1f}", width_ms, f"{row.beam}"))
+        cells.append(
+            (f"{number}", time_s, dm, f"{one.snr:.1f}", width_ms, numbered[row.beam].label)
+        )
         remarks.append("; ".join(filter(None, [one.flag, known and f"known: {known}"])))
     if best:
         table = text_table(_HEADINGS, cells).splitlines()
@@ -84,7 +88,7 @@ def _files(written: Written, directory: Path) -> Iterator[str]:
     if written.not_for_fetch:
         yield (
             f"fetch.csv lacks {written.not_for_fetch} of the rows, as `your` opens only SIGPROC "
-            "and PSRFITS files. --cutouts writes every row for FETCH."
+            "and PSRFITS files, and cannot join sub-bands. --cutouts writes every row for FETCH."
         )
 
 

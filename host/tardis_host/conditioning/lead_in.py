@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from tardis_host.conditioning.scaling import SIGMA_PER_MAD, with_missing_filled
+from tardis_host.conditioning.scaling import with_missing_filled
 from tardis_host.recordings.base import chunk_spectra
+from tardis_host.recordings.quantising import SIGMA_PER_MAD
 from tardis_model.arrays import Raw
 from tardis_model.conditioning.conditioner import SETTLING_SPECTRA, Conditioning
 

@@ -8,14 +8,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tardis_host.recordings import Samples
-from tardis_host.recordings.quantising import quantise
+from tardis_host.recordings.quantising import level_and_gain, quantise
 from tardis_model.arrays import Bools, Raw
 from tardis_model.conditioning.conditioner import MISSING_BELOW, NORMAL_SIGMA
 
 _LEVELLING_SPECTRA = 2048
 _LEVELLING_VALUES = 1 << 23
-SIGMA_PER_MAD = 1.4826  # for Gaussian noise
-_OUTLIER_SIGMAS = 5
 _FLOAT_LEVEL, _FLOAT_SIGMA = 24_576, 64  # in 16 bits this spans -384 σ to +640 σ
 STEP_SPECTRA = 256  # a change of level that lasts this long is a step, and they set the new gains
 _STEP_SIGMAS, _MAX_DRIFT_SIGMAS = 6, 320
@@ -39,20 +37,9 @@ def requantised(chunks: Iterable[Samples], bits: int) -> Iterator[Samples]:
     if not held:
         return
     first = np.concatenate(held)
-    level, gain = _levelling(first[first.any(axis=1)][:_LEVELLING_SPECTRA].astype(np.float64))
+    level, gain = level_and_gain(first[first.any(axis=1)][:_LEVELLING_SPECTRA].astype(np.float64))
     for chunk in itertools.chain([first], chunks):
         yield quantise((chunk - level) * gain * chunk.any(axis=1, keepdims=True), bits)
-
-
-def _levelling(spectra: Samples) -> tuple[Samples, Samples]:
-    """Each channel's mean and 1/σ, with outliers left out."""
-    distance = np.abs(spectra - np.median(spectra, axis=0))
-    rough = SIGMA_PER_MAD * np.median(distance, axis=0)
-    # Coarse samples can be mostly one value, and then the median distance is 0.
-    kept = (distance <= _OUTLIER_SIGMAS * rough) | (rough == 0)
-    sigma = spectra.std(axis=0, where=kept)
-    gain = np.divide(1, sigma, out=np.zeros_like(sigma), where=distance.any(axis=0) & (sigma > 0))
-    return spectra.mean(axis=0, where=kept), gain
 
 
 def level_step(head: Raw) -> int:

@@ -20,6 +20,12 @@ class BeamHeader:
     recording: Recording  # before any averaging
 
     @property
+    def label(self) -> str:
+        """Its number here, and the header's own if that differs."""
+        own = self.recording.header_beam
+        return f"{self.number}" + f" (header: {own})" * (own not in ("", str(self.number)))
+
+    @property
     def start_mjd(self) -> float | None:
         """The MJD at the start of the file, from which all times are measured."""
         result = self.result

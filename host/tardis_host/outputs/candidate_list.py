@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from pathlib import Path
 
+import numpy as np
+
 from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.coincidence import Row
 from tardis_host.inputs.known_sources import KnownSources, Nearby
 from tardis_host.outputs.beams import BeamHeader
 from tardis_host.outputs.csv_files import escape_formula, write_csv
+from tardis_host.outputs.quoted import MIN_DECIMALS, listed_decimals
 from tardis_host.recordings.base import DAY_S
 from tardis_model.survey.band import Band
 
@@ -20,16 +23,17 @@ COLUMNS = (
     *("time_s", "dm", "snr", "width_s", "beam", "file", "flag", "beams", "mjd", "source"),
     *("ra_deg", "dec_deg", "known_source"),
     *_FITTED,
+    *("beam_snrs", "header_beam"),
 )
-_NAMES = ("file", "source", "known_source")
+_NAMES = ("file", "source", "known_source", "header_beam")
 _FORMATS = (
-    {"time_s": ".6f", "dm": ".3f", "snr": ".2f", "width_s": ".6g", "mjd": ".10f"}
+    {"snr": ".2f", "width_s": ".6g"}
     | {"ra_deg": ".6f", "dec_deg": ".6f"}
     | {name: ".7g" if name.endswith("mhz") else ".4g" for name in _FITTED}
 )
 _DM_ERROR_WIDTHS = 2  # noise can tilt a sweep by about this many of the burst's widths
 
-Values = dict[str, str | int | float | tuple[int, ...] | None]  # by column
+Values = dict[str, str | int | float | tuple[float, ...] | None]  # by column
 Fields = dict[str, str]  # the same, as text
 
 
@@ -74,11 +78,17 @@ def values_of(row: Row, beam: BeamHeader, nearby: Nearby) -> Values:
         *(mjd, result.source_name, *(beam.recording.pointing.position_deg or (None, None))),
         nearby.name_at(one.dm, dm_error(one, result.band)),
         *(getattr(one, name) for name in _FITTED),
+        tuple(round(float(snr), 2) for snr in row.snrs or [one.snr]),
+        beam.recording.header_beam,
     )
-    return {
+    rounded: Values = {
         name: value if value is None or name not in _FORMATS else float(_text(name, value))
         for name, value in zip(COLUMNS, values, strict=True)
     }
+    for name, decimals in listed_decimals(one, result.band).items():
+        if isinstance(value := rounded[name], float):
+            rounded[name] = round(float(value), decimals)
+    return rounded
 
 
 def as_text(values: Values) -> Fields:
@@ -86,6 +96,8 @@ def as_text(values: Values) -> Fields:
 
 
 def _text(column: str, value: object) -> str:
+    if column in MIN_DECIMALS and isinstance(value, float):
+        return np.format_float_positional(value, min_digits=MIN_DECIMALS[column])
     if isinstance(value, tuple):
         return " ".join(map(str, value))
     return "" if value is None else format(value, _FORMATS.get(column, ""))

@@ -82,7 +82,7 @@ def _observation(beam: BeamHeader, fields: Fields) -> Facts:
     facts = {
         "File": _shorten(PurePath(beam.result.name).name, _NAME_CHARS),
         "Source": _shorten(beam.result.source_name, _VALUE_CHARS) or "not named",
-        "Beam": f"{beam.number}{among}",
+        "Beam": _shorten(f"{beam.label}{among}", _NAME_CHARS),
         "J2000": quoted_position(beam) or "not in the header",
     }
     if position := beam.recording.pointing.position_deg:

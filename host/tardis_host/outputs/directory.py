@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from tqdm import tqdm
@@ -58,7 +58,7 @@ def write_results(each: Sequence[Beam], directory: Path, choice: OutputChoice) -
     results = {beam.number: beam.result for beam in each}
     recordings = [beam.recording for beam in each]
     rows = [
-        Row(row.candidate, each[row.beam].number, tuple(each[place].number for place in row.beams))
+        replace(row, beam=each[row.beam].number, beams=tuple(each[n].number for n in row.beams))
         for row in match_beams(list(results.values()), choice.match, recordings)
     ]
     fields = listed(rows, beams, choice.known)

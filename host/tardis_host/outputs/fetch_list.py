@@ -11,6 +11,8 @@ import numpy as np
 from tardis_host.candidates.coincidence import Row
 from tardis_host.outputs.beams import Beam
 from tardis_host.outputs.csv_files import write_csv
+from tardis_host.outputs.quoted import listed_dm
+from tardis_host.recordings.joining import Joined
 from tardis_host.support.printable import printable
 
 _HEADER = ("file", "snr", "stime", "width", "dm", "label", "chan_mask_path", "num_files")
@@ -28,21 +30,32 @@ def write_fetch(
     """
     seen = [beams[number] for number in sorted({row.beam for row in rows})]
     files = {beam.number: _file(beam, scratch, directory) for beam in seen}
-    masks = {beam.number: _mask(beam, scratch, directory) for beam in seen if files[beam.number]}
+    masks: dict[int, str] = {}
+    lines = []
+    for row in rows:
+        one, beam = row.candidate, beams[row.beam]
+        recording, time_s, file = beam.recording, beam.first_channel_s(one), files[row.beam]
+        sample = int(time_s / recording.band.sample_s)
+        if not file and isinstance(recording, Joined) and recording.sub_bands == 1:
+            # `your` cannot join these files, but it may open the one in which the sweep begins.
+            recording, first = recording.part_at(sample)
+            time_s, sample = time_s - first * recording.band.sample_s, sample - first
+            spelt = [str(path.resolve()) for path in recording.paths]
+            file = spelt[0] if _opens(spelt, _SUFFIXES.get(recording.format, ())) else ""
+        if not file:
+            continue
+        if row.beam not in masks:
+            masks[row.beam] = _mask(beam, scratch, directory)
+        if 0 < sample < (recording.length or 0):  # `your` ignores gaps in the recording
+            time_s -= (sample - recording.recorded_before(sample)) * recording.band.sample_s
+        numbers = f"{one.snr:.2f}", f"{time_s:.6f}", beam.log2_width(one)
+        dm = listed_dm(one, beam.result.band)
+        lines.append((file, *numbers, dm, 0, masks[row.beam], len(recording.paths)))
     if any(masks.values()):
         log.info(
             "fetch.csv names a mask, which `your` 0.6.7 cannot read with NumPy 1.24 or later: "
             "add --cutouts to get FETCH's files"
         )
-    lines = []
-    for row in filter(lambda row: files[row.beam], rows):
-        one, beam = row.candidate, beams[row.beam]
-        recording, time_s = beam.recording, beam.first_channel_s(one)
-        sample = int(time_s / recording.band.sample_s)
-        if 0 < sample < (recording.length or 0):  # `your` ignores gaps in the recording
-            time_s -= (sample - recording.recorded_before(sample)) * recording.band.sample_s
-        numbers = (f"{one.snr:.2f}", f"{time_s:.6f}", beam.log2_width(one), f"{one.dm:.3f}")
-        lines.append((files[row.beam], *numbers, 0, masks[row.beam], len(recording.paths)))
     write_csv(scratch / "fetch.csv", _HEADER, lines)
     return len(rows) - len(lines)
 

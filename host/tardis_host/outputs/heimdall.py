@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from tardis_host.outputs.beams import Beam
+from tardis_host.outputs.quoted import listed_dm
 from tardis_host.recordings.base import DAY_S
 
 _MJD_ZERO = datetime(1858, 11, 17)
@@ -22,7 +23,9 @@ def write_cand(path: Path, beam: Beam) -> None:
         # A fitted peak may lie outside the span of its events, or have no events.
         members = max(one.events, 1), min(first, peak), max(last, peak)
         fields = (f"{one.snr:.2f}", peak, f"{time_s:.6f}", beam.log2_width(one), dm_index)
-        lines.append("\t".join(map(str, (*fields, f"{one.dm:.3f}", *members))) + "\n")
+        lines.append(
+            "\t".join(map(str, (*fields, listed_dm(one, beam.result.band), *members))) + "\n"
+        )
     path.write_text("".join(lines))
 
 

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 from tardis_host.outputs.beams import Beam
+from tardis_host.outputs.quoted import listed_dm
 from tardis_host.recordings import Recording
 from tardis_host.support.printable import printable
 
@@ -17,7 +18,7 @@ def write_singlepulse(path: Path, beam: Beam) -> None:
     for one in sorted(result.candidates, key=lambda one: one.time_s):
         sample = beam.sample(one.time_s, one.dm)
         place = f"{sample * sample_s:13.6f} {sample:10d} {beam.width(one):7d}"
-        lines.append(f"{one.dm:7.2f} {one.snr:7.2f} {place}\n")
+        lines.append(f"{listed_dm(one, result.band):>7} {one.snr:7.2f} {place}\n")
     path.write_text("".join(lines))
     # PRESTO expects a list for each DM, and draws its plot around the one that is given here.
     dm = min(result.candidates, key=lambda one: one.rank()).dm if result.candidates else 0.0

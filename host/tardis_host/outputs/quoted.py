@@ -9,6 +9,8 @@ from tardis_host.support.angles import to_sexagesimal
 from tardis_host.support.digits import counted, decimals_for, significant, with_error
 from tardis_model.survey.band import Band
 
+MIN_DECIMALS = {"time_s": 6, "dm": 3, "mjd": 10}
+
 
 class Quoted(NamedTuple):
     """Formatted values. Only `dm` and `width_ms` include errors, and only after a fit."""
@@ -46,3 +48,17 @@ def quoted_position(beam: BeamHeader) -> str:
     ra_deg, dec_deg = position
     dec = to_sexagesimal(dec_deg, 0)
     return f"{to_sexagesimal(ra_deg / 15, 1)} {'' if dec[0] == '-' else '+'}{dec}"
+
+
+def listed_decimals(one: Candidate, band: Band) -> dict[str, int]:
+    """The decimals with which a list shows the first two digits of each value's error."""
+    # Without a fit, the width and the S/N give the errors.
+    time_error_s = one.time_error_s or one.width_s / max(one.snr, 1)
+    errors = {"time_s": time_error_s, "dm": one.dm_error or time_error_s / band.sweep_s(1.0)}
+    decimals = {name: decimals_for(error / 10, 12) for name, error in errors.items()}
+    decimals["mjd"] = decimals_for(time_error_s / 10 / DAY_S, 11)  # a double holds no more
+    return {name: max(count, MIN_DECIMALS[name]) for name, count in decimals.items()}
+
+
+def listed_dm(one: Candidate, band: Band) -> str:
+    return f"{one.dm:.{listed_decimals(one, band)['dm']}f}"

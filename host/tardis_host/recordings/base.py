@@ -51,6 +51,12 @@ def chunk_spectra(channels: int) -> int:
     return 8 * max(1, CHUNK_VALUES // (8 * channels))
 
 
+def beam_name(stated: object) -> str:
+    """A header's beam, spelt alike for every format. It is empty if the header leaves it unset."""
+    text = str(stated).strip()[:40]
+    return str(int(text)) if text.isdecimal() else "" if text == "-1" else text
+
+
 @dataclass(frozen=True)
 class Pointing:
     """The telescope and its pointing, in SIGPROC's format."""
@@ -99,7 +105,8 @@ class Recording(ABC):
     pointing: Pointing = Pointing()
     shares_pointing: bool = False  # `pointing` is that of several beams, not this one's centre
     channel_dm: float | None = None  # the coherent dedispersion DM, if the header gives one
-    series: str | None = None  # equal for files that may be parts of one observation
+    header_beam: str = ""  # the beam's number or name, if the header gives one
+    rows_before_s: float = 0.0  # the part of `start_mjd` that rests on PSRFITS's NSUBOFFS alone
     scaling_id: bytes = b""  # equal for files whose integers stand for the same values
 
     @property

@@ -85,3 +85,18 @@ def is_same_band(one: Band, other: Band) -> bool:
         and edges_mhz <= max(_GRID_TOLERANCE * one.channel_mhz, 1e-6 * one.high_mhz)
         and abs(one.sample_s / other.sample_s - 1) <= _SAMPLE_TOLERANCE
     )
+
+
+def channels_below(one: Band, other: Band) -> int | None:
+    """By how many channels `other` starts below `one`, or None if they are not on one grid."""
+    below = round((one.high_mhz - other.high_mhz) / one.channel_mhz)
+    high_mhz = one.high_mhz - below * one.channel_mhz
+    errors_mhz = (
+        high_mhz - other.high_mhz,
+        high_mhz - other.channels * one.channel_mhz - other.low_mhz,
+    )
+    # The rounding of one band's edges grows as its grid is carried beyond them.
+    rounding_mhz = 1e-6 * one.high_mhz * max(1, abs(below) / one.channels)
+    is_on_grid = max(map(abs, errors_mhz)) <= max(_GRID_TOLERANCE * one.channel_mhz, rounding_mhz)
+    is_in_step = abs(one.sample_s / other.sample_s - 1) <= _SAMPLE_TOLERANCE
+    return below if is_on_grid and is_in_step else None

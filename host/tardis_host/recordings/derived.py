@@ -1,11 +1,8 @@
-"""Recordings derived from others: an excerpt, an averaged copy, or several joined in time."""
+"""Recordings derived from others: an excerpt, an averaged copy, or one at another level."""
 
-import itertools
 import logging
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -17,12 +14,11 @@ from tardis_host.recordings.base import (
     chunk_spectra,
     sum_bits,
 )
-from tardis_host.recordings.channels import is_same_band
-from tardis_host.recordings.timeline import Timeline
+from tardis_host.recordings.quantising import LOST_SIGMAS, recorded_noise
 from tardis_model.errors import TardisError
 
 MAX_AVERAGED = 1 << 16
-_MJD_ROUNDING_S = 2e-6
+_LEVELLING_SPECTRA = 2048
 
 log = logging.getLogger(__name__)
 
@@ -115,72 +111,21 @@ class Averaged(Recording):
         return np.asarray(values.sum(axis, np.float64).clip(-most, most), np.float32)
 
 
-class Joined(Recording):
-    """The files of one observation, in any order. Times count from the start of the first."""
+class Levelled(Recording):
+    """`part` as floats, with each channel starting at the level and noise that `before` ends at."""
 
-    def __init__(self, parts: Sequence[Recording]) -> None:
-        for part in parts:
-            if part.length is None or part.start_mjd is None:
-                raise TardisError(
-                    f"{part.name} cannot be joined: it is a pipe or has no start time"
-                )
-            if not is_same_band(part.band, parts[0].band):
-                raise TardisError(
-                    f"{part.name} and {parts[0].name} differ in channels or sample time, so they "
-                    "are not parts of one observation: give them one at a time"
-                )
-        if len({part.scaling_id for part in parts}) > 1:
-            parts = [part.scaled() for part in parts]
-        self._parts = parts = sorted(parts, key=lambda part: part.start_mjd or 0)
-        starts = [0]
-        for before, after in itertools.pairwise(parts):
-            if (gap := spectra_between(before, after)) < 0:
-                raise TardisError(
-                    f"{before.name} and {after.name} overlap in time, so they are not parts of "
-                    "one observation: give them one at a time"
-                )
-            starts.append(starts[-1] + (before.length or 0) + gap)
-        self._describe_like(parts[0])
-        self._timeline = Timeline(self.name, starts, [part.length or 0 for part in parts])
-        self.length = self._timeline.length
-        if len({(part.bits, part.zero) for part in parts}) > 1:
-            raise TardisError(
-                f"the files joined to {self.name} differ in depth: give them one at a time"
-            )
-
-    @property
-    def paths(self) -> tuple[Path, ...]:
-        return tuple(path for part in self._parts for path in part.paths)
-
-    def recorded_before(self, spectrum: int) -> int:
-        counts = self._timeline.recorded_before(spectrum).tolist()
-        return sum(part.recorded_before(n) for part, n in zip(self._parts, counts, strict=True))
+    def __init__(self, part: Recording, before: Recording) -> None:
+        self._describe_like(part)
+        self._part, self.bits, self.zero = part, FLOAT_BITS, before.zero
+        count = min(_LEVELLING_SPECTRA, 4 * chunk_spectra(part.band.channels))
+        level, sigma = recorded_noise(part.read(0, count))
+        wanted, wanted_sigma = recorded_noise(before.read((before.length or 0) - count, count))
+        self._gain = np.divide(
+            wanted_sigma, sigma, np.ones(len(sigma)), where=sigma * wanted_sigma > 0
+        )
+        self._offset, self._zero_is_lost = wanted - level * self._gain, level > LOST_SIGMAS * sigma
 
     def _load(self, start: int, count: int) -> Samples:
-        spectra = np.zeros((count, self.band.channels), self.dtype)
-        for index, first, place in self._timeline.pieces(start, count):
-            spectra[place] = self._parts[index].stored(first, place.stop - place.start)
-        return spectra
-
-
-def observations(opened: Mapping[int, Recording], across_gaps: bool = False) -> Iterator[list[int]]:
-    """Group the files into observations, in which each file starts where the previous one ends."""
-    sets = defaultdict(list)
-    for place, recording in opened.items():
-        sets[(recording.length and recording.series) or place].append(place)
-    for places in sets.values():
-        places.sort(key=lambda place: opened[place].start_mjd or 0)
-        gaps = [spectra_between(opened[a], opened[b]) for a, b in itertools.pairwise(places)]
-        # Files that overlap in time must be different beams with identical headers, so join none.
-        are_beams = any(gap < 0 for gap in gaps)
-        breaks = [at for at, gap in enumerate(gaps, 1) if are_beams or (gap and not across_gaps)]
-        for first, end in itertools.pairwise([0, *breaks, len(places)]):
-            yield places[first:end]
-
-
-def spectra_between(before: Recording, after: Recording) -> int:
-    """How many spectra are missing between two files; below 0 if they overlap."""
-    assert before.start_mjd is not None and after.start_mjd is not None
-    sample_s = before.band.sample_s
-    gap_s = (after.start_mjd - before.start_mjd) * DAY_S - (before.length or 0) * sample_s
-    return 0 if abs(gap_s) < _MJD_ROUNDING_S else round(gap_s / sample_s)
+        stored = self._part.stored(start, count)
+        is_lost = (stored == 0) & (self._zero_is_lost | ~stored.any(axis=1, keepdims=True))
+        return np.where(is_lost, 0, stored * self._gain + self._offset).astype(np.float32)

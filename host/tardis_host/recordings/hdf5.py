@@ -18,7 +18,7 @@ from tardis_model.errors import TardisError
 
 MAX_CHUNK_BYTES = 1 << 30  # a chunk is unpacked whole
 _NUMBERS = {
-    int: ("telescope_id", "data_type", "nchans"),
+    int: ("telescope_id", "data_type", "nchans", "ibeam"),
     float: ("tstart", "tsamp", "fch1", "foff", "src_raj", "src_dej"),
 }
 

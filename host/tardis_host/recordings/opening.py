@@ -16,7 +16,8 @@ from tardis_host.recordings.array import NPY_START, NpyFile
 from tardis_host.recordings.base import Recording
 from tardis_host.recordings.dada.header import DEFAULT_HEADER_BYTES, is_header
 from tardis_host.recordings.dada.reader import DadaPipe, open_dada
-from tardis_host.recordings.derived import Averaged, Excerpt, Joined
+from tardis_host.recordings.derived import Averaged, Excerpt
+from tardis_host.recordings.joining import Joined
 from tardis_host.recordings.sigproc.header import START_BYTES, byte_order, read_header
 from tardis_host.recordings.sigproc.reader import Filterbank
 from tardis_host.recordings.streams import PeekableStream, new_pipe, receive
@@ -153,7 +154,7 @@ def _beams(
         if not is_header(start := start + stream.read(DEFAULT_HEADER_BYTES - len(start))):
             raise TardisError(_unsupported_reason(start))
         return open_dada(
-            name, path, PeekableStream(functools.partial(receive, stream), start), band
+            name, path, PeekableStream(functools.partial(receive, stream), start), band, stokes
         )
     if path is None:
         raise TardisError("only a SIGPROC filterbank or DADA can be piped: give the file's name")

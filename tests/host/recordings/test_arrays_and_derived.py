@@ -82,7 +82,6 @@ def test_only_like_files_join(tmp_path):
     assert np.array_equal(whole(joined), np.r_[noise(100), noise(50)])
     for change, cause in [
         ({"tsamp": 0.002}, "differ in channels or sample time"),
-        ({"bits": 16}, "differ in depth"),
         ({"tstart": None}, "no start time"),
     ]:
         other = write_fil(tmp_path / "b.fil", noise(50), **{"tstart": later} | change)

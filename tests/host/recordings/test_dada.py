@@ -138,7 +138,8 @@ def test_a_header_that_reads_two_ways_needs_a_survey(beams_of):
         ({"NBIT": 3}, "NBIT is 3"),
         ({"ORDER": "FT"}, "order TF"),
         ({"NBEAM": 4}, "each beam alone"),
-        ({"NPOL": 2, "BYTES_PER_SECOND": 64_000}, "one beam's intensity"),
+        ({"NPOL": 2, "BYTES_PER_SECOND": 64_000}, "give 2 polarisation products, in ORDER TF:"),
+        ({"NPOL": 4, "ORDER": "TFP"}, "4 products of its NPOL"),
         ({"UTC_START": "noon"}, "UTC_START is 'noon'"),
         ({"HDR_SIZE": 2 << 20}, "over the limit"),
         (FREDDA | {"DORDER": "BPFT"}, "add NT"),
@@ -209,3 +210,34 @@ def test_search_takes_each_beam_and_joins_an_observations_files(tmp_path):
     assert run("search", *sorted(tmp_path.iterdir()), *words, tmp_path / "out") == 0
     (row,) = candidates(tmp_path / "out")
     assert (row["beam"], float(row["time_s"])) == ("1", pytest.approx(1.47, abs=0.004))
+
+
+@pytest.mark.parametrize("rate", [True, False])
+@pytest.mark.parametrize(
+    ("keywords", "products", "summed"),
+    [
+        ({"NPOL": 4, "STATE": "Stokes", "ORDER": "TFP"}, 4, 1),
+        ({"NPOL": 4, "STATE": "Coherence", "ORDER": "TPF"}, 4, 2),
+        ({"NPOL": 2, "NDIM": 2, "STATE": "Coherence", "ORDER": "TFP"}, 4, 2),
+        ({"NPOL": 1, "NDIM": 4, "STATE": "Stokes"}, 4, 1),
+        ({"NPOL": 2, "STATE": "PPQQ", "ORDER": "TFP"}, 2, 2),
+        ({"NPOL": 2, "STATE": "Intensity", "ORDER": "TFP"}, 1, 1),
+    ],
+)
+def test_polarisation_products_give_total_intensity(beams_of, keywords, products, summed, rate):
+    cube = noise(60 * products).reshape(60, 32, products).astype(np.uint8)
+    stored = cube.swapaxes(1, 2) if keywords.get("ORDER") == "TPF" else cube
+    rate = 32_000 * products if rate else None
+    (beam,) = beams_of(dada(stored.tobytes(), BYTES_PER_SECOND=rate, **keywords))
+    assert np.array_equal(whole(beam), cube[..., :summed].sum(axis=2))
+
+
+@pytest.mark.parametrize(
+    "past", [noise(500).astype(np.uint8).tobytes()[:-3], bytes(6400), b"end", None], ids=range(4)
+)
+def test_what_lies_past_the_stated_size_is_used_only_if_it_is_data(beams_of, caplog, past):
+    values = skies.to_bytes(skies.noise(BAND, 900))
+    content = values[:600].tobytes() + (past or values[600:].tobytes())
+    (beam,) = beams_of(dada(content, FILE_SIZE=600 * 32))
+    assert np.array_equal(whole(beam), values[:600] if past else values)
+    assert ("are left out" if past else "are used") in caplog.text

@@ -34,7 +34,7 @@ def test_values_follow_the_definition(
     zero_off = 0 if signed else 0.5
     scale, offset = random.uniform(1, 2, (2, rows, 1, products, channels))
     weight = random.uniform(0.5, 1, (rows, 1, 1, channels))
-    expected = (((data - zero_off) * scale + offset) * weight)[:, :, :summed].sum(axis=2)
+    expected = ((data - zero_off) * scale + offset)[:, :, :summed].sum(axis=2)
     way = -1 if ascending else 1
     columns = {"DAT_SCL": scale, "DAT_OFFS": offset, "DAT_WTS": weight}
     columns["DAT_FREQ"] = band.centres_mhz
@@ -219,3 +219,21 @@ def test_the_band_falls_back_on_the_header(tmp_path):
         tmp_path / "a.sf", noise(4), rows=1, columns={"DAT_FREQ": None}, primary={"OBSFREQ": 1412}
     )
     assert open_recording(path).band == BAND
+
+
+def test_fractional_weights_leave_the_samples_as_they_are(tmp_path):
+    weights = np.random.default_rng(0).uniform(0.5, 1, (3, 32))
+    path = write_psrfits(tmp_path / "a.sf", noise(300), rows=3, columns={"DAT_WTS": weights})
+    assert np.array_equal(whole(open_recording(path)), noise(300))
+
+
+@pytest.mark.parametrize("step_s", [0, 0.1], ids=["one start", "a start for each file"])
+def test_row_times_that_start_again_in_each_file(tmp_path, step_s):
+    paths = [
+        write_psrfits(
+            tmp_path / f"{n}.sf", part, rows=2, NSUBOFFS=2 * n, primary={"STT_OFFS": n * step_s}
+        )
+        for n, part in enumerate(np.split(noise(300), 3))
+    ]
+    assert np.array_equal(whole(open_recording(paths[::-1])), noise(300))
+    assert (open_recording(paths[1:]).start_mjd - MJD) * 86_400 == pytest.approx(0.1, abs=2e-6)

@@ -143,6 +143,11 @@ def _add_many_files(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="do not take files that cover the same time as beams of one observation",
     )
+    group.add_argument(
+        "--no-join",
+        action="store_true",
+        help="do not join files that follow each other in time or adjoin in frequency",
+    )
     where = group.add_mutually_exclusive_group()
     where.add_argument(
         "--jobs", type=whole_number(1), metavar="N", help="files at a time (default: one a core)"
@@ -185,6 +190,7 @@ def _search(args: argparse.Namespace) -> int:
         abilities=None if args.survey else engine.abilities(),
         keep_pipes=args.cutouts,
         known=known,
+        join=not args.no_join,
     )
     choice = OutputChoice(
         not args.separate, known, args.cutouts, args.coincidencer, args.command_line
@@ -204,7 +210,9 @@ def _search(args: argparse.Namespace) -> int:
         log.warning("no position in %s%s, so no source is matched", lost[0].result.name, others)
     if beams:
         written = write_results(beams, args.output, choice)
-        print(*summary(beams, written, args.output, time.monotonic() - began), sep="\n")
+        print(
+            *summary(beams, written, choice.match, args.output, time.monotonic() - began), sep="\n"
+        )
     if len(beams) < len(each) > 1:
         log.error("%d of %d could not be searched", len(each) - len(beams), len(each))
     return int(len(beams) < len(each))

@@ -1,7 +1,6 @@
 """Turning a list of files and the user's choices into one job for each observation."""
 
 import functools
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,14 +14,13 @@ from tardis_host.pipeline.options import SearchOptions
 from tardis_host.pipeline.search import Live, search_recording
 from tardis_host.pipeline.survey_choice import TrialChoice, survey_for
 from tardis_host.recordings import Reading, Recording
-from tardis_host.recordings.derived import Joined, observations
+from tardis_host.recordings.grouping import observations
+from tardis_host.recordings.joining import Joined
 from tardis_host.recordings.opening import open_beams
 from tardis_host.support.messages import EXPECTED_ERRORS, explain
 from tardis_host.support.progress import planning_progress
 from tardis_model.planning.plan import Plan, make_plan
 from tardis_model.survey.survey import Survey
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -39,6 +37,7 @@ class SearchRequest:
     abilities: Abilities | None = None  # what the engine supports; used only with no survey
     keep_pipes: bool = False  # save piped input, so it can be read again after the search
     known: KnownSources = field(default_factory=KnownSources)  # these are plotted after new ones
+    join: bool = True  # files that are pieces of one observation are searched as one
 
 
 @dataclass(frozen=True)
@@ -93,22 +92,16 @@ def make_jobs(paths: Sequence[str], request: SearchRequest) -> list[Job | Failur
             opened.update(enumerate(open_beams(path, request.reading.polarisations, band), place))
         except EXPECTED_ERRORS as error:
             jobs[place] = failure(path, error)
-    for places in observations(opened):
-        parts = [opened[place] for place in places]
+    alone = {place: [one] for place, one in opened.items()}
+    for place, parts in (observations(opened) if request.join else alone).items():
         try:
-            jobs[min(places)] = _job(parts, request)
+            jobs[place] = _job(parts, request)
         except EXPECTED_ERRORS as error:
-            jobs[min(places)] = failure(parts[0].name, error)
+            jobs[place] = failure(parts[0].name, error)
     return [jobs[place] for place in sorted(jobs)]
 
 
 def _job(parts: Sequence[Recording], request: SearchRequest) -> Job:
-    if len(parts) > 1:
-        log.info(
-            "%s to %s are one observation: times count from the first",
-            parts[0].name,
-            parts[-1].name,
-        )
     stored, reading = parts[0] if len(parts) == 1 else Joined(parts), request.reading
     masked = request.mask.channels(stored) if request.mask else ()
     if request.keep_pipes and stored.length is None:

@@ -1,5 +1,6 @@
 """Opening the sources that the user names."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
@@ -7,10 +8,13 @@ from tardis_host.live.source import LiveSource
 from tardis_host.live.spead import SpeadListener
 from tardis_host.live.streams import DadaListener, Piped, Replayed, refuse_averaging
 from tardis_host.recordings import Reading, Recording
-from tardis_host.recordings.derived import Joined, observations
+from tardis_host.recordings.grouping import observations
+from tardis_host.recordings.joining import Joined
 from tardis_host.recordings.opening import is_pipe, open_source
 from tardis_model.errors import TardisError
 from tardis_model.survey.band import Band
+
+log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -34,9 +38,11 @@ def open_sources(names: Sequence[str], band: Band, reading: Reading) -> Iterator
                 files.update(enumerate(beams, place))
             else:
                 sources[place] = Piped(name, band, reading, len(names) == 1)
-        for places in observations(files, across_gaps=True):
-            parts = [files[place] for place in places]
-            sources[min(places)] = Replayed(Joined(parts) if parts[1:] else parts[0], reading)
+        for place, parts in observations(files, across_gaps=True).items():
+            stored = parts[0]
+            if parts[1:]:
+                log.info("joined %s", (stored := Joined(parts)).description)
+            sources[place] = Replayed(stored, reading)
         yield [sources[place] for place in sorted(sources)]
 
 

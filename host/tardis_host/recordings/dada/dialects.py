@@ -1,7 +1,7 @@
 """The sample layout in a DADA header. Heimdall, FREDDA and AMBER interpret its keys differently."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from tardis_model.survey.limits import MAX_BEAMS
 
 MAX_PAGE_BYTES = 1 << 30
 _SAMPLE_S = (1e-7, 10.0)  # outside this range, TSAMP must be in the other unit (s or µs)
+_PRODUCT_STATES = ("stokes", "coherence", "ppqq")
 _OWN_KEYS = {"Heimdall": ("CFREQ", "BANDWIDTH"), "FREDDA": ("DORDER", "INT_TIME")}
 
 
@@ -26,6 +27,7 @@ class Layout:
     depth: int
     sizes: dict[str, int]  # in storage order; the last axis varies fastest
     spectra: int = 1  # in a page; any more along T are padding
+    summed: int = 1  # how many of the leading products add up to total intensity
 
     @property
     def page_bytes(self) -> int:
@@ -37,7 +39,7 @@ class Layout:
 
     @property
     def bits(self) -> int:
-        return sum_bits(self.depth, min(self.sizes["P"], 2))
+        return sum_bits(self.depth, self.summed)
 
     def decode(self, pages: bytes, beams: slice = slice(None)) -> Samples:
         """Total intensity as (beam, time, channel)."""
@@ -46,7 +48,7 @@ class Layout:
         axes = ["page", *self.sizes]
         cube = values.reshape(-1, *self.sizes.values())
         cube = cube.transpose([axes.index(axis) for axis in ("B", "page", "T", "F", "P")])
-        cube = cube[beams, :, : self.spectra, :, :2]
+        cube = cube[beams, :, : self.spectra, :, : self.summed]
         dtype = np.uint8 if self.bits <= 8 else np.uint16 if self.bits <= 16 else np.float32
         with np.errstate(invalid="ignore", over="ignore"):
             summed = cube.sum(axis=4, dtype=dtype) if cube.shape[4] > 1 else cube
@@ -54,12 +56,14 @@ class Layout:
         return arranged.reshape(len(cube), -1, self.sizes["F"])
 
 
-def layout_of(header: DadaHeader, band: Band | None) -> Layout:
+def layout_of(header: DadaHeader, band: Band | None, stokes: bool | None = None) -> Layout:
     """Work out the layout from a header. `band` is the survey's band, if there is one."""
     is_amber = "MIN_FREQUENCY" in header and "CHANNEL_BANDWIDTH" in header
     # AMBER's rings hold power, although their headers say NDIM 2.
-    is_complex = not is_amber and header.count("NDIM", default=1) == 2
-    is_voltage = header.text("STATE").lower() in ("nyquist", "analytic")
+    state = header.text("STATE").lower()
+    is_power = is_amber or state in _PRODUCT_STATES
+    is_complex = not is_power and header.count("NDIM", default=1) == 2
+    is_voltage = state in ("nyquist", "analytic")
     if is_voltage or is_complex or header.text("NCHAN") == "1":
         raise TardisError("it holds voltages, not spectra of power: make those first, with digifil")
     check_channel_count(header.count("NCHAN"))
@@ -68,6 +72,14 @@ def layout_of(header: DadaHeader, band: Band | None) -> Layout:
     else:
         dialect, order = _dialect(header, band)
         layout = (_heimdall if dialect == "Heimdall" else _fredda)(header, order)
+        is_unknown = dialect == "Heimdall" and layout.sizes["P"] == 4 and not is_power
+        if is_unknown and stokes is None:
+            raise TardisError(
+                "its STATE does not say what the 4 products of its NPOL are: give --polarisations "
+                "aabb or iquv"
+            )
+        if not (state == "stokes" if stokes is None else stokes):
+            layout = replace(layout, summed=min(layout.sizes["P"], 2))
     bits = math.prod(layout.sizes.values()) * layout.depth
     if bits % 8 or bits > 8 * MAX_PAGE_BYTES or layout.beams > MAX_BEAMS:
         raise TardisError(
@@ -119,16 +131,29 @@ def _channels(dialect: str, header: DadaHeader) -> ChannelOrder:
 def _heimdall(header: DadaHeader, order: ChannelOrder) -> Layout:
     channels, depth = header.count("NCHAN"), _depth(header)
     stated = header.text("ORDER", "DORDER").upper() or "TF"
-    # For Heimdall, NPOL counts polarisations already summed. The data rate shows if they were not.
-    rate = header.number("BYTES_PER_SECOND", default=0) * order.band.sample_s
-    products = round(rate / (channels * depth / 8)) or 1
     has_beams = header.count("NBEAM", default=1) > 1 and "BEAM" not in header
-    if [axis for axis in stated if axis in "TF"] != ["T", "F"] or products > 1 or has_beams:
+    if [axis for axis in stated if axis in "TF"] != ["T", "F"] or has_beams:
         raise TardisError(
-            "its band is in Heimdall's terms, but its ORDER, NBEAM or BYTES_PER_SECOND is not that "
-            "of one beam's intensity, spectrum by spectrum: send each beam alone, in order TF"
+            "its band is in Heimdall's terms, but its ORDER or NBEAM is not that of one beam, "
+            "spectrum by spectrum: send each beam alone, in order TF"
         )
-    return Layout(order, depth, {"T": 1, "F": channels, "B": 1, "P": 1})
+    # For Heimdall, NPOL counts polarisations already summed. The data rate shows if they were not,
+    # and without that the state or the order does.
+    state, npol = header.text("STATE").lower(), header.count("NPOL", default=1, minimum=0)
+    are_kept = state in _PRODUCT_STATES or ("P" in stated and state != "intensity")
+    rate = header.number("BYTES_PER_SECOND", default=0) * order.band.sample_s
+    products = round(rate / (channels * depth / 8))
+    products = max(products or are_kept * npol * header.count("NDIM", default=1), 1)
+    axes = "".join(axis for axis in stated if axis in "TFP") if products > 1 else "TFP"
+    if axes == "TF" and npol == 1 and are_kept:  # NDIM holds them, and always varies fastest
+        axes = "TFP"
+    if products not in (1, 2, 4) or axes not in ("TFP", "TPF"):
+        raise TardisError(
+            f"its NPOL, STATE and BYTES_PER_SECOND give {products} polarisation products, in ORDER "
+            f"{stated[:20]}: there must be 1, or else 2 or 4 in ORDER TFP or TPF"
+        )
+    sizes = {"T": 1, "F": channels, "B": 1, "P": products}
+    return Layout(order, depth, {axis: sizes[axis] for axis in f"B{axes}"})
 
 
 def _fredda(header: DadaHeader, order: ChannelOrder) -> Layout:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tardis_host.recordings.base import DAY_S, Recording, RecordingMetadata, Samples
-from tardis_host.recordings.dada.dialects import layout_of
+from tardis_host.recordings.base import DAY_S, Recording, RecordingMetadata, Samples, beam_name
+from tardis_host.recordings.dada.dialects import Layout, layout_of
 from tardis_host.recordings.dada.header import (
     DEFAULT_HEADER_BYTES,
     DadaHeader,
@@ -18,12 +18,14 @@ from tardis_host.recordings.dada.header import (
     read_header,
 )
 from tardis_host.recordings.dada.positions import beam_pointing
+from tardis_host.recordings.quantising import recorded_noise
 from tardis_host.recordings.streams import FileSource, PeekableStream
 from tardis_host.support.utc import from_dada, mjd_of, unix_of
 from tardis_model.errors import TardisError
 from tardis_model.survey.band import Band
 
 _MAX_GAP_SPECTRA = 1 << 24
+_COMPARED_SPECTRA = 256
 
 log = logging.getLogger(__name__)
 
@@ -33,11 +35,13 @@ class DadaBeam(RecordingMetadata):
 
     format = "DADA"
 
-    def __init__(self, name: str, header: DadaHeader, band: Band | None, beam: int = 0) -> None:
-        self.layout = layout = layout_of(header, band)
+    def __init__(self, name: str, header: DadaHeader, layout: Layout, beam: int = 0) -> None:
+        self.layout = layout
         self.name = name if layout.beams == 1 else f"{name} beam {beam}"
         self.band, self.file_order, self.bits = layout.order.band, layout.order.slots, layout.bits
         self.source_name = header.text("SOURCE")
+        names = beam_name(header.text("BEAM")), str(beam) * (layout.beams > 1)
+        self.header_beam = ".".join(filter(None, names))
         self.pointing, self.shares_pointing = beam_pointing(header, layout, beam)
         if (stated := from_dada(header.text("UTC_START"))) is not None:
             self.utc_start = math.floor(stated)
@@ -45,22 +49,41 @@ class DadaBeam(RecordingMetadata):
         self.first = -(-header.offset // layout.page_bytes) * layout.spectra
         if self.began is not None:
             self.start_mjd = mjd_of(self.began) + self.first * self.band.sample_s / DAY_S
-            self.series = f"{self.began} {self.source_name} {header.text('BEAM')} {beam}"
 
 
 class DadaFile(DadaBeam):
     def __init__(
-        self, name: str, path: Path, header: DadaHeader, band: Band | None, beam: int
+        self, name: str, path: Path, header: DadaHeader, layout: Layout, beam: int
     ) -> None:
-        super().__init__(name, header, band, beam)
+        super().__init__(name, header, layout, beam)
         self.path, page_bytes = path, self.layout.page_bytes
         self._source = FileSource(path, header.size + -header.offset % page_bytes)
         pages, spare = divmod(self._source.size, page_bytes)
         if pages < 1:
             raise TardisError("it holds a header but no whole spectrum")
-        if spare and not beam:
-            log.warning("%s ends part way through a spectrum or page, which is left out", name)
-        self.length = pages * self.layout.spectra
+        self.length = pages * layout.spectra
+        self._spare_bytes = spare
+
+    def check_end(self, header: DadaHeader) -> int:
+        """How many spectra to use. A stated size may be left over from an earlier stage, so what
+        lies past it is used if it looks like what lies before it."""
+        size, length = self.layout.page_bytes, self.length or 0
+        within = header.transfer_bytes - -header.offset % size
+        if within < size or (past := self._source.size - within) <= 0:
+            if self._spare_bytes:
+                log.warning(
+                    "%s ends part way through a spectrum or page, which is left out", self.name
+                )
+            return length
+        end, count = within // size * self.layout.spectra, _COMPARED_SPECTRA
+        level, sigma = recorded_noise(self.read(end - count, count))
+        later_level, later_sigma = recorded_noise(later := self.read(end, count))
+        is_alike = np.abs(later_level - level) <= sigma
+        is_alike &= (later_sigma <= 2 * sigma) & (sigma <= 2 * later_sigma)
+        goes_on = len(later) > 1 and 2 * is_alike.sum() > len(is_alike)
+        fate = "look like its data, and are used" if goes_on else "are left out"
+        log.warning("%s has %d bytes past its FILE_SIZE, which %s", self.name, past, fate)
+        return length if goes_on else end
 
     def _load(self, start: int, count: int) -> Samples:
         layout, spectra, size = self.layout, self.layout.spectra, self.layout.page_bytes
@@ -84,8 +107,8 @@ class StreamReader:
     A transfer may end inside a spectrum, so its last bytes are held for the next one.
     """
 
-    def __init__(self, name: str, band: Band | None) -> None:
-        self._name, self._band = name, band
+    def __init__(self, name: str, band: Band | None, stokes: bool | None = None) -> None:
+        self._name, self._band, self._stokes = name, band, stokes
         self._beams: list[DadaBeam] = []
         self._facts: dict[str, str] | None = None
         self._held, self._offset = bytearray(), 0  # the offset is that of the first byte held
@@ -107,6 +130,8 @@ class StreamReader:
                     if is_header(stream.peek(DEFAULT_HEADER_BYTES)):
                         break
                     size = math.inf  # the size was left over from an earlier stage
+                    if stream.peek(1):
+                        log.warning("%s goes on past the size in its header", self._name)
 
     def forget(self) -> None:
         """Take the next transfer as the start of an observation, whatever its header says."""
@@ -116,8 +141,8 @@ class StreamReader:
         varying = ("OBS_OFFSET", "FILE_", "TRANSFER_")
         facts = {key: value for key, value in header.values.items() if not key.startswith(varying)}
         if facts != self._facts or header.offset != self._offset + len(self._held):
-            layout = layout_of(header, self._band)
-            beams = [DadaBeam(self._name, header, self._band, n) for n in range(layout.beams)]
+            layout = layout_of(header, self._band, self._stokes)
+            beams = [DadaBeam(self._name, header, layout, n) for n in range(layout.beams)]
             self._beams, self._facts = beams, facts
             self._held, self._offset = bytearray(), header.offset
             nothing = np.zeros((layout.beams, 0, layout.sizes["F"]), np.uint8)
@@ -168,14 +193,18 @@ class DadaPipe(Recording):
 
 
 def open_dada(
-    name: str, path: Path | None, stream: PeekableStream, band: Band | None
+    name: str, path: Path | None, stream: PeekableStream, band: Band | None, stokes: bool | None
 ) -> list[Recording]:
     """A file's beams. A pipe, or a file saved from one with its later headers, gives a DadaPipe."""
     header = read_header(stream.peek)
     if path is not None and not _has_another_header(path, header):
-        beams = range(layout_of(header, band).beams)
-        return [DadaFile(name, path, header, band, beam) for beam in beams]
-    pieces = StreamReader(name, band).read(stream)
+        layout = layout_of(header, band, stokes)
+        beams = [DadaFile(name, path, header, layout, beam) for beam in range(layout.beams)]
+        length = beams[0].check_end(header)
+        for beam in beams:
+            beam.length = length
+        return list(beams)
+    pieces = StreamReader(name, band, stokes).read(stream)
     return [DadaPipe(pieces, next(pieces))]
 
 

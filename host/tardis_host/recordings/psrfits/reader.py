@@ -14,6 +14,7 @@ from tardis_host.recordings.base import (
     Pointing,
     Recording,
     Samples,
+    beam_name,
     sum_bits,
 )
 from tardis_host.recordings.channels import ChannelOrder
@@ -32,6 +33,7 @@ class Psrfits(Recording):
     """Gives the stored integers if one scaling holds throughout, and otherwise scaled floats.
 
     A search normalises each channel anyway, so only a scaling that changes carries information.
+    A weight only says whether a channel is used: to multiply by it would move the baseline too.
     """
 
     format = "PSRFITS"
@@ -45,6 +47,7 @@ class Psrfits(Recording):
             )
         self.name, self.path = name, path
         self.source_name = primary.text("SRC_NAME")
+        self.header_beam = beam_name(primary.text("IBEAM") or primary.text("BEAM"))
         self.pointing = _pointing(primary)
         if 0 < (channel_dm := primary.number("CHAN_DM", 0)) < MAX_DM:
             self.channel_dm = channel_dm
@@ -55,16 +58,21 @@ class Psrfits(Recording):
         self.band, self.file_order = self._order.band, self._order.slots
         self._summed = _summed_products(keywords.text("POL_TYPE").upper(), rows.products, stokes)
 
-        first_s, starts = self._row_times(keywords)
+        first_s, starts = self._row_times()
+        row_s = rows.spectra * self.band.sample_s
+        if first_s < row_s / 2:  # OFFS_SUB is unset, or starts again in each file
+            self.rows_before_s = max(keywords.number("NSUBOFFS", 0), 0) * row_s
+            first_s += self.rows_before_s
         self._timeline = Timeline(self.name, starts, rows.lengths)
         self.length = self._timeline.length
         if day := primary.number("STT_IMJD", 0):
             seconds = sum(primary.number(key, 0) for key in ("STT_SMJD", "STT_OFFS", "BE_DELAY"))
             self.start_mjd = day + (seconds + first_s) / DAY_S
-            self.series = repr((self.source_name, primary.text("IBEAM"), self.band, rows.depth))
         if self._has_one_scaling():
             self.bits, self.zero = sum_bits(rows.depth, self._summed), rows.zero * self._summed
-            self.scaling_id = hashlib.sha256(self._scaling(0).tobytes()).digest()
+            scale, offset, _ = np.split(scaling := self._scaling(0), [self._summed, -1])
+            if (scale != 1).any() or offset.any():
+                self.scaling_id = hashlib.sha256(scaling.tobytes()).digest()
         else:
             self.bits = FLOAT_BITS
 
@@ -83,8 +91,8 @@ class Psrfits(Recording):
         places = np.arange(len(centres_mhz)) - (len(centres_mhz) - 1) / 2
         return table.primary.number("OBSFREQ") + places * table.keywords.number("CHAN_BW")
 
-    def _row_times(self, keywords: Keywords) -> tuple[float, Floats]:
-        """Seconds from the observation's start to the file's, and each row's first spectrum."""
+    def _row_times(self) -> tuple[float, Floats]:
+        """By OFFS_SUB: the seconds before the file's start, and each row's first spectrum."""
         rows = self._rows
         row_s = rows.spectra * self.band.sample_s
         columns = (rows.column(row, "OFFS_SUB") for row in range(len(rows.lengths)))
@@ -92,8 +100,7 @@ class Psrfits(Recording):
         if not np.isfinite(centres_s).all() or np.abs(centres_s).max() > 1e9:
             raise TardisError("its OFFS_SUB column does not hold times: correct the file")
         if not centres_s.any() or (len(centres_s) > 1 and not np.ptp(centres_s)):
-            first_s = keywords.number("NSUBOFFS", 0) * row_s
-            return first_s, np.arange(len(centres_s), dtype=np.float64) * rows.spectra
+            return 0.0, np.arange(len(centres_s), dtype=np.float64) * rows.spectra
         # Single-precision times are coarse late in a long observation.
         jitter = max(_JITTER, 2 * np.finfo(np.float32).eps * centres_s.max() / row_s)
         steps = np.diff(centres_s) / row_s
@@ -119,9 +126,9 @@ class Psrfits(Recording):
         )
 
     def _scaling(self, row: int) -> Floats:
-        """The scales, offsets and weights in use, stacked for comparing."""
+        """The scales, offsets and channels in use, stacked for comparing."""
         scale, offset, weight = self._rows.scaling(row)
-        return np.vstack([scale[: self._summed], offset[: self._summed], weight])
+        return np.vstack([scale[: self._summed], offset[: self._summed], weight > 0])
 
     def _load(self, start: int, count: int) -> Samples:
         spectra = np.zeros((count, self._rows.channels), self.dtype)
@@ -130,11 +137,12 @@ class Psrfits(Recording):
             products = products[:, : self._summed]
             scale, offset, weight = self._rows.scaling(row)
             if self.bits < FLOAT_BITS:
-                spectra[place] = products.sum(axis=1, dtype=self.dtype) * (weight * scale[0] != 0)
+                is_used = (weight > 0) & (scale[0] != 0)
+                spectra[place] = products.sum(axis=1, dtype=self.dtype) * is_used
                 continue
             with np.errstate(all="ignore"):  # what is not finite is replaced later
                 total = (products * scale[: self._summed] + offset[: self._summed]).sum(axis=1)
-                spectra[place] = total * np.where(weight > 0, weight, np.nan)
+                spectra[place] = np.where(weight > 0, total, np.nan)
             spectra[place][~is_recorded] = 0
         return self._order.arrange(spectra)
 

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 class Scaling(NamedTuple):
-    """The value of a stored sample is (sample * scale + offset) * weight."""
+    """The value of a stored sample is sample * scale + offset."""
 
     scale: Floats  # (product, channel)
     offset: Floats  # (product, channel)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from tardis_host.recordings.base import TELESCOPES, Pointing, Recording, Samples
+from tardis_host.recordings.base import TELESCOPES, Pointing, Recording, Samples, beam_name
 from tardis_host.recordings.channels import ChannelOrder, check_channel_count
 from tardis_host.recordings.packing import DEPTHS
 from tardis_host.recordings.sigproc.header import Header
@@ -23,6 +23,7 @@ class DescribedByKeywords(Recording):
         _check(header)
         self.name = name
         self.source_name = values.get("source_name", "")
+        self.header_beam = beam_name(values.get("ibeam", ""))
         self.start_mjd = values["tstart"] if 0 < values.get("tstart", 0) < math.inf else None
         self.channel_dm = values["refdm"] if 0 < values.get("refdm", 0) < MAX_DM else None
         self.pointing = Pointing(
