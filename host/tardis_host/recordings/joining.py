@@ -1,6 +1,7 @@
 """One recording from files that follow each other in time, adjoin in frequency, or both."""
 
 import copy
+import itertools
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -196,7 +197,7 @@ def _on_one_scale(parts: Sequence[Recording], tops: Sequence[int]) -> list[Recor
         if len({(parts[n].bits, parts[n].zero, parts[n].scaling_id) for n in indices}) == 1:
             continue
         first = scaled[indices[0]] = parts[indices[0]].scaled()
-        for last, index in zip(indices, indices[1:], strict=False):
+        for last, index in itertools.pairwise(indices):
             one = parts[index].scaled()
             is_alike = (one.bits, one.zero) == (first.bits, first.zero)
             scaled[index] = one if is_alike else Levelled(one, scaled[last])

@@ -174,3 +174,13 @@ def test_the_bandpass_is_the_recordings_own_though_floats_are_rescaled():
     sky[1000:2000] = 0  # never recorded
     result = search(sky, plan_for(COARSE, dm_max=0))
     assert result.bandpass.values[0] == pytest.approx(levels, abs=0.15)
+
+
+def test_every_list_keeps_the_digits_that_an_error_calls_for(beams, tmp_path):
+    sharp = {"dm": 2.9704912, "dm_error": 1.2e-5, "time_s": 1.00000123456, "time_error_s": 3e-7}
+    result = replace(beams[0], candidates=(replace(beams[0].candidates[0], **sharp),), plots=0)
+    beam = Beam(0, result, ArrayRecording(noise(COARSE, 1), COARSE))
+    write_results([beam], tmp_path, OutputChoice())
+    assert "\n1.00000123,2.970491," in (tmp_path / "candidates.csv").read_text()
+    for name in ("beam-00.cand", "beam-00.singlepulse"):
+        assert "2.970491" in (tmp_path / name).read_text().split()

@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -43,7 +44,7 @@ def test_any_tiling_in_any_formats_and_order_gives_the_whole(tmp_path, seed, cap
     def spans(end, step):
         cuts = random.choice(np.arange(step, end, step), random.integers(4), replace=False)
         edges = [0, *sorted(cuts.tolist()), end]
-        return list(zip(edges, edges[1:], strict=False))
+        return list(itertools.pairwise(edges))
 
     paths = [
         piece(tmp_path, times, channels, random.choice(FORMATS))
