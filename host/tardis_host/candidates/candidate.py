@@ -49,6 +49,10 @@ class Candidate:
     - `scattering_s`: the time constant of its tail, at the middle of the band.
     - `smear`: its smear within a channel, as a fraction of what its DM would make.
     - `low_mhz`, `high_mhz`: the part of the band that holds it.
+    - `scattering_error_s`: the error of `scattering_s`. It is None too if no tail was found.
+    - `reduced_chi2`: of the residual around the burst. It is None too for an undispersed pulse.
+    - `fit_warning`: `"poor fit"`, `"saturated"`, both, or else empty. It casts doubt on the fitted
+      values, and none on the burst.
 
     `claimed` is unused. It is accepted because earlier releases had it.
     """
@@ -74,6 +78,9 @@ class Candidate:
     low_mhz: float | None = None
     high_mhz: float | None = None
     claimed: None = field(default=None, compare=False, repr=False)
+    scattering_error_s: float | None = None
+    reduced_chi2: float | None = None
+    fit_warning: str = ""
 
     def rank(self) -> tuple[bool, float, float]:
         """Sorts the unflagged first, then the strongest."""

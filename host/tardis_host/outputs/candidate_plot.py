@@ -70,6 +70,8 @@ def _write_heading(figure: Figure, one: Candidate, beam: BeamHeader, fields: Fie
             figure.text(left, y := 0.925 - 0.022 * line, label, color="#666666")
             figure.text(left + indent, y, text, parse_math=False)
     remarks = ["Flagged:", *one.flag.split("; ")] if one.flag else []
+    if one.fit_warning:
+        remarks += ["Doubtful values:", *one.fit_warning.split("; ")]
     if known := fields["known_source"]:
         remarks += ["Known source:", _shorten(known, _REMARK_CHARS)]
     style: dict[str, Any] = {"color": ORANGE, "weight": "bold", "va": "top", "parse_math": False}
@@ -99,7 +101,9 @@ def _burst(one: Candidate, beam: BeamHeader) -> Facts:
     part = _fitted_range_mhz(one, band)
     facts["Fitted band"] = "{:g} to {:g} MHz".format(*part) if part else "the whole band"
     tail_ms = 1e3 * (one.scattering_s or 0)
-    facts["Scattering"] = f"{significant(tail_ms, 2)} ms at mid-band" if tail_ms else "none found"
+    error_ms = 1e3 * (one.scattering_error_s or 0)
+    tail = with_error(tail_ms, error_ms) if error_ms else significant(tail_ms, 2)
+    facts["Scattering"] = f"{tail} ms at mid-band" if tail_ms else "none found"
     return facts
 
 

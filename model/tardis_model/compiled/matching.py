@@ -9,10 +9,12 @@ from tardis_model.arrays import Ints
 from tardis_model.compiled.jit import kernel, part
 from tardis_model.conditioning.conditioner import MIN_COMMON_CHANNELS
 
-# A profile's second integral, in even powers of time over its half-span. The bell, (1 - t²)³, is
-# within 0.1% of a Gaussian as a filter, and needs no exponential.
+# The bell is the polynomial in t² that is nearest to a Gaussian of the same area and variance, out
+# to 2.8 σ. It differs by 0.05% in S/N², and needs no exponential.
+_BELL = np.array([1, -3.4844, 4.5866, -2.1022])
+# A profile's second integral, in even powers of time over its half-span.
 SQUARE = np.array([1 / 4, 0, 0, 0], np.float32)
-BELL = np.array([1 / 2, -1 / 4, 1 / 10, -1 / 56], np.float32) * np.float32(35 / 32)
+BELL = (_BELL / [2, 12, 30, 56] / (2 * _BELL / [1, 3, 5, 7]).sum()).astype(np.float32)
 _TAILS = 5.0  # a scattering tail is followed for this many time constants
 _F = np.float32
 _HALF, _FLOOR = _F(0.5), _F(1e-9)  # the floor keeps tails out of the slow, denormal numbers
@@ -79,40 +81,72 @@ def add_spectra(
 
 @kernel
 def match(
-    values: Any, weights: Any, bands: Any, first: int, profile: Any, pulses: Any, out: Any
+    values: Any,
+    weights: Any,
+    bands: Any,
+    first: int,
+    profile: Any,
+    parts: int,
+    pulses: Any,
+    out: Any,
+    image: Any,
 ) -> None:
     """The paper's dynamic-spectrum matched filter, on (bin, band) `values` from band `first` on.
 
     Each row of `pulses` is a model: its time, DM, half-span, scattering time, and the fraction of
     the intra-channel smearing that applies. The rows of `bands` give each band's first bin, its
     delay and its smearing at a DM of 1, any other broadening, its relative scattering time, and the
-    variance of its baseline. For each pulse and band, `out` gets Σ data × model and its variance.
+    variance of its baseline. A bin is scattered in `parts`, since the tail depends on where in the
+    bin the energy came. For each pulse and band, `out` gets Σ data × model, its variance from the
+    samples, and its variance from the baseline. The last model goes in `image`, unless it is empty.
     """
     count = bands.shape[1]
-    centre, smear, decay = np.empty(count, _F), np.empty(count, _F), np.empty(count, _F)
-    arrived, before = np.empty(count, _F), np.empty(count, _F)
-    energy, total = np.empty(count, _F), np.empty(count, _F)
+    centre, smear = np.empty(count, _F), np.empty(count, _F)
+    screen, midway = np.empty((4, count), _F), np.empty(count, _F)
+    decay, of_early, of_late, held = screen[0], screen[1], screen[2], screen[3]
+    arrived, before, energy = np.empty(count, _F), np.empty(count, _F), np.empty(count, _F)
     for index in range(len(pulses)):
         time, dm, half, tail, share = pulses[index]
-        early, late = math.inf, -math.inf
+        early, late, last = math.inf, -math.inf, -math.inf
         for n in range(count):
             # The added term is a floor: with less smearing, its two edges would cancel in rounding.
             smear[n] = math.sqrt((dm * share * bands[2, n]) ** 2 + bands[3, n] ** 2) + half / 64
-            centre[n], lasts = time + dm * bands[1, n] - bands[0, n], tail * bands[4, n]
-            decay[n] = lasts / (1 + lasts)
-            early = min(early, centre[n] - smear[n] / 2)
-            late = max(late, centre[n] + smear[n] / 2 + _TAILS * lasts)
-        low, high = max(math.floor(early - half), 0), min(math.ceil(late + half), len(values))
-        dot, norm = out[0, index], out[1, index]
-        dot[:] = norm[:] = total[:] = energy[:] = 0
+            centre[n] = time + dm * bands[1, n] - bands[0, n]
+            early, late = min(early, centre[n] - smear[n] / 2), max(late, centre[n] + smear[n] / 2)
+            last = max(last, centre[n] + smear[n] / 2 + _TAILS * tail * bands[4, n])
+        screen[:] = 0
+        for n in range(count if tail > 0 else 0):
+            lasts = parts * tail * bands[4, n]
+            lost = -math.expm1(-1 / lasts)
+            # What is held back of an inflow that changes steadily over the two halves of a part.
+            steady, tilt = lasts * lost, 4 * lasts * (1 - (lasts + 0.5) * lost)
+            decay[n], of_early[n], of_late[n] = 1 - lost, steady - tilt, steady + tilt
+        low, high = max(math.floor(early - half), 0), min(math.ceil(last + half), len(values))
+        dot, norm, total = out[0, index], out[1, index], out[2, index]
+        dot[:] = norm[:] = total[:] = 0
         _arrive(_F(low), centre, smear, _F(half), profile, before)
         for row in range(low, high):
-            _arrive(_F(row + 1), centre, smear, _F(half), profile, arrived)
-            _scatter(arrived, before, decay, energy)
+            if tail <= 0:
+                _arrive(_F(row + 1), centre, smear, _F(half), profile, arrived)
+                for n in range(count):
+                    energy[n], before[n] = arrived[n] - before[n], arrived[n]
+            elif row < late + half:
+                energy[:] = 0
+                for step in range(1, parts + 1):
+                    edge = row + step / parts
+                    _arrive(_F(edge - 0.5 / parts), centre, smear, _F(half), profile, midway)
+                    _arrive(_F(edge), centre, smear, _F(half), profile, arrived)
+                    _scatter(before, midway, arrived, decay, of_early, of_late, held, energy)
+                if row + 1 >= late + half:  # only the tail is left, and it goes a bin at a time
+                    for n in range(count):
+                        decay[n] = decay[n] ** parts
+            else:
+                _fade(decay, held, energy)
             _weigh(values[row, first:], weights[row, first:], energy, dot, norm, total)
-            arrived, before = before, arrived
+            for n in range(count if len(image) else 0):
+                image[row, first + n] = energy[n]
         for n in range(count):
-            norm[n] += total[n] * total[n] * bands[5, n]
+            total[n] *= total[n] * bands[5, n]
 
 
 @part
@@ -132,10 +166,20 @@ def _arrive(edge: Any, centre: Any, smear: Any, half: Any, profile: Any, arrived
 
 
 @part
-def _scatter(arrived: Any, before: Any, decay: Any, energy: Any) -> None:
+def _scatter(before: Any, midway: Any, arrived: Any, decay: Any, of_early: Any, of_late: Any, held: Any, energy: Any) -> None:
+    """One step of an exponential's response. `held` is the energy that is still to come."""
     for n in range(len(energy)):
-        fresh = arrived[n] - before[n] + _FLOOR
-        energy[n] = fresh + decay[n] * (energy[n] - fresh)
+        early, late = midway[n] - before[n], arrived[n] - midway[n] + _FLOOR
+        later = decay[n] * held[n] + of_early[n] * early + of_late[n] * late
+        energy[n] += early + late + held[n] - later
+        held[n], before[n] = later, arrived[n]
+
+
+@part
+def _fade(decay: Any, held: Any, energy: Any) -> None:
+    for n in range(len(energy)):
+        later = decay[n] * held[n]
+        energy[n], held[n] = held[n] - later, later + _FLOOR
 
 
 @part

@@ -8,14 +8,17 @@ import numpy as np
 
 from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.refinement.cutout import Cutout, gather
-from tardis_host.candidates.refinement.fitting import DM, TIME, WIDTH, Fit
+from tardis_host.candidates.refinement.fitting import DM, TAIL, TIME, WIDTH, Fit
 from tardis_host.candidates.refinement.found import FoundPulses
+from tardis_host.candidates.refinement.patch import Patch
+from tardis_host.candidates.refinement.quality import quality
 from tardis_host.candidates.refinement.shape import Shape
 from tardis_host.recordings.blocks import BeamSpectra
 from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.planning.plan import Plan
 
 _BATCH_CELLS = 1 << 25  # cut out in one pass over the spectra
+_ERRORS = ("time_error_s", "dm_error", "width_error_s", "scattering_error_s")
 
 
 class BeamCutter:
@@ -69,10 +72,17 @@ class BeamCutter:
             dm_error=best.errors[DM],
             width_error_s=best.errors[WIDTH] * band.sample_s,
             scattering_s=shape.tail * band.sample_s,
+            scattering_error_s=best.errors[TAIL] * band.sample_s if shape.tail else None,
             smear=shape.smear,
             low_mhz=band.high_mhz - shape.channels.stop * band.channel_mhz,
             high_mhz=band.high_mhz - shape.channels.start * band.channel_mhz,
         )
+
+    def checked(self, row: Candidate, patch: Patch, best: Fit) -> Candidate:
+        """`row`, with what is known of the quality of its fit."""
+        found = quality(patch, [best.shape], best.snr, self.spectra)
+        errors = {name: (error := getattr(row, name)) and error * found.error_scale for name in _ERRORS}
+        return replace(row, reduced_chi2=found.reduced_chi2, fit_warning=found.warning, **errors)
 
     def cut(
         self, candidates: Sequence[Candidate], bins: int, bins_a_burst: int = 0

@@ -159,9 +159,9 @@ def _climb(patch: Patch, shape: Shape, free: tuple[int, ...], effort: Effort) ->
         cloud[:, DM:] = np.abs(cloud[:, DM:])
         if SMEAR in free:
             cloud[:, SMEAR] = np.abs(1 - np.abs(1 - cloud[:, SMEAR]))
-        snrs = patch.snrs(shape, cloud - np.outer(cloud[:, DM], [pivot, 0, 0, 0, 0]))
+        snrs, scores = patch.snrs(shape, cloud - np.outer(cloud[:, DM], [pivot, 0, 0, 0, 0]))
         snr, cloud = max(snr, float(snrs.max())), cloud[:-1]
-        logs = (snrs[:-1] * np.abs(snrs[:-1]) + (normal**2).sum(axis=1)) / 2
+        logs = (scores[:-1] * np.abs(scores[:-1]) + (normal**2).sum(axis=1)) / 2
         weights = np.exp(np.outer(_TEMPERS, logs - logs.max()))
         weights /= weights.sum(axis=1, keepdims=True)
         temper = int(np.argmax((weights**2).sum(axis=1) < 5 / draws))

@@ -1,5 +1,6 @@
 """Levelled samples around a burst, and the matched filter on them."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +12,9 @@ from tardis_host.candidates.refinement.shape import Shape, law_of
 from tardis_model.arrays import Floats
 
 _MAX_BANDS = 512  # more channels are summed in groups
-_BELL_WIDTH = 0.43  # of its whole span
+_BELL_WIDTH = 0.4205  # of its whole span
+_MAX_PARTS, _PARTS_A_WIDTH = 3, 1.5  # of a bin, for scattering
+_NO_IMAGE = np.zeros((0, 0), np.float32)
 
 
 def grouping(channels: int) -> int:
@@ -62,10 +65,11 @@ class Patch:
         rows[5] = 1 / np.maximum(self.off.sum(axis=0), 0.1)
         return np.asarray(rows)
 
-    def filtered(self, shape: Shape, pulses: Floats) -> Cells:
-        """(Σ x e or its variance, pulse, band) over the shape's bands, and with its profile.
+    def filtered(self, shape: Shape, pulses: Floats, image: Cells = _NO_IMAGE) -> Cells:
+        """(term, pulse, band) over the shape's bands, and with its profile.
 
-        A row of `pulses` is a time, DM, width, tail and smear.
+        The terms are Σ x e, its variance from the samples, and its variance from the baseline. A
+        row of `pulses` is a time, DM, width, tail and smear.
         """
         from tardis_model.compiled.matching import BELL, SQUARE, match  # slow to load
 
@@ -74,18 +78,33 @@ class Patch:
         pulses = pulses * [1 / step, 1, half / step, 1 / step, 1]
         pulses += [-self.cutout.starts[0], 0, 0.01, 0, 0]
         geometry = np.ascontiguousarray(self._geometry[:, bands])
-        out = np.empty((2, len(pulses), geometry.shape[1]), np.float32)
+        out = np.empty((3, len(pulses), geometry.shape[1]), np.float32)
         profile = SQUARE if shape.is_square else BELL
-        match(self.values, self.weights, geometry, bands.start, profile, pulses, out)
+        _, dm, half, _, smear = pulses[-1].tolist()
+        lasts = math.hypot(half, dm * smear * geometry[2, 0])
+        model = profile, min(math.ceil(_PARTS_A_WIDTH / lasts), _MAX_PARTS), pulses
+        match(self.values, self.weights, geometry, bands.start, *model, out, image)
         return out
 
-    def snrs(self, shape: Shape, pulses: Floats) -> Floats:
-        return Series(*self.filtered(shape, pulses).sum(axis=2, dtype=np.float64)).ratios
+    def snrs(self, shape: Shape, pulses: Floats) -> tuple[Floats, Floats]:
+        """Each pulse's S/N, and the same with the baseline's part of the noise as in the last.
+
+        That part grows with a pulse's length, so only the second peaks at the true shape.
+        """
+        sums, own, of_baseline = self.filtered(shape, pulses).sum(axis=2, dtype=np.float64)
+        steady = own * (1 + of_baseline[-1] / max(own[-1], 1e-6))
+        return Series(sums, own + of_baseline).ratios, Series(sums, steady).ratios
+
+    def model(self, shape: Shape, pulse: Floats | None = None) -> Cells:
+        """The fraction of its energy in each cell. `pulse` stands in for the shape's values."""
+        image = np.zeros(self.values.shape, np.float32)
+        self.filtered(shape, (shape.pulse if pulse is None else pulse)[None], image)
+        return image
 
     def spectrum(self, shape: Shape) -> Series:
         """The filter's sum in each of its bands."""
-        pulse = [shape.time, shape.dm, shape.width, shape.tail, shape.smear]
-        return Series(*self.filtered(shape, np.array([pulse]))[:, 0].astype(np.float64))
+        sums, own, of_baseline = self.filtered(shape, shape.pulse[None])[:, 0].astype(np.float64)
+        return Series(sums, own + of_baseline)
 
     def snr(self, shape: Shape) -> float:
         return float(Series(*np.sum(self.spectrum(shape), axis=1, keepdims=True)).ratios[0])

@@ -160,6 +160,8 @@ class Refiner:
             return Finding(one, None)
         best, flag = self._classified(patch, best, FULL)
         finding = self._finding(one, best, flag)
+        if finding.row and best.is_swept:
+            finding = finding._replace(row=self._cutter.checked(finding.row, patch, best))
         for other in Profile(patch, best).neighbours() if finding.row and not flag else ():
             if other.snr >= _PROMISING * self._min_snr:
                 near = self._cutter.candidate(replace(one, events=0), other, "")

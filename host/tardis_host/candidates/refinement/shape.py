@@ -51,6 +51,10 @@ class Shape:
         return np.hypot(math.hypot(self.width, 1), self.dm * self.smear * law_of(self.band).smears)
 
     @property
+    def pulse(self) -> Floats:
+        return np.array([self.time, self.dm, self.width, self.tail, self.smear], np.float64)
+
+    @property
     def middle(self) -> int:
         return self.channels[len(self.channels) // 2]
 
