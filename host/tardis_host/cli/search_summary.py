@@ -63,7 +63,9 @@ def _found(beams: Sequence[Beam], written: Written) -> Iterator[str]:
         cells.append(
             (f"{number}", time_s, dm, f"{one.snr:.1f}", width_ms, numbered[row.beam].label)
         )
-        remarks.append("; ".join(filter(None, [one.flag, known and f"known: {known}"])))
+        remarks.append(
+            "; ".join(filter(None, [one.flag, one.fit_warning, known and f"known: {known}"]))
+        )
     if best:
         table = text_table(_HEADINGS, cells).splitlines()
         yield from (f"  {line}  {text}".rstrip() for line, text in zip(table, remarks, strict=True))

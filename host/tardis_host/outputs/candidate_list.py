@@ -19,15 +19,17 @@ _FITTED = (
     *("chain_snr", "time_error_s", "dm_error", "width_error_s"),
     *("scattering_s", "smear", "low_mhz", "high_mhz"),
 )
+_QUALITY = ("scattering_error_s", "reduced_chi2", "fit_warning")
 COLUMNS = (
     *("time_s", "dm", "snr", "width_s", "beam", "file", "flag", "beams", "mjd", "source"),
     *("ra_deg", "dec_deg", "known_source"),
     *_FITTED,
     *("beam_snrs", "header_beam"),
+    *_QUALITY,
 )
 _NAMES = ("file", "source", "known_source", "header_beam")
 _FORMATS = (
-    {"snr": ".2f", "width_s": ".6g"}
+    {"snr": ".2f", "width_s": ".6g", "scattering_error_s": ".4g", "reduced_chi2": ".2f"}
     | {"ra_deg": ".6f", "dec_deg": ".6f"}
     | {name: ".7g" if name.endswith("mhz") else ".4g" for name in _FITTED}
 )
@@ -80,6 +82,7 @@ def values_of(row: Row, beam: BeamHeader, nearby: Nearby) -> Values:
         *(getattr(one, name) for name in _FITTED),
         tuple(round(float(snr), 2) for snr in row.snrs or [one.snr]),
         beam.recording.header_beam,
+        *(getattr(one, name) for name in _QUALITY),
     )
     rounded: Values = {
         name: value if value is None or name not in _FORMATS else float(_text(name, value))

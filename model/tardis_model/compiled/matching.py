@@ -166,7 +166,16 @@ def _arrive(edge: Any, centre: Any, smear: Any, half: Any, profile: Any, arrived
 
 
 @part
-def _scatter(before: Any, midway: Any, arrived: Any, decay: Any, of_early: Any, of_late: Any, held: Any, energy: Any) -> None:
+def _scatter(
+    before: Any,
+    midway: Any,
+    arrived: Any,
+    decay: Any,
+    of_early: Any,
+    of_late: Any,
+    held: Any,
+    energy: Any,
+) -> None:
     """One step of an exponential's response. `held` is the energy that is still to come."""
     for n in range(len(energy)):
         early, late = midway[n] - before[n], arrived[n] - midway[n] + _FLOOR

@@ -81,7 +81,9 @@ class BeamCutter:
     def checked(self, row: Candidate, patch: Patch, best: Fit) -> Candidate:
         """`row`, with what is known of the quality of its fit."""
         found = quality(patch, [best.shape], best.snr, self.spectra)
-        errors = {name: (error := getattr(row, name)) and error * found.error_scale for name in _ERRORS}
+        errors = {
+            name: (error := getattr(row, name)) and error * found.error_scale for name in _ERRORS
+        }
         return replace(row, reduced_chi2=found.reduced_chi2, fit_warning=found.warning, **errors)
 
     def cut(

@@ -84,10 +84,14 @@ def fit(patch: Patch, shape: Shape, usual_smear: float, is_last: bool, effort: E
         # A real tail adds little to S/N squared, so it is allowed for less of the mismatch.
         best = tried(_with_tail(best.shape), (TAIL,), ONE_MORE + MISMATCH * best.snr**2 / 4)
     if best.shape.width > best.shape.length / 2:
-        square = replace(best.shape, is_square=not shape.is_square)
+        square, before = replace(best.shape, is_square=not shape.is_square), best
         best = tried(
             replace(square, width=square.width * 1.2 ** (-1) ** shape.is_square), (), ONE_MORE / 4
         )
+        if not best.beats(before, ONE_MORE):  # either profile may be right, and so either width
+            errors = list(best.errors)
+            errors[WIDTH] = math.hypot(errors[WIDTH], best.shape.width - before.shape.width)
+            best = replace(best, errors=tuple(errors))
     return _best_band(patch, best, free, effort)
 
 

@@ -12,7 +12,7 @@ from tardis_host.candidates.refinement.shape import Shape, law_of
 from tardis_model.arrays import Floats
 
 _MAX_BANDS = 512  # more channels are summed in groups
-_BELL_WIDTH = 0.4205  # of its whole span
+_BELL_WIDTH = 0.427  # of its whole span, for the Gaussian that it matches best
 _MAX_PARTS, _PARTS_A_WIDTH = 3, 1.5  # of a bin, for scattering
 _NO_IMAGE = np.zeros((0, 0), np.float32)
 

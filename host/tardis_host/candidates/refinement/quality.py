@@ -68,7 +68,7 @@ def _chi2(patch: Patch, shapes: Sequence[Shape], snr: float) -> tuple[float, flo
     # Each sub-band's baseline has an error of its own, which is not the model's fault.
     sums -= variances * (sums.sum(axis=0) / variances.sum(axis=0).clip(1e-6))
     fitted = (len(shapes) + 1) * np.count_nonzero(variances.any(axis=0)) + 2 * len(shapes) + 1
-    freedom = max(np.count_nonzero(variances) - fitted, 1)
+    freedom = max(int(np.count_nonzero(variances) - fitted), 1)
     return float((sums**2 / variances.clip(1e-6)).sum()), float(freedom)
 
 
@@ -92,4 +92,4 @@ def _is_saturated(patch: Patch, shape: Shape, snr: float, spectra: BeamSpectra) 
     noise = early.sums[:_PEAK_SPECTRA, is_live]
     by_chance = len(peak) * np.count_nonzero(noise >= levels[-1]) / max(noise.size, 1)
     below = counts[-2] if len(counts) > 1 else 0
-    return bool(counts[-1] - by_chance >= 2 * below + _MIN_SATURATED + 3 * math.sqrt(by_chance))
+    return bool(counts[-1] - by_chance >= 3 * below + _MIN_SATURATED + 3 * math.sqrt(by_chance))
