@@ -85,11 +85,11 @@ def _is_saturated(patch: Patch, shape: Shape, snr: float, spectra: BeamSpectra) 
     is_live = np.repeat(patch.weights.any(axis=0), size)[: shape.band.channels]
     is_peak = raw.between(shape.arrivals - shape.spreads / 2, shape.arrivals + shape.spreads / 2)
     peak = raw.sums[is_peak & is_live]
-    levels, counts = np.unique(peak[peak > 0], return_counts=True)
+    levels, counts = np.unique(peak, return_counts=True)
     if len(levels) == 0 or counts[-1] < _MIN_SATURATED:
         return False
     # In samples of a few bits, noise alone reaches the top.
     noise = early.sums[:_PEAK_SPECTRA, is_live]
     by_chance = len(peak) * np.count_nonzero(noise >= levels[-1]) / max(noise.size, 1)
     below = counts[-2] if len(counts) > 1 else 0
-    return bool(counts[-1] - by_chance >= 3 * below + _MIN_SATURATED + 3 * math.sqrt(by_chance))
+    return bool(counts[-1] - by_chance >= 2 * below + _MIN_SATURATED + 3 * math.sqrt(by_chance))

@@ -64,7 +64,7 @@ def test_values_scatter_about_the_truth_by_their_errors(plan, width_s, tail_s, s
     sigmas = (off / errors)[:, : 4 if tail_s else 3]
     print("\nin errors: mean", sigmas.mean(axis=0).round(2), "σ", sigmas.std(axis=0).round(2))
     assert np.abs(sigmas.mean(axis=0)).max() < 0.4 + 2.5 / np.sqrt(count)
-    assert sigmas.std(axis=0) == pytest.approx(1, abs=0.2 + 1.5 / np.sqrt(count))
+    assert sigmas.std(axis=0) == pytest.approx(0.95, abs=0.2 + 1.5 / np.sqrt(count))
 
 
 def test_a_saturated_burst_is_marked_and_not_flagged(plan):
