@@ -30,6 +30,7 @@ TASKS = {
     "Find bursts": {
         "search": "find bursts in recordings",
         "watch": "search live beams, and send triggers for bursts",
+        "inject": "measure a search's completeness, by adding bursts to recordings",
         "dedisperse": "write a recording's dedispersed time series",
         "simulate": "write a noise recording with chosen bursts in it",
     },

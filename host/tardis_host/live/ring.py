@@ -198,6 +198,10 @@ class Ring(RawSpectra):
         spectra[(places < span.start) | (places >= span.stop)] = 0
         return spectra
 
+    def rewrite(self, beam: int, first: int, spectra: Raw) -> None:
+        """Replace spectra within `span`. Only the search's thread may, as only it reads them."""
+        self._samples[beam, np.arange(first, first + len(spectra)) % self.capacity] = spectra
+
     def along(self, starts: Ints, count: int) -> Iterator[Raw]:
         """For each beam, as `read`, but with each channel from its own start."""
         places, span = starts + np.arange(count)[:, None], self.span

@@ -42,9 +42,12 @@ class Burst:
 
     def cells(self, band: Band) -> Cells:
         """The signal in each cell, in units of the noise, ordered by sample."""
+        return self._cells(band, 1.0)
+
+    def _cells(self, band: Band, smear: float) -> Cells:
         # Whole samples are split off so that a late burst is computed as exactly as an early one.
         first, start_s = divmod(self.time_s - self.pulse.centre_s, band.sample_s)
-        channel, sample, energy = pulse_cells(band, self.pulse, self.dm, start_s)
+        channel, sample, energy = pulse_cells(band, self.pulse, self.dm, start_s, smear)
         order = np.argsort(sample, kind="stable")
         signal = energy * self.snr / np.linalg.norm(energy)
         return Cells(channel[order], sample[order] + int(first), signal[order])

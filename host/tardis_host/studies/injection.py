@@ -1,139 +1,139 @@
-"""An injection campaign: bursts in 8-bit noise go through the real chain."""
+"""Drawing bursts at random, sharing them among searches of the data, and seeing which are found."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tardis_host.candidates.candidate import Candidate
-from tardis_host.engines.choice import Engine
-from tardis_host.pipeline.options import SearchOptions
-from tardis_host.pipeline.search import search_recording
-from tardis_host.recordings.array import ArrayRecording
-from tardis_host.recordings.simulated import Burst, simulate
-from tardis_model.arrays import Floats
-from tardis_model.design.completeness import TrialBank, random_pulses
-from tardis_model.design.ray_tracing import traced_cells
-from tardis_model.detection.detector import WIDTHS
+from tardis_host.candidates.result import SearchResult
+from tardis_host.pipeline.batch.jobs import Job
+from tardis_host.pipeline.recovery import recovered, smear_at
+from tardis_host.recordings.injected import Injected, Injection
 from tardis_model.errors import TardisError
-from tardis_model.planning.cells import Cells, pulse_cells
-from tardis_model.planning.plan import Plan
-from tardis_model.planning.response import matched_filter_snr
-from tardis_model.survey.band import Band
+from tardis_model.planning.cells import cell_count
+from tardis_model.survey.limits import check_range
 from tardis_model.survey.pulse import Pulse
-from tardis_model.survey.survey import Survey
 
-# The search keeps the best of many noisy boxcars, which would bias fainter bursts' S/N upwards.
-SNR_RANGE = (20.0, 40.0)
-WIDTH_SAMPLES = (0.5, 16.0)
-SCATTERING_SAMPLES = (0.01, 4.0)  # at mid-band
-SPECTRAL_INDICES = (-3.0, 3.0)
+MAX_COUNT = 100_000
+# Closer than all of these, bursts would raise the search's running baseline for each other.
+GAP_SPECTRA, _GAP_S, _GAP_WIDTHS = 2048, 1.0, 16
+_FILL = 0.7  # of the data that bursts and their gaps may take, so that their times are random
+_SNR_RATIOS = (0.6, 4.0)  # to the threshold
+_WIDE_SAMPLES, _WIDE_S = 16, 0.02
 
-# Closer than this, bright bursts raise the search's running baseline for each other.
-_SPACING_SAMPLES = 4096
-# The search clips undispersed broadband impulses as RFI, so every burst needs some sweep.
-_MIN_SWEEP_SAMPLES = 2 * WIDTH_SAMPLES[1]
-_MAX_BYTES = 1 << 30
-_NEIGHBOUR_TRIALS = 8  # a scattered burst scores highest some trials above its own DM
+Range = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class _TracedBurst(Burst):
-    """A burst generated independently of the code that makes the trials' templates."""
+class Population:
+    """The ranges that bursts are drawn from. One that is None is chosen to suit the search."""
 
-    def cells(self, band: Band) -> Cells:
-        channel, sample, energy = traced_cells(band, self.pulse, self.dm, self.start_s, 17)
-        order = np.argsort(sample, kind="stable")
-        # Normalise by the smooth model: the traced cells' discreteness would inflate their norm.
-        signal = energy * self.snr / matched_filter_snr(self.modelled(band))
-        return Cells(channel[order], sample[order], signal[order])
+    snr: Range | None = None
+    dm: Range | None = None
+    width_s: Range | None = None
+    scattering_s: Range = (0.0, 0.0)  # at mid-band
+    band_fraction: Range = (1.0, 1.0)
 
-    def modelled(self, band: Band) -> Cells:
-        return pulse_cells(band, self.pulse, self.dm, self.start_s % band.sample_s)
+    def __post_init__(self) -> None:
+        for fraction in self.band_fraction:
+            check_range("the fraction of the band that a burst fills", fraction, 1e-4, 1)
+        if not all(self.snr or ()) or not all(self.width_s or ()):
+            raise TardisError("a burst's S/N and width must be above 0")
+
+    def draw(self, job: Job, random: np.random.Generator) -> Injection:
+        """One burst, at time 0."""
+
+        def logarithmic(ends: Range) -> float:
+            low, high = ends
+            return float(low * (high / low) ** random.random() if low else high * random.random())
+
+        band, threshold, length_s = job.recording.band, job.request.options.snr, _length_s(job)
+        lowest, highest = job.survey.grid.dm_range
+        highest = max(min(highest, length_s / 2 / band.sweep_s(1.0)), lowest)
+        dm = random.uniform(*self.dm or (lowest, highest))
+        widest_s = min(max(_WIDE_SAMPLES * band.sample_s, _WIDE_S), length_s / 16)
+        pulse = Pulse(
+            logarithmic(self.width_s or (band.sample_s, widest_s)),
+            scattering_s=logarithmic(self.scattering_s),
+            scattering_mhz=(band.low_mhz + band.high_mhz) / 2,
+            profile="gaussian",
+        )
+        cell_count(job.stored.band, pulse, dm)  # refuses a burst that is too large to hold
+        snr = logarithmic(self.snr or (_SNR_RATIOS[0] * threshold, _SNR_RATIOS[1] * threshold))
+        whole_mhz = band.high_mhz - band.low_mhz
+        lit_mhz = whole_mhz * random.uniform(*self.band_fraction)
+        low_mhz = band.low_mhz + (whole_mhz - lit_mhz) * random.random()
+        return Injection(dm, 0.0, snr, pulse, low_mhz, low_mhz + lit_mhz, smear_at(dm, job.survey))
+
+
+class Outcome(NamedTuple):
+    burst: Injection
+    candidate: Candidate | None
+    file: str
+    search: int  # the number of the search that held it
 
     @property
-    def start_s(self) -> float:
-        return self.time_s - self.pulse.centre_s
+    def is_found(self) -> bool:
+        return self.candidate is not None and not self.candidate.flag
 
 
-class InjectionResult(NamedTuple):
-    """S/N for each burst. One that the search missed has a `recovered` of 0."""
+def injection_jobs(jobs: Sequence[Job], population: Population, count: int, seed: int) -> list[Job]:
+    """Searches that hold `count` bursts between them. Data that are short are searched again."""
+    check_range("the number of bursts", count, 1, MAX_COUNT)
+    random, lengths_s = np.random.default_rng(seed), np.array([_length_s(job) for job in jobs])
+    counts = np.diff(np.rint(count * np.cumsum([0, *lengths_s]) / lengths_s.sum())).astype(int)
+    return [
+        replace(job, recording=job.request.reading.apply(Injected(job.stored, own)), injections=own)
+        for job, wanted in zip(jobs, counts, strict=True)
+        for own in _placed(job, [population.draw(job, random) for _ in range(wanted)], random)
+    ]
 
-    ideal: Floats
-    predicted: Floats
-    recovered: Floats
 
-    @property
-    def agreement(self) -> Floats:
-        return self.recovered / self.predicted
+def outcomes(jobs: Sequence[Job], results: Sequence[SearchResult | None]) -> list[Outcome]:
+    """One for each burst of the searches that have a result."""
+    return [
+        Outcome(burst, recovered(burst, result.candidates, result.band), result.name, number)
+        for number, (job, result) in enumerate(zip(jobs, results, strict=True))
+        if result
+        for burst in job.injections
+    ]
 
 
-class Campaign:
-    """One recording of random bursts, to be searched with any plan for its band."""
+def _length_s(job: Job) -> float:
+    if job.recording.length is None:
+        raise TardisError(f"{job.recording.name} can be read only once: save it to a file first")
+    return job.recording.length * job.recording.band.sample_s
 
-    def __init__(self, survey: Survey, count: int, seed: int = 0) -> None:
-        self._band = band = survey.band
-        dm_min, dm_max = survey.grid.dm_range
-        sweep_per_dm = band.sweep_s(1.0) / band.sample_s
-        dm_min = min(max(dm_min, _MIN_SWEEP_SAMPLES / sweep_per_dm), dm_max)
-        smear_s = dm_max / band.smearing_dm(1.0)
-        self._spacing = _SPACING_SAMPLES + 4 * math.ceil(smear_s / band.sample_s)
-        spectra = (count + 1) * self._spacing + math.ceil(dm_max * sweep_per_dm)
-        if spectra * band.channels > _MAX_BYTES:
+
+def _placed(
+    job: Job, bursts: Sequence[Injection], random: np.random.Generator
+) -> Iterator[tuple[Injection, ...]]:
+    """The bursts of each search, at random times that keep them apart and wholly in the data."""
+    band, length_s = job.recording.band, _length_s(job)
+
+    def spread(held: list[Injection], used_s: float) -> tuple[Injection, ...]:
+        shifts_s = job.recording.offset_s + np.sort(random.uniform(0, length_s - used_s, len(held)))
+        return tuple(
+            replace(one, time_s=one.time_s + float(shift_s))
+            for one, shift_s in zip(held, shifts_s, strict=True)
+        )
+
+    held: list[Injection] = []
+    used_s = next_s = 0.0
+    for burst in bursts:
+        first_s, end_s = burst.span_s(band)
+        if (span_s := end_s - first_s) > length_s:
             raise TardisError(
-                f"{count} bursts need {spectra * band.channels / 2**30:.1f} GiB of samples, and "
-                f"the limit is {_MAX_BYTES >> 30}: inject fewer, or lower dm_max"
+                f"a burst at DM {burst.dm:.4g} lasts {span_s:.3g} s, and only {length_s:.3g} s of "
+                f"{job.recording.name} are searched: inject lower DMs, widths or scattering"
             )
-        self.bursts = self._draw((dm_min, dm_max), count, seed)
-        samples = np.concatenate(list(simulate(band, spectra, self.bursts, seed)))
-        self._recording = ArrayRecording(samples, band, "the injected bursts")
-
-    def run(self, plan: Plan, progress: bool = False) -> InjectionResult:
-        result = search_recording(
-            self._recording, plan, Engine(), SearchOptions(plots=0, refine=False), progress
-        )
-        bank = TrialBank.of_plan(plan, _NEIGHBOUR_TRIALS)
-        predicted = []
-        for burst in self.bursts:
-            cells = burst.modelled(self._band)
-            fraction = bank.peak_snr(cells, burst.dm, WIDTHS) / matched_filter_snr(cells)
-            predicted.append(burst.snr * fraction)
-        return InjectionResult(
-            np.array([burst.snr for burst in self.bursts]),
-            np.array(predicted),
-            np.array([self._recovered(burst, result.candidates) for burst in self.bursts]),
-        )
-
-    def _recovered(self, burst: Burst, candidates: Sequence[Candidate]) -> float:
-        """The S/N of the best candidate whose sweep is near the burst's at both ends."""
-        sweep_s = self._band.sweep_s(1.0)
-        near_s = self._spacing * self._band.sample_s / 16
-        snrs = [0.0]
-        for candidate in candidates:
-            late_s = candidate.time_s - burst.time_s
-            if max(abs(late_s), abs(late_s + (candidate.dm - burst.dm) * sweep_s)) < near_s:
-                snrs.append(candidate.snr)
-        return max(snrs)
-
-    def _draw(self, dm_range: tuple[float, float], count: int, seed: int) -> list[_TracedBurst]:
-        """In order of rising DM, so that no two sweeps cross."""
-        band, rng = self._band, np.random.default_rng([seed, 1])
-        bursts = []
-        for index, (dm, phase) in enumerate(
-            zip(*random_pulses(dm_range, count, seed), strict=True)
-        ):
-            width, scattering = (
-                math.exp(rng.uniform(*np.log(ends))) for ends in (WIDTH_SAMPLES, SCATTERING_SAMPLES)
-            )
-            pulse = Pulse(
-                width * band.sample_s,
-                rng.uniform(*SPECTRAL_INDICES),
-                scattering * band.sample_s,
-                scattering_mhz=(band.low_mhz + band.high_mhz) / 2,
-                profile=("rectangular", "gaussian")[rng.integers(2)],
-            )
-            time_s = ((index + 1) * self._spacing + phase) * band.sample_s + pulse.centre_s
-            bursts.append(_TracedBurst(dm, time_s, rng.uniform(*SNR_RANGE), pulse))
-        return bursts
+        if held and next_s + span_s > _FILL * length_s:
+            yield spread(held, used_s)
+            held, next_s = [], 0.0
+        held.append(replace(burst, time_s=next_s - first_s))
+        used_s, width_s = next_s + span_s, burst.pulse.broadened_width_s(band)
+        next_s = used_s + max(GAP_SPECTRA * band.sample_s, _GAP_S, _GAP_WIDTHS * width_s)
+    if held:
+        yield spread(held, used_s)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tardis_model.design.ray_tracing import traced_cells
+from support.ray_tracing import traced_cells
 from tardis_model.errors import TardisError
 from tardis_model.planning.cells import cell_count, pulse_cells
 from tardis_model.planning.selection import select_samples

@@ -143,13 +143,13 @@ def _recommendation(rows: dict[str, Variant], best: str, chip: Chip) -> str:
 
 def _inject(survey: Survey, count: int, seed: int) -> Figure:
     # Imported here so that `design` without --inject need not load the search.
-    from tardis_host.studies.injection import Campaign
+    from tardis_host.studies.prediction import bursts_in_noise, recovery
 
     surveys = {AS_GIVEN: survey, "one sample a channel": changed(survey, "one sample a channel")}
     plans = {name: make_plan(each) for name, each in surveys.items()}
-    campaign = Campaign(survey, count, seed)
-    outcomes = {name: campaign.run(plan, progress=True) for name, plan in plans.items()}
-    dms = np.array([burst.dm for burst in campaign.bursts])
+    jobs = bursts_in_noise(survey, count, seed)
+    outcomes = {name: recovery(jobs, plan, progress=True) for name, plan in plans.items()}
+    dms = outcomes[AS_GIVEN].dm
     _print_paragraphs(
         f"{count} bursts in 8-bit noise, DM {dms[0]:.4g} to {dms[-1]:.4g}. Predicted and recovered "
         "are mean fractions of an ideal matched filter's S/N."

@@ -47,6 +47,12 @@ log = logging.getLogger(__name__)
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_output_directory(parser, "the list of candidates, the plots and the report")
+    add_search(parser)
+    _add_outputs(parser)
+
+
+def add_search(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `chosen_request` and `processes` interpret."""
     add_engine(parser, ENGINES)
     parser.add_argument(
         "--threads",
@@ -58,7 +64,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     _add_trials(parser)
     add_detection(parser)
     add_mask(parser)
-    _add_outputs(parser)
     add_recordings(parser)
     _add_many_files(parser)
     _add_board(parser)
@@ -133,16 +138,16 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also write the .cand lists under the names that Heimdall's coincidencer expects",
     )
-    add_known_sources(group)
-
-
-def _add_many_files(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("many files")
     group.add_argument(
         "--separate",
         action="store_true",
         help="do not take files that cover the same time as beams of one observation",
     )
+    add_known_sources(group)
+
+
+def _add_many_files(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("many files")
     group.add_argument(
         "--no-join",
         action="store_true",
@@ -158,46 +163,51 @@ def _add_many_files(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _check_together(args: argparse.Namespace) -> None:
+def check_together(args: argparse.Namespace) -> None:
     has_board = args.engine == "board"
     if (args.device or args.resend) and not has_board:
         raise TardisError("--device and --resend are for a board: add --engine board")
     if has_board and (args.scheduler or (args.jobs or 1) > 1):
         raise TardisError("a board searches one file at a time: leave out --jobs and --scheduler")
-    if has_board and args.cutouts and any(map(is_pipe, args.files)):
-        raise TardisError("a live stream is not kept for --cutouts: save it to a file first")
 
 
 def run(args: argparse.Namespace) -> int:
-    _check_together(args)
+    check_together(args)
+    if args.engine == "board" and args.cutouts and any(map(is_pipe, args.files)):
+        raise TardisError("a live stream is not kept for --cutouts: save it to a file first")
     with claimed_folder(args.output, "search"):
         return _search(args)
 
 
-def _search(args: argparse.Namespace) -> int:
-    began = time.monotonic()
+def chosen_request(args: argparse.Namespace) -> SearchRequest:
     engine = Engine(args.engine, args.device, args.threads)
     dms = DmChoice(args.dm_min, args.dm_max, args.dm_list and read_dms(args.dm_list))
-    known = chosen_known(args)
-    request = SearchRequest(
+    return SearchRequest(
         survey=args.survey and load_survey(args.survey),
         trials=TrialChoice(dms, args.max_width, args.coherent, args.sub_bands),
         reading=chosen_reading(args),
         engine=engine,
-        options=replace(chosen_options(args), plots=args.plots),
+        options=replace(chosen_options(args), plots=0),
         mask=chosen_mask(args),
         live=Live(_announce, args.resend) if engine.is_board else None,
         abilities=None if args.survey else engine.abilities(),
-        keep_pipes=args.cutouts,
-        known=known,
         join=not args.no_join,
     )
+
+
+def processes(args: argparse.Namespace) -> int:
+    return 1 if args.engine == "board" else args.jobs or max(usable_cores() // args.threads, 1)
+
+
+def _search(args: argparse.Namespace) -> int:
+    began, known, request = time.monotonic(), chosen_known(args), chosen_request(args)
+    options = replace(request.options, plots=args.plots)
+    request = replace(request, options=options, keep_pipes=args.cutouts, known=known)
     choice = OutputChoice(
         not args.separate, known, args.cutouts, args.coincidencer, args.command_line
     )
     jobs = make_jobs(args.files, request)
-    processes = 1 if engine.is_board else args.jobs or max(usable_cores() // args.threads, 1)
-    each = run_jobs(jobs, args.output, processes, args.scheduler, args.fresh)
+    each = run_jobs(jobs, args.output, processes(args), args.scheduler, args.fresh)
     beams = [
         Beam(number, result, job.stored)
         for number, (job, result) in enumerate(zip(jobs, each, strict=False))

@@ -72,6 +72,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_mask(parser)
     _add_triggers(parser)
     _add_outputs(parser)
+    _add_health_check(parser)
 
 
 def _add_seconds(group: argparse._ArgumentGroup, flag: str, meaning: str) -> None:
@@ -129,6 +130,14 @@ def _add_outputs(parser: argparse.ArgumentParser) -> None:
     add_known_sources(group)
 
 
+def _add_health_check(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("health check")
+    every = "add a burst to the data this often, to each beam in turn; it never triggers"
+    _add_seconds(group, "--inject-every", every)
+    snr = "the S/N of those bursts (default: 3 times --snr)"
+    group.add_argument("--inject-snr", type=above_zero, metavar="S", help=snr)
+
+
 def run(args: argparse.Namespace) -> int:
     with claimed_folder(args.output, "watch"):
         return _watch(args)
@@ -152,6 +161,8 @@ def _watch(args: argparse.Namespace) -> int:
     ring, counts, sent = search.ring, search.publisher.counts, search.publisher.triggers.outcomes
     for note in search.status.sensitivity_notes():
         log.warning("%s", note)
+    if args.inject_every:
+        log.info("injected bursts: %(found)d found and %(missed)d missed", search.health.outcomes)
     log.info(
         "ended because %s: searched %.6g s and lost %.4g s, on average over %d beams, with %d "
         "gaps; %d candidates, of which %d are flagged; %d triggers sent and %d failed. See %s",
@@ -168,6 +179,8 @@ def _choice(args: argparse.Namespace) -> WatchSettings:
         raise TardisError("--device and --resend are for a board: add --engine board")
     if len(set(devices)) < len(devices):
         raise TardisError("a --device is given twice: name each board once")
+    if args.inject_snr and not args.inject_every:
+        raise TardisError("--inject-snr is for the health check: add --inject-every SECONDS")
     if args.voevent_role and not args.voevent:
         raise TardisError("--voevent-role is for VOEvents: add --voevent SITE")
     if args.no_trigger_known and not args.sources:
@@ -183,7 +196,14 @@ def _choice(args: argparse.Namespace) -> WatchSettings:
     engines = [Engine(args.engine, device, args.threads or usable_cores()) for device in devices]
     timing = args.ring, args.patience, args.duration, args.real_time
     return WatchSettings(
-        outputs, engines, chosen_options(args), chosen_known(args), *timing, args.resend
+        outputs,
+        engines,
+        chosen_options(args),
+        chosen_known(args),
+        *timing,
+        args.resend,
+        inject_every_s=args.inject_every,
+        inject_snr=args.inject_snr,
     )
 
 

@@ -11,6 +11,7 @@ from tardis_host.outputs.candidate_list import Fields, Kind, Values, as_text
 from tardis_host.support.utc import utc_text
 
 JSON_VERSION = 1
+INJECTED = "injected"  # the flag of a health check's burst, which comes before any other
 NAME_TIME_FORM = "%Y%m%dT%H%M%S.%f"
 _TAILS = 3  # time constants, which hold 95% of a scattering tail
 

@@ -18,7 +18,7 @@ from tardis_host.inputs.site import Site
 from tardis_host.outputs import candidate_list
 from tardis_host.outputs.candidate_list import Kind
 from tardis_host.outputs.live import triggers
-from tardis_host.outputs.live.announcement import Announcement
+from tardis_host.outputs.live.announcement import INJECTED, Announcement
 from tardis_host.outputs.live.archive import Archive
 from tardis_host.outputs.live.growing_list import GrowingList
 from tardis_host.outputs.live.metrics import Measure, Metrics
@@ -85,7 +85,8 @@ class Publisher:
         choice = self._choice
         is_wanted = bool(choice.rules.receivers or choice.site)
         values = burst.as_json(is_trigger := is_wanted and self.triggers.consider(burst))
-        self.counts["flagged" if burst.candidate.flag else "unflagged"] += 1
+        if not burst.candidate.flag.startswith(INJECTED):
+            self.counts["flagged" if burst.candidate.flag else "unflagged"] += 1
         self._latest[burst.kind].append(values)
         self._listing.add(functools.partial(self._list, burst, json.dumps(values)))
         if is_trigger and choice.site:

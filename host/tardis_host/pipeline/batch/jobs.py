@@ -15,6 +15,7 @@ from tardis_host.pipeline.search import Live, search_recording
 from tardis_host.pipeline.survey_choice import TrialChoice, survey_for
 from tardis_host.recordings import Reading, Recording
 from tardis_host.recordings.grouping import observations
+from tardis_host.recordings.injected import Injection
 from tardis_host.recordings.joining import Joined
 from tardis_host.recordings.opening import open_beams
 from tardis_host.support.messages import EXPECTED_ERRORS, explain
@@ -56,6 +57,7 @@ class Job:
     stored: Recording  # before averaging
     survey: Survey
     request: SearchRequest
+    injections: tuple[Injection, ...] = ()  # the bursts that were added to `recording`
 
     @property
     def files(self) -> tuple[Path, ...]:

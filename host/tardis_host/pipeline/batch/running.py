@@ -49,7 +49,7 @@ def run_jobs(
 
     quiet = True if len(waiting) < 2 else None  # None shows the bar on a terminal only
     with closing(_outcomes(waiting, processes, scheduler)) as outcomes:
-        for key, outcome in tqdm(outcomes, "files", len(waiting), leave=False, disable=quiet):
+        for key, outcome in tqdm(outcomes, "searches", len(waiting), leave=False, disable=quiet):
             if isinstance(outcome, SearchResult):
                 saved[key].save(outcome)
             results.add(key, outcome)
@@ -79,13 +79,16 @@ class _Results:
     def __init__(self, count: int) -> None:
         self.each: list[SearchResult | None] = [None] * count
         self._ranks: list[tuple[bool, float, float]] = []
+        self._warned_of: set[str] = set()
 
     def add(self, key: int, outcome: JobOutcome) -> None:
         if isinstance(outcome, Failure):
             log.error("%s", outcome.message)
             return
-        for warning in outcome.warnings:
-            log.warning("%s: %s", outcome.name, warning)
+        if outcome.name not in self._warned_of:  # `inject` searches a recording many times
+            for warning in outcome.warnings:
+                log.warning("%s: %s", outcome.name, warning)
+                self._warned_of.add(outcome.name)
         self.each[key] = outcome
         self._ranks += [one.rank() for one in outcome.candidates if one.waterfall]
         most = max(_MAX_WATERFALLS, outcome.plots)

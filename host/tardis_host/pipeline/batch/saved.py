@@ -23,7 +23,8 @@ class SavedResult:
             request = job.request
             facts = (job.recording.name, job.survey, request.reading, request.engine, request.known)
             facts_of_files = [_identity(file) for file in job.files]
-            text = ascii((source_digest(*_PACKAGES), facts, request.options, facts_of_files))
+            options = request.options, job.injections
+            text = ascii((source_digest(*_PACKAGES), facts, options, facts_of_files))
             digest = hashlib.sha256(text.encode()).hexdigest()[:32]
             self._path = directory / FOLDER / f"{digest}.json"
 

@@ -13,6 +13,7 @@ from tardis_host.outputs.live.publisher import Publisher
 from tardis_host.pipeline.stream import Decisions, Found, Search
 from tardis_host.pipeline.watch.announcing import Announcer, check_sources
 from tardis_host.pipeline.watch.feeding import SourceThreads
+from tardis_host.pipeline.watch.health import HealthCheck
 from tardis_host.pipeline.watch.resumable import ResumableSearch
 from tardis_host.pipeline.watch.ring_size import make_ring
 from tardis_host.pipeline.watch.saving import Saver
@@ -53,6 +54,7 @@ class LiveSearch:
         self._search = ResumableSearch(self._new_search, ring, plan, self._is_live)
         self.status = Status(self._search, ring, sources, warns=self._is_live)
         self._announcer = Announcer(ring, plan, settings)
+        self.health = HealthCheck(ring, plan, settings)
         self._saver = Saver(ring, self.publisher.archive, plan, self._conditioning)
         self._engines = ExitStack()
         self._chains: ChainGroup | None = None  # None while the engine is away
@@ -73,7 +75,7 @@ class LiveSearch:
             with (
                 self._shutdown.listening(ring.stop),
                 self.publisher.reporting(
-                    self.status.measures,
+                    lambda: self.status.measures() + self.health.measures(),
                     self._beam_names,
                     lambda: self.ending,
                     self.status.sensitivity_notes,
@@ -101,8 +103,10 @@ class LiveSearch:
         ring = self.ring
         while True:
             while (blocks := ring.take(*self._blocks)) is not None:
+                self.health.inject(blocks)
                 self._take(blocks)
             self._take(None)
+            self.health.end_stretch(was_searched=self._shutdown.signal is None)
             self._search.forget()
             if not ring.follow():
                 return
@@ -166,7 +170,7 @@ class LiveSearch:
         return Search(self._plan, self._settings.options, self._chains, self.ring, decisions)
 
     def _publish(self, bursts: Sequence[Found]) -> None:
-        for burst in map(self._announcer.announcement, bursts):
+        for burst in map(self._announcer.announcement, map(self.health.marked, bursts)):
             self.publisher.announce(burst)
             self._saver.add(burst)
 

@@ -20,3 +20,5 @@ class WatchSettings:
     duration_s: float | None = None
     real_time: bool = False  # files are replayed in real time, even with no live source
     resend: bool = False  # a board's link sends again what it loses, as it does for files
+    inject_every_s: float | None = None  # of data, between the bursts of a health check
+    inject_snr: float | None = None

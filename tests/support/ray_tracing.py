@@ -1,7 +1,7 @@
 """A pulse's cells by quasi-Monte Carlo: many small packets of its energy are traced one by one.
 
-This deliberately shares no arithmetic with the planner, so that bursts injected from here are an
-independent test of the planner's selections.
+This deliberately shares no arithmetic with the planner, so it is an independent test of the
+planner's cells.
 """
 
 import math
