@@ -1,4 +1,4 @@
-"""Making a burst to inject for a survey, and telling which candidates come from it."""
+"""Telling which candidates come from an injected burst."""
 
 from collections.abc import Sequence
 
@@ -8,22 +8,16 @@ from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.tracks import Tracks, is_same_burst, overlap, passes_near, tracks_of
 from tardis_host.recordings.injected import Injection
 from tardis_model.survey.band import Band
-from tardis_model.survey.survey import Survey
 
 _ECHO_FACTOR, _NOISE_SNR = 2, 5  # the overlap is only approximate, and noise adds to it
-
-
-def smear_at(dm: float, survey: Survey) -> float:
-    """The fraction of a DM's smear that the survey's data leave within a channel."""
-    if not survey.coherent or not dm:
-        return 1.0
-    return 0.0 if survey.coherent is True else abs(dm - survey.coherent) / dm
 
 
 def recovered(burst: Injection, candidates: Sequence[Candidate], band: Band) -> Candidate | None:
     """The best candidate that is this burst, if any is."""
     is_same = is_same_burst(band, _track(burst, band), tracks_of(candidates, band))
-    return min((candidates[n] for n in np.flatnonzero(is_same)), key=Candidate.rank, default=None)
+    return min(
+        (candidates[n] for n in np.flatnonzero(is_same).tolist()), key=Candidate.rank, default=None
+    )
 
 
 def may_come_from(burst: Injection, candidate: Candidate, band: Band) -> bool:

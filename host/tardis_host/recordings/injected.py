@@ -78,7 +78,8 @@ class Signal:
         here = slice(*np.searchsorted(self._sample, [first, first + len(spectra)]))
         cells = self._sample[here] - first, self._channel[here]
         values = spectra[cells]
-        is_lost = ~spectra.any(axis=1)[cells[0]] | ((values == 0) & self._zero_is_lost[cells[1]])
+        is_dropped = np.asarray(~spectra.any(axis=1))
+        is_lost = is_dropped[cells[0]] | ((values == 0) & self._zero_is_lost[cells[1]])
         spectra[cells] = np.where(is_lost, 0, np.minimum(values + self._added[here], self._top))
 
 

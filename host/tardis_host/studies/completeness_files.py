@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from tardis_host.outputs.csv_files import escape_formula, write_csv
 from tardis_host.outputs.plots import BLUE, DM_LABEL, GREY
 from tardis_host.studies.injection import Outcome
-from tardis_model.arrays import Floats, Ints
+from tardis_model.arrays import Bools, Floats, Ints
 
 _COLUMNS = (
     *("time_s", "dm", "snr", "width_s", "scattering_s", "low_mhz", "high_mhz", "file", "search"),
@@ -28,15 +28,16 @@ class Bins(NamedTuple):
     found: Ints
 
 
-def binned(values: Sequence[float], is_found: Sequence[bool], logarithmic: bool) -> Bins:
+def binned(values: Floats, is_found: Bools, logarithmic: bool) -> Bins:
     """Equal bins across the values, less those that are empty."""
-    low, high = min(values), max(values)
+    low, high = values.min(), values.max()
     count = min(max(len(values) // _BURSTS_PER_BIN, 1), _MAX_BINS) if high > low else 1
     edges = (np.geomspace if logarithmic else np.linspace)(low, high, count + 1)
     places = np.searchsorted(edges[1:-1], values)
     injected = np.bincount(places, minlength=count)
-    found = np.bincount(places[list(is_found)], minlength=count)
-    return Bins(*(one[injected > 0] for one in (edges[:-1], edges[1:], injected, found)))
+    found = np.bincount(places[is_found], minlength=count)
+    used = injected > 0
+    return Bins(edges[:-1][used], edges[1:][used], injected[used], found[used])
 
 
 def write_injections(path: Path, outcomes: Sequence[Outcome]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.result import SearchResult
 from tardis_host.pipeline.batch.jobs import Job
-from tardis_host.pipeline.recovery import recovered, smear_at
+from tardis_host.pipeline.recovery import recovered
 from tardis_host.recordings.injected import Injected, Injection
 from tardis_model.errors import TardisError
 from tardis_model.planning.cells import cell_count
@@ -65,7 +65,9 @@ class Population:
         whole_mhz = band.high_mhz - band.low_mhz
         lit_mhz = whole_mhz * random.uniform(*self.band_fraction)
         low_mhz = band.low_mhz + (whole_mhz - lit_mhz) * random.random()
-        return Injection(dm, 0.0, snr, pulse, low_mhz, low_mhz + lit_mhz, smear_at(dm, job.survey))
+        return Injection(
+            dm, 0.0, snr, pulse, low_mhz, low_mhz + lit_mhz, job.survey.smear_share(dm)
+        )
 
 
 class Outcome(NamedTuple):

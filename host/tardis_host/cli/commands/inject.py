@@ -73,13 +73,14 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _summary(each: Sequence[Outcome]) -> str:
-    is_found = [one.is_found for one in each]
+    is_found = np.array([one.is_found for one in each])
+    snrs = np.array([one.burst.snr for one in each])
     flagged = sum(one.candidate is not None for one in each) - sum(is_found)
     text = f"Found {sum(is_found)}" + f", and {flagged} more with a flag" * bool(flagged) + "."
     rows = [
         (f"{low:.1f} to {high:.1f}", f"{injected}", f"{found}", f"{found / injected:.2f}")
         for low, high, injected, found in zip(
-            *binned([one.burst.snr for one in each], is_found, logarithmic=True), strict=True
+            *binned(snrs, is_found, logarithmic=True), strict=True
         )
     ]
     text += "\n\n" + text_table(("S/N", "injected", "found", "fraction"), rows)

@@ -10,7 +10,7 @@ import numpy as np
 from tardis_host.live.ring import Ring
 from tardis_host.outputs.live.announcement import INJECTED
 from tardis_host.outputs.live.metrics import Measure
-from tardis_host.pipeline.recovery import may_come_from, recovered, smear_at
+from tardis_host.pipeline.recovery import may_come_from, recovered
 from tardis_host.pipeline.stream import Found
 from tardis_host.pipeline.watch.settings import WatchSettings
 from tardis_host.recordings.blocks import Block
@@ -107,7 +107,7 @@ class HealthCheck:
         width_s = max(_WIDTH_SAMPLES * band.sample_s, self._survey.narrowest_pulse.width_s)
         pulse = Pulse(width_s, profile="gaussian")
         edges = band.low_mhz, band.high_mhz
-        burst = Injection(dm, 0.0, self._snr, pulse, *edges, smear_at(dm, self._survey))
+        burst = Injection(dm, 0.0, self._snr, pulse, *edges, self._survey.smear_share(dm))
         burst = replace(burst, time_s=self._due_s - burst.span_s(band)[0])
         nearby = ring.read(beam, ring.taken - NOISE_SPECTRA, ring.taken)
         bits = min(blocks[beam].header.bits, 8 * nearby.itemsize)
