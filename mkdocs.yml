@@ -27,6 +27,7 @@ nav:
   - For astronomers:
       - search.md
       - recordings.md
+      - inject.md
       - method.md
       - watch.md
       - time-series.md

@@ -49,13 +49,13 @@ def test_bright_bursts_are_found_as_injected_and_faint_ones_are_not(recording, t
 
 
 def test_the_searchs_options_apply_in_every_process(recording, tmp_path):
-    (mask := tmp_path / "mask.txt").write_text("0-23")
+    (mask := tmp_path / "mask.txt").write_text("0-15")
     words = "--count=6", "--burst-snr=30", "--burst-dm=300", "--burst-width=0.01"
     reading = "--start=10", "--duration=12", "--average-time=2", "--mask", mask
     rows = injected(recording, tmp_path, *words, *reading, jobs=2)
     assert len({row["search"] for row in rows}) > 1
     assert np.all((column(rows, "time_s") > 10) & (column(rows, "time_s") < 22))
-    assert column(rows, "found_snr").mean() == pytest.approx(15, abs=2)  # a quarter of the band
+    assert column(rows, "found_snr").mean() == pytest.approx(21, abs=2)  # half of the band
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from support.commands import run, wait_until
 from support.nights import SURVEY, beams, found, last_metrics, receiver, sky, triggers, watched
 
 
-def test_injected_bursts_are_marked_and_counted_and_only_a_real_one_triggers(tmp_path, caplog):
+def test_injected_bursts_are_marked_and_counted_and_only_a_real_one_triggers(tmp_path, capsys):
     dead = sky(2, spectra=14_000)
     dead[8000:] = 100
     paths = beams(tmp_path, sky(0, spectra=14_000), sky(1, (300, 7.5, 20), spectra=14_000), dead)
@@ -21,7 +21,7 @@ def test_injected_bursts_are_marked_and_counted_and_only_a_real_one_triggers(tmp
     assert [counts[name] for name in names] == [4, 3, 1]
     assert counts["injection_snr_ratio"] == pytest.approx(1, abs=0.15)
     assert counts["candidates_total flagged"] == len(rows) - 4
-    assert "injected into beam 2" in caplog.text
+    assert "injected into beam 2" in capsys.readouterr().err
 
 
 def test_no_part_of_a_very_bright_injected_burst_is_left_unflagged(tmp_path):
