@@ -153,6 +153,8 @@ class FloatScaling:
 
 def with_missing_filled(head: Samples) -> Samples:
     """Where a channel's zeros are lost packets, repeat its other samples in their place."""
+    if head.dtype.kind == "u" and head.min(initial=1):  # much quicker than the general test
+        return head
     channels = np.flatnonzero(head.any(axis=0) & ~head.all(axis=0))
     head = head.copy() if len(channels) else head
     for values in (head[:, channel] for channel in channels):

@@ -11,9 +11,11 @@ import numpy as np
 from tardis_model.arrays import Ints
 from tardis_model.compiled.jit import kernel, part
 from tardis_model.compiled.vectors import (
+    VECTOR,
     absolute,
     cast,
     cumulative,
+    element,
     greatest,
     last,
     load,
@@ -31,7 +33,7 @@ from tardis_model.detection.events import EVENT, SNR_BITS, Events
 _WIDTHS, _SHIFTS = np.array(twin.WIDTHS), np.array(twin.BOXCAR_SHIFTS)
 _GROUPS = np.array([(lanes.start, lanes.stop, cell) for lanes, cell in twin.GROUPS])
 _LANES = len(_WIDTHS)
-assert twin.MEAN_COLUMNS == 8  # one vector
+assert 2 * twin.MEAN_COLUMNS == VECTOR
 # Limits within which S/N is a 16-bit multiply's high half.
 _SMALL_SAMPLE, _SMALL_GAIN = 511, (1 << 15) - 1
 _TRIAL = np.dtype(
@@ -113,20 +115,25 @@ def _add_samples(
     for n in range(EPOCH_COLUMNS):
         prefix[n] = short[n] = trial.prefix[n]
     largest[0], most = trial.largest, (1 << twin.SAMPLE_BITS - 1) - 1
-    zero = load(prefix, 0, 8) * 0
+    zero = load(prefix, 0, VECTOR) * 0
     places, before = cumulative(zero + 1) - 1, zero + prefix[EPOCH_COLUMNS - 1]
-    mean, limit = trial.mean, trial.most_step
+    mean, limit, is_later = trial.mean, trial.most_step, places >= twin.MEAN_COLUMNS
     for epoch in range(len(largest) - 1):
         first, gain = epoch * EPOCH_COLUMNS, twin.MEAN_GAINS[trial.urgency >> twin.SPEED_FRACTION]
         ignored, peak = max(trial.delay - column - first, 0), zero
-        for n in range(0, EPOCH_COLUMNS, 8):
-            scaled = load(sums, place + first + n, 8) - trial.offset >> trial.shift
+        for n in range(0, EPOCH_COLUMNS, VECTOR):
+            scaled = load(sums, place + first + n, VECTOR) - trial.offset >> trial.shift
             samples = cast(minimum(maximum(scaled, -most - 1), most), np.int32)
             if ignored:
                 samples = samples & (places + n >= ignored)
-            whole = mean >> twin.MEAN_FRACTION
-            mean += min(max(total(samples) - 8 * whole, -limit), limit) * gain
-            samples = minimum(maximum(samples - whole, -most - 1), most)
+            # The mean is updated in the middle of the vector and at its end.
+            rising, earlier = cumulative(samples), mean >> twin.MEAN_FRACTION
+            half, whole = element(rising, twin.MEAN_COLUMNS - 1), element(rising, VECTOR - 1)
+            mean += min(max(half - twin.MEAN_COLUMNS * earlier, -limit), limit) * gain
+            later = mean >> twin.MEAN_FRACTION
+            mean += min(max(whole - half - twin.MEAN_COLUMNS * later, -limit), limit) * gain
+            samples = samples - earlier - (is_later & later - earlier)
+            samples = minimum(maximum(samples, -most - 1), most)
             rising, peak = cumulative(samples), maximum(peak, absolute(samples))
             store(prefix, EPOCH_COLUMNS + first + n, rising + before)
             store(short, EPOCH_COLUMNS + first + n, rising + before)
@@ -145,20 +152,18 @@ def _add_samples(
 @part
 def _is_noise(short: Any, at: int, trial: Any, threshold: int, needed: Ints, sizes: Ints) -> bool:
     """Whether no boxcar reaches the threshold. Also fill in `sizes`, the sums of capped S/N."""
-    excess = load(short, at, 16) * 0 - 1
+    excess = load(short, at, EPOCH_COLUMNS) * 0 - 1
     for lane in range(_LANES):
         level, shift, gain = trial.level[lane], _SHIFTS[lane], np.int16(trial.gains[lane])
         need = min(threshold, 1 << 14)
         if level > trial.trusted[lane]:
             need = needed[np.uint64(level >> twin.TRIM_INDEX_SHIFT)]
-        peak = capped = excess * 0
-        for n in range(at, at + EPOCH_COLUMNS, 16):
-            boxcar = load(short, n, 16) - load(short, n - _WIDTHS[lane], 16)
-            boxcar = boxcar + (1 << shift >> 1) >> shift << 16 - GAIN_SHIFT
-            snr = cast(cast(boxcar, np.int32) * gain >> 16, np.int16)
-            peak = maximum(peak, snr)
-            capped = capped + minimum(maximum(snr, 0), level >> twin.CAP_SHIFT)
-        excess, sizes[lane] = maximum(excess, peak - need), total(cast(capped, np.int32))
+        boxcar = load(short, at, EPOCH_COLUMNS) - load(short, at - _WIDTHS[lane], EPOCH_COLUMNS)
+        boxcar = boxcar + (1 << shift >> 1) >> shift << 16 - GAIN_SHIFT
+        snr = cast(cast(boxcar, np.int32) * gain >> 16, np.int16)
+        positive = maximum(snr, 0)
+        capped = minimum(positive, level >> twin.CAP_SHIFT)  # their sum fits in 16 bits
+        excess, sizes[lane] = maximum(excess, positive - need), np.uint16(total(capped))
     return bool(greatest(excess) < 0)
 
 

@@ -37,7 +37,7 @@ def find_recorded(spectra: Any, is_recorded: Any) -> None:
 def add_spectra(
     spectra: Any,
     is_recorded: Any,
-    blanked: Any,
+    blanks: Any,
     first: int,
     step: int,
     starts: Ints,
@@ -48,16 +48,16 @@ def add_spectra(
     """Add `spectra`, the first of which has index `first`, into (bin, channel) `sums`.
 
     A bin is `step` spectra, and each channel's bins count from its entry in `starts`. `counts` gets
-    the number of recorded spectra in each bin, counting from the first channel's start. `blanked`
-    marks samples to leave out, unless it is empty. `left_out` gets each cell's number of zeros and
-    its number of blanked samples.
+    the number of recorded spectra in each bin, counting from the first channel's start. `blanks`
+    has the (first and end spectrum, channel) of each stretch to leave out. `left_out` gets each
+    cell's number of zeros and its number of blanked samples.
     """
-    bins, totals = len(sums), np.empty((3, len(starts)), np.uint32)
+    bins, totals = len(sums), np.empty((2, len(starts)), np.uint32)
     last = min((first + len(spectra) - 1) // step, starts[-1] + bins - 1)
     for index in range(max(first // step, starts[0]), last + 1):
         low, high = np.searchsorted(starts, index - bins + 1), np.searchsorted(starts, index + 1)
-        wanted, zeros, blanks = totals[0, low:high], totals[1, low:high], totals[2, low:high]
-        wanted[:] = zeros[:] = blanks[:] = 0
+        wanted, zeros = totals[0, low:high], totals[1, low:high]
+        wanted[:] = zeros[:] = 0
         for row in range(
             max(index * step - first, 0), min((index + 1) * step - first, len(spectra))
         ):
@@ -67,16 +67,25 @@ def add_spectra(
                 for n in range(len(new)):
                     wanted[n] += new[n]
                     zeros[n] += np.uint32(new[n] == 0)
-                for n in range(len(new) if len(blanked) else 0):
-                    if blanked[row, low + n]:
-                        wanted[n] -= new[n]
-                        zeros[n] -= np.uint32(new[n] == 0)
-                        blanks[n] += np.uint32(1)
         for channel in range(low, high):
             sums[index - starts[channel], channel] += totals[0, channel]
-            if totals[1, channel] or totals[2, channel]:
+            if totals[1, channel]:
                 left_out[0, index - starts[channel], channel] += totals[1, channel]
-                left_out[1, index - starts[channel], channel] += totals[2, channel]
+    for blank in range(len(blanks)):
+        for channel in range(len(starts)):
+            early = max(blanks[blank, 0, channel], first, starts[channel] * step)
+            late = min(
+                blanks[blank, 1, channel], first + len(spectra), (starts[channel] + bins) * step
+            )
+            for time in range(early, late):
+                is_new = is_recorded[time - first]
+                for other in range(blank):
+                    is_new &= not blanks[other, 0, channel] <= time < blanks[other, 1, channel]
+                if is_new:
+                    cell, value = time // step - starts[channel], spectra[time - first, channel]
+                    sums[cell, channel] -= value
+                    left_out[0, cell, channel] -= value == 0
+                    left_out[1, cell, channel] += 1
 
 
 @kernel

@@ -10,6 +10,7 @@ from tardis_model.compiled.history import History, aligned
 from tardis_model.compiled.jit import kernel, part
 from tardis_model.compiled.sharing import PASS_COLUMNS, STRIDE, SharedTile, share
 from tardis_model.compiled.vectors import (
+    VECTOR,
     absolute,
     cast,
     cumulative,
@@ -177,9 +178,9 @@ def _add_nodes(
                         store(sums, place, load(sums, place, STRIDE) + changes)
                         next_terms[trial], is_done = stops[term], False
         for trial in range(group, end):
-            before = load(sums, 0, 8) * 0 + latest[trial]
-            for place in range(trial * ROW, trial * ROW + count, 8):
-                rising = cumulative(load(sums, place, 8))
+            before = load(sums, 0, VECTOR) * 0 + latest[trial]
+            for place in range(trial * ROW, trial * ROW + count, VECTOR):
+                rising = cumulative(load(sums, place, VECTOR))
                 store(sums, place, rising + before)
                 before = before + last(rising)
             latest[trial] = sums[trial, count - 1]

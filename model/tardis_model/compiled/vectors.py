@@ -195,6 +195,13 @@ def cumulative(_: Any, vector: Any) -> Any:
 
 
 @_intrinsic
+def element(_: Any, vector: Any, index: Any) -> Any:
+    return vector.dtype(vector, types.intp), lambda _, builder, __, values: builder.extract_element(
+        *values
+    )
+
+
+@_intrinsic
 def last(_: Any, vector: Any) -> Any:
     """The last value, broadcast to every element."""
     return vector(vector), lambda _, builder, __, values: _shuffled(

@@ -17,7 +17,7 @@ from tardis_host.recordings.blocks import BeamSpectra
 from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.planning.plan import Plan
 
-_BATCH_CELLS = 1 << 25  # cut out in one pass over the spectra
+_BATCH_CELLS = 1 << 23  # cut out in one pass over the spectra
 _ERRORS = ("time_error_s", "dm_error", "width_error_s", "scattering_error_s")
 
 

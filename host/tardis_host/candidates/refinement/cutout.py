@@ -30,9 +30,7 @@ class Cutout:
         self.first, self.end = self.starts[0] * self.step, (self.starts[-1] + bins) * self.step
         self.sums = np.zeros((bins, len(self.starts)), np.float32)
         self.counts = np.zeros(self.starts[-1] + bins - self.starts[0], np.float32)
-        self.blanks: Sequence[
-            Floats
-        ] = ()  # (first and last spectrum, channel) of what to leave out
+        self.blanks: Sequence[Ints] = ()  # (first and end spectrum, channel) of what to leave out
         # Of each cell's samples, how many are zero and how many were blanked.
         self.left_out = np.zeros((2, *self.sums.shape), np.float32)
 
@@ -80,16 +78,6 @@ def _zeros_are_missing(sums: Cells, counts: Cells, zeros: Cells) -> Bools:
     return np.asarray(is_missing)
 
 
-def _blanked(cutout: Cutout, first: int, count: int) -> Bools:
-    """Which samples of `count` spectra are in the cutout's blanks. It is empty if it has none."""
-    mask = np.zeros((count * bool(cutout.blanks), len(cutout.starts)), np.bool_)
-    for early, late in cutout.blanks:
-        low, high = np.clip([np.nanmin(early) - first, np.nanmax(late) - first + 1], 0, count)
-        middles = first + 0.5 + np.arange(int(low), int(high))[:, None]
-        mask[int(low) : int(high)] |= (middles > early) & (middles < late)
-    return mask
-
-
 def _step_for(shape: Shape, bins: int) -> int:
     """Longer bins blur the burst, and shorter ones leave less time to find each channel's level."""
     return max(round(2.2 * shape.length / math.sqrt(bins)), 1)
@@ -100,6 +88,9 @@ def gather(cutouts: Sequence[Cutout], spectra: BeamSpectra) -> None:
     from tardis_model.compiled.matching import add_spectra, find_recorded  # slow to load
 
     span = spectra.span
+    each_blanks = [
+        np.array(one.blanks, np.int64).reshape(-1, 2, len(one.starts)) for one in cutouts
+    ]
     firsts, ends = np.clip([(one.first, one.end) for one in cutouts], span.start, span.stop).T
     done, size = span.start, max(_CHUNK_SAMPLES // len(cutouts[0].starts), 64)
     while (waiting := ends > np.maximum(firsts, done)).any():
@@ -111,6 +102,7 @@ def gather(cutouts: Sequence[Cutout], spectra: BeamSpectra) -> None:
         chunk.flags.writeable = False  # or each kind of array would be compiled apart
         find_recorded(chunk, is_recorded := np.empty(len(chunk), np.bool_))
         chunk, is_recorded = chunk[before:], is_recorded[before:]
-        for one in (cutouts[index] for index in touched.tolist()):
-            grid, blanked = (first, one.step, one.starts), _blanked(one, first, len(chunk))
-            add_spectra(chunk, is_recorded, blanked, *grid, one.sums, one.counts, one.left_out)
+        for index in touched.tolist():
+            one = cutouts[index]
+            grid, blanks = (first, one.step, one.starts), each_blanks[index]
+            add_spectra(chunk, is_recorded, blanks, *grid, one.sums, one.counts, one.left_out)

@@ -1,5 +1,6 @@
 """The pulses that have been fitted in one beam, whose samples later fits must not count again."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,15 +9,16 @@ from tardis_host.candidates.candidate import Candidate
 from tardis_host.candidates.refinement.fitting import Fit
 from tardis_host.candidates.refinement.shape import Shape
 from tardis_host.candidates.tracks import DRIFT_RATIO, TRACK, is_same_burst, tracks_of
-from tardis_model.arrays import Floats
+from tardis_model.arrays import Ints
 from tardis_model.survey.band import Band
 
 _MAX_PULSES = 4096
+_MIN_CROSSING_SNR = 0.5
 
 
 class _Pulse(NamedTuple):
     fit: Fit
-    extent: Floats  # its first and last spectrum in each channel; NaN where it is absent
+    extent: Ints  # its first and end spectrum in each channel
 
 
 class FoundPulses:
@@ -25,13 +27,11 @@ class FoundPulses:
         self._tracks, self._spans = np.zeros(0, TRACK), np.zeros((0, 2))
 
     def add(self, fit: Fit, row: Candidate) -> None:
-        extent, channels = np.array(fit.shape.extent(fit.snr)), fit.shape.channels
+        extent, channels = np.rint(fit.shape.extent(fit.snr)).astype(np.int64), fit.shape.channels
         span = [extent.min(), extent.max()]
         if not fit.is_swept:  # interference keeps to about its own channels
             margin = len(channels) // 2
-            extent[:, : max(channels.start - margin, 0)] = extent[:, channels.stop + margin :] = (
-                np.nan
-            )
+            extent[:, : max(channels.start - margin, 0)] = extent[:, channels.stop + margin :] = 0
         self._pulses = [*self._pulses, _Pulse(fit, extent)][-_MAX_PULSES:]
         self._tracks = np.concatenate([self._tracks, tracks_of([row], self._band)])[-_MAX_PULSES:]
         self._spans = np.vstack([self._spans, span])[-_MAX_PULSES:]
@@ -44,7 +44,7 @@ class FoundPulses:
     def has(self, row: Candidate) -> bool:
         return bool(is_same_burst(self._band, tracks_of([row], self._band)[0], self._tracks).any())
 
-    def to_blank(self, shape: Shape, snr: float, first: int, end: int) -> list[Floats]:
+    def to_blank(self, shape: Shape, snr: float, first: int, end: int) -> list[Ints]:
         """The extents of the pulses between two spectra that are at least as strong as `snr`.
 
         One that far outlasts `shape` is left to the levelling, which removes it and keeps a burst
@@ -54,5 +54,14 @@ class FoundPulses:
         return [
             extent
             for fit, extent in (self._pulses[index] for index in near)
-            if fit.snr >= snr and fit.shape.length < DRIFT_RATIO * shape.length
+            if fit.snr >= snr
+            and fit.shape.length < DRIFT_RATIO * shape.length
+            and _matters(fit, shape)
         ]
+
+
+def _matters(fit: Fit, shape: Shape) -> bool:
+    """Whether it could raise the S/N along `shape`. Interference comes in trains, so it counts."""
+    apart = abs(fit.shape.dm - shape.dm) * min(shape.sweep_per_dm, fit.shape.sweep_per_dm)
+    reach = fit.snr * math.sqrt(fit.shape.length * shape.length) / _MIN_CROSSING_SNR
+    return not fit.is_swept or apart < reach
