@@ -65,6 +65,7 @@ def eventful_spectra(rng, channels, level=20_000, sigma=60):
     sky[2940:3000] -= 6 * (np.arange(60) % 16 > 0)[:, None]
     sky[3200:] *= 0.3
     sky[3400:] += 4
+    sky[3530:3536] += np.where(np.arange(channels) == 9, -1.3, 6)  # the lowest output
     raw = np.rint(level + sigma * sky).astype(np.uint16)
     raw[:3] = raw[1614] = raw[1680:1683] = 0
     raw[600:640, 1:3] = raw[1870:1876, 1] = raw[2300:2340, 8:] = 0  # lost packets

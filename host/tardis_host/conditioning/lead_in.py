@@ -36,7 +36,7 @@ class LeadIn:
         if settings.slowness and is_ample:
             forwards = forwards[~_is_lit(head)[forwards]]
         self._order = np.resize(np.r_[forwards, forwards[::-1]], settling)[::-1]
-        self._trend = _trend(head, settings.slowness) if is_ample and follow_trend else 0.0
+        self._trend = _trend(head) if is_ample and follow_trend else 0.0
 
     def chunks(self) -> Iterator[Raw]:
         first, step = self._head[:_TREND_SPECTRA], chunk_spectra(self._head.shape[1])
@@ -58,15 +58,15 @@ class LeadIn:
             yield chunk
 
 
-def _trend(head: Raw, slowness: int) -> float:
+def _trend(head: Raw) -> float:
     """How much the band's gain rises over half of the first _TREND_SPECTRA."""
     first = head[:_TREND_SPECTRA]
     lit = first.any(axis=0)
     power = np.median(first[:, lit] / first[:, lit].mean(axis=0), axis=1)
     early, late = np.median(power.reshape(2, -1), axis=1)
-    # A slow mean would remember a trend that was only noise.
+    # The running means would remember a trend that was only noise.
     error = 1.25 * np.diff(power).std() / np.sqrt(_TREND_SPECTRA / 2)
-    return float(late - early) * (not slowness or abs(late - early) > _SURE_TREND * error)
+    return float(late - early) * (abs(late - early) > _SURE_TREND * error)
 
 
 def _is_lit(head: Raw) -> NDArray[np.bool_]:

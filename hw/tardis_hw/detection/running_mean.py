@@ -50,7 +50,7 @@ class RunningMean:
 
     def choose_speed(self, m: Module, strobe: Value, total: Value, most: Value) -> None:
         """On `strobe`, end an epoch. Its `total` must have been stable for 3 cycles."""
-        state, limit = self.state, delayed(m, most - most.shift_right(2))
+        state, limit = self.state, delayed(m, most.shift_right(1) + most.shift_right(3))
         sides = delayed(m, Cat(total > limit, total < delayed(m, -limit)))
         change = Mux((sides & state.sides).any(), 1 << twin.SPEED_FRACTION, -1)
         urgency = delayed(m, state.urgency + change)

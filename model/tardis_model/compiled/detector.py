@@ -140,7 +140,7 @@ def _add_samples(
             before = before + last(rising)
         largest[epoch + 1] = greatest(peak)
         moved = np.int32(prefix[first + 2 * EPOCH_COLUMNS - 1] - prefix[first + EPOCH_COLUMNS - 1])
-        side = np.sign(moved) * (abs(moved) > limit - (limit >> 2))
+        side = np.sign(moved) * (abs(moved) > (limit >> 1) + (limit >> 3))
         change = 1 << twin.SPEED_FRACTION if side * trial.side > 0 else -1
         trial.urgency, trial.side = min(max(trial.urgency + change, 0), twin.MAX_URGENCY), side
     trial.mean = mean

@@ -202,6 +202,6 @@ class Detector:
 
     def _choose_speed(self, total: Ints) -> None:
         most = self._table.most_step
-        side = np.sign(total) * (np.abs(total) > most - (most >> 2))  # about 1.9 σ
+        side = np.sign(total) * (np.abs(total) > (most >> 1) + (most >> 3))  # about 1.6 σ
         change = np.where(side * self._side > 0, 1 << SPEED_FRACTION, -1)
         self._urgency, self._side = np.clip(self._urgency + change, 0, MAX_URGENCY), side

@@ -99,7 +99,7 @@ def test_names_stay_text_in_the_csv(written):
 
 def test_other_tools_lists(beams, written):
     one = beams[1].candidates[0]
-    assert (one.boxcar, one.dm) == (8, pytest.approx(60, abs=2))
+    assert one.boxcar in (6, 8) and one.dm == pytest.approx(60, abs=2)
     # These tools give the time in the top channel, which the pulse reaches 1.2 ms after the edge.
     sample = int(1000 * one.time_s + 1.17)
     heimdall = (written / "beam-01.cand").read_text().splitlines()[0].split("\t")

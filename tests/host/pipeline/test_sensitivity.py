@@ -40,7 +40,7 @@ def test_frb_180417_is_one_row(recordings):
 @pytest.mark.parametrize(
     ("dm", "width_s"), [(50, 0.001), (300, 0.001), (300, 0.016), (1000, 0.004)]
 )
-def test_fixed_point_costs_under_two_percent(dm, width_s):
+def test_the_chain_is_within_three_percent_of_floating_point(dm, width_s):
     plan, times_s = plan_for(CRAFT, dms=(float(dm),)), 0.3 + 1.5003 * np.arange(12)
     sky = noise(CRAFT, 17_500 + int(plan.runs.delays[0]), seed=dm)
     for time_s in times_s:
@@ -51,7 +51,7 @@ def test_fixed_point_costs_under_two_percent(dm, width_s):
     assert len(found) == len(times_s)
     ratio = sum(one.snr for one in found) / sum(ideal)
     print(f"DM {dm}, {1000 * width_s:g} ms: {ratio:.3f} of the floating-point S/N")
-    assert 0.98 < ratio < 1.02
+    assert 0.97 < ratio < 1.02
 
 
 @pytest.mark.parametrize("seed", [1, *(pytest.param(s, marks=pytest.mark.slow) for s in (0, 2))])

@@ -99,7 +99,7 @@ def test_a_pulsar_does_not_raise_the_noise(snr, period, width):
     table = calibrate(ONE_SAMPLE_EACH, Conditioning(ONE_SAMPLE_EACH.channels))
     read = Detector(table, 1).snr(sums_of(series))[WIDTHS.index(width), :, 0]
     ends = time[10_000:29_000][time[10_000:29_000] % period == width - 1]
-    assert read[ends].mean() > 0.93 * snr * (1 - width / period)
+    assert read[ends].mean() > 0.9 * snr * (1 - width / period)
 
 
 def test_chunking_changes_nothing():

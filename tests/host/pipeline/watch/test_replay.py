@@ -306,4 +306,4 @@ def test_with_no_time_for_refinement_the_chains_candidates_are_listed(tmp_path, 
     monkeypatch.setattr(live_search, "_FIT_FRACTION", 0)
     (row,) = watched(tmp_path, *paths, "--real-time")
     assert (found([row]), row["dm_error"]) == ([(0, 1)], "")
-    assert last_metrics(tmp_path / "out")["unfitted_total"] >= 2
+    assert last_metrics(tmp_path / "out")["unfitted_total"] == 1
