@@ -11,10 +11,10 @@ from tardis_model.arrays import Floats, Ints
 from tardis_model.survey.band import Band
 
 WATERFALL_BINS, _SUB_BANDS = 384, 64
-_SHOWN_BINS = 48  # either side of the burst, which is about three long
-_MAX_ON_BINS, _MAX_OFFSET_BINS = 6, 3
+_SHOWN_BINS = 48  # either side of the burst, which is three to eight long
+_MAX_ON_BINS, _MAX_OFFSET_BINS = 12, 3
 _PIXEL_SNR = 2.4  # at which the eye follows a line of pixels through noise
-_FEWEST_ROWS = 8
+_FEWEST_ROWS, _ENOUGH_ROWS = 8, 16
 _DM_STEPS, _DM_REACH_WIDTHS = 65, 14
 
 
@@ -23,6 +23,9 @@ def with_waterfall(candidate: Candidate, patch: Patch) -> Candidate:
     starts = np.unique(np.arange(_SUB_BANDS) * bands // _SUB_BANDS)
     sums, weights = (np.add.reduceat(one.T, starts) for one in (patch.values, patch.weights))
     sigmas = sums / np.sqrt(np.maximum(weights.max(axis=1, keepdims=True), 1))
+    if candidate.smear is not None and (snr := patch.snr(patch.shape)) > 0:
+        # The fit had more samples to say how far from white the noise is.
+        sigmas *= np.clip(candidate.snr / snr, 1, patch.noise)
     bin_s = patch.cutout.step * patch.shape.band.sample_s
     return replace(candidate, waterfall=Image.of(sigmas), bin_s=bin_s)
 
@@ -59,6 +62,12 @@ class Waterfall:
             ),
             key=self._snr,
         )
+        lags = np.arange(-2 * len(self._on), 2 * len(self._on) + 1)
+        bells = (np.exp(-((lags / (part * len(self._on))) ** 2)) for part in (0.3, 0.4, 0.55, 0.7))
+        self._bell = max(
+            (bell / np.linalg.norm(bell) for bell in bells),
+            key=lambda bell: np.convolve(self._profile, bell, "same")[self._on].max(),
+        )
 
     @property
     def times_ms(self) -> Floats:
@@ -66,7 +75,7 @@ class Waterfall:
         return self._ms(self._shown)
 
     def profile(self, is_smoothed: bool) -> Floats:
-        """Over the part of the band that holds the burst; smoothed, by the best boxcar for it."""
+        """Over the part of the band that holds the burst; smoothed, by the best Gaussian for it."""
         profile = self._smoothed(self._profile) if is_smoothed else self._profile
         return np.asarray(profile[self._shown])
 
@@ -110,18 +119,17 @@ class Waterfall:
         return np.asarray(1e3 * self._candidate.bin_s * (bins - self._middle + offset))
 
     def _smoothed(self, series: Floats) -> Floats:
-        width = len(self._on)
-        total = sum(np.roll(series, width // 2 - lag, axis=-1) for lag in range(width))
-        return np.asarray(total / math.sqrt(width))
+        return np.apply_along_axis(np.convolve, -1, series, self._bell, "same")
 
     def _pixels(self) -> tuple[int, Ints]:
         """The bins in a pixel, and the sub-band at each pixel's edge."""
         rows = len(self._values)
         wanted = (self._snr(self._on) / _PIXEL_SNR) ** 2 * rows / len(self._lit)
-        if wanted >= rows * len(self._on):
-            return 1, np.arange(rows + 1)
+        # Resolving the burst in time comes first, if that leaves enough sub-bands.
+        step = min(math.ceil(len(self._on) * _ENOUGH_ROWS / max(wanted, 1)), len(self._on))
+        wanted *= step / len(self._on)
         size = 2 ** math.ceil(math.log2(rows / min(max(wanted, _FEWEST_ROWS), rows)))
-        return len(self._on), np.linspace(0, rows, -(-rows // size) + 1).round().astype(np.int64)
+        return step, np.linspace(0, rows, -(-rows // size) + 1).round().astype(np.int64)
 
     def _by_rows(self, columns: Floats, edges: Ints) -> Floats:
         live = np.add.reduceat(self._is_live.astype(np.float64), edges[:-1])[:, None]

@@ -16,6 +16,10 @@ _ENGINE_MEANINGS = {
 }
 
 
+def any_number(text: str) -> float:
+    return _number(text, "and finite", lambda _: True)
+
+
 def zero_or_more(text: str) -> float:
     return _number(text, "0 or more", lambda value: value >= 0)
 

@@ -130,6 +130,11 @@ def _best_band(patch: Patch, best: Fit, free: tuple[int, ...], refit: Effort | N
     return _climb(patch, shape, free, refit) if refit else Fit(shape, float(snrs[first, end]))
 
 
+def in_best_band(patch: Patch, shape: Shape) -> Fit:
+    """The same pulse, in the part of the band that holds it."""
+    return _best_band(patch, Fit(shape, patch.snr(shape)), (), None)
+
+
 def fit_undispersed(patch: Patch, swept: Fit, effort: Effort) -> Fit:
     """The best pulse at DM 0 that covers the same samples."""
     shape = swept.shape

@@ -1,7 +1,7 @@
 """Levelled samples around a burst, and the matched filter on them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,9 +21,9 @@ def grouping(channels: int) -> int:
     return -(-channels // _MAX_BANDS)
 
 
-def grouped(cells: Cells | Floats) -> Cells:
+def grouped(cells: Cells | Floats, size: int = 0) -> Cells:
     """Summed over each group of channels, which are on the last axis."""
-    size = grouping(cells.shape[-1])
+    size = size or grouping(cells.shape[-1])
     sums = cells[..., ::size].astype(np.float32, copy=size > 1)
     for member in range(1, size):
         some = cells[..., member::size]
@@ -41,21 +41,32 @@ class Patch:
     weights: Cells
     off: Cells
     noise: float = 1.0  # in the burst's filter, over that of white noise; `values` allow for it
+    merged: int = 1  # how many of the usual bands make one
+
+    @property
+    def group(self) -> int:
+        """The channels in a band."""
+        return grouping(self.shape.band.channels) * self.merged
+
+    def in_bands(self, most: int) -> "Patch":
+        size = -(-self.values.shape[1] // most)
+        values, weights, off = (grouped(one, size) for one in (self.values, self.weights, self.off))
+        return replace(self, values=values, weights=weights, off=off, merged=self.merged * size)
 
     def bands(self, shape: Shape) -> slice:
-        size = grouping(shape.band.channels)
+        size = self.group
         return slice(shape.channels.start // size, -(-shape.channels.stop // size))
 
     def channels(self, first_band: int, end_band: int) -> range:
-        size = grouping(channels := self.shape.band.channels)
+        size, channels = self.group, self.shape.band.channels
         return range(first_band * size, min(end_band * size, channels))
 
     @cached_property
     def _geometry(self) -> Floats:
         """As the filter wants it, with times from the first channel's first bin."""
         law, cutout = law_of(self.shape.band), self.cutout
-        members = grouped(np.ones(len(law.delays)))
-        edges = np.arange(len(members)) * grouping(len(law.delays))
+        members = grouped(np.ones(len(law.delays)), self.group)
+        edges = np.arange(len(members)) * self.group
         places = cutout.places(self.shape.arrivals) - cutout.bins / 2
         each = cutout.starts - cutout.starts[0], law.delays / cutout.step, law.smears / cutout.step
         rows = np.add.reduceat([*each, places**2, law.tails, places], edges, axis=1) / members
@@ -126,7 +137,7 @@ class Patch:
 
     @property
     def usable_channels(self) -> int:
-        return int(np.count_nonzero(self.weights.any(axis=0))) * grouping(self.shape.band.channels)
+        return int(np.count_nonzero(self.weights.any(axis=0))) * self.group
 
     def suits(self, shape: Shape) -> bool:
         """Whether it serves for `shape` as well as for the one that it was levelled for."""

@@ -10,7 +10,7 @@ from tardis_host.recordings.blocks import BeamSpectra
 from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.planning.plan import Plan
 
-_BINS_A_BURST = 3
+_BINS_A_BURST, _BRIGHT_SNR = (3, 8), 25  # for a faint burst and for a bright one
 
 
 def with_waterfalls(
@@ -24,7 +24,9 @@ def with_waterfalls(
     """Add a waterfall to the best `count` of the candidates whose spectra can still be read."""
     cutter, pictured = BeamCutter(plan, settings, spectra, offset_s), {}
     best = sorted(filter(cutter.holds, candidates), key=Candidate.rank)[:count]
-    for one, cutout in cutter.cut(best, WATERFALL_BINS, _BINS_A_BURST):
-        patch = levelled(cutout, cutter.shape(one), one.snr, cutter.is_allowed)
-        pictured[one] = with_waterfall(one, patch)
+    for is_bright, bins_a_burst in enumerate(_BINS_A_BURST):
+        some = [one for one in best if (one.snr >= _BRIGHT_SNR) == is_bright]
+        for one, cutout in cutter.cut(some, WATERFALL_BINS, bins_a_burst):
+            patch = levelled(cutout, cutter.shape(one), one.snr, cutter.is_allowed)
+            pictured[one] = with_waterfall(one, patch)
     return [pictured.get(one, one) for one in candidates]

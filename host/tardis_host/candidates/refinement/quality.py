@@ -9,7 +9,7 @@ import numpy as np
 
 from tardis_host.candidates.refinement.cutout import Cells, Cutout, gather
 from tardis_host.candidates.refinement.fitting import MISMATCH
-from tardis_host.candidates.refinement.patch import Patch, grouping
+from tardis_host.candidates.refinement.patch import Patch
 from tardis_host.candidates.refinement.shape import Shape
 from tardis_host.recordings.blocks import BeamSpectra
 
@@ -81,8 +81,7 @@ def _is_saturated(patch: Patch, shape: Shape, snr: float, spectra: BeamSpectra) 
         before = replace(shape, time=shape.time - 4 * shape.length - _PEAK_SPECTRA)
         raw, early = (Cutout(one, _PEAK_SPECTRA, 1) for one in (shape, before))
         gather([raw, early], spectra)
-    size = grouping(shape.band.channels)
-    is_live = np.repeat(patch.weights.any(axis=0), size)[: shape.band.channels]
+    is_live = np.repeat(patch.weights.any(axis=0), patch.group)[: shape.band.channels]
     is_peak = raw.between(shape.arrivals - shape.spreads / 2, shape.arrivals + shape.spreads / 2)
     peak = raw.sums[is_peak & is_live]
     levels, counts = np.unique(peak, return_counts=True)

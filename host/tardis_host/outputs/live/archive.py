@@ -16,7 +16,7 @@ from pathlib import Path
 from tardis_host.outputs.candidate_list import Kind
 from tardis_host.outputs.live.announcement import Announcement
 from tardis_host.outputs.live.earlier_files import earlier_files
-from tardis_host.recordings.sigproc.writer import write_filterbank
+from tardis_host.recordings.sigproc.writer import write_excerpt
 from tardis_host.support.atomic import free_bytes, whole_directory
 from tardis_host.support.background import Background
 from tardis_host.support.signals import end_with_parent
@@ -101,20 +101,10 @@ def _write(directory: Path, burst: Announcement, first: int, spectra: Raw) -> No
     from tardis_host.outputs.candidate_plot import candidate_plot  # slow to load
 
     beam, band = burst.beam, burst.beam.result.band
-    pointing = beam.recording.pointing
     with whole_directory(directory) as scratch:
-        write_filterbank(
-            scratch / f"{burst.name}.fil",
-            band,
-            8 * spectra.itemsize,
-            [spectra],
-            source_name=beam.recording.source_name or "unknown",
-            telescope_id=pointing.telescope_id,
-            src_raj=pointing.ra_hhmmss,
-            src_dej=pointing.dec_ddmmss,
-            tstart=mjd_of(burst.origin + first * band.sample_s) if burst.is_dated else 0.0,
-            ibeam=beam.number,
-        )
+        start_mjd = mjd_of(burst.origin + first * band.sample_s) if burst.is_dated else None
+        path, bits = scratch / f"{burst.name}.fil", 8 * spectra.itemsize
+        write_excerpt(path, beam.recording, band, bits, [spectra], start_mjd, ibeam=beam.number)
         if burst.candidate.waterfall:
             png = candidate_plot(burst.candidate, beam, burst.fields)
             (scratch / f"{burst.name}.png").write_bytes(png)

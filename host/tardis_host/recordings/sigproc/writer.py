@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from tardis_host.recordings.base import Samples
+from tardis_host.recordings.base import Recording, Samples
 from tardis_host.recordings.packing import pack_lowest_first
 from tardis_host.recordings.sigproc.header import pack_header
 from tardis_model.survey.band import Band
@@ -38,3 +38,24 @@ def write_filterbank(
         stream.write(pack_header(header | keywords))
         for chunk in chunks:
             stream.write(pack_lowest_first(chunk, bits))
+
+
+def write_excerpt(
+    path: Path,
+    source: Recording,
+    band: Band,
+    bits: int,
+    chunks: Iterable[Samples],
+    start_mjd: float | None,
+    **keywords: str | float,
+) -> None:
+    """Some spectra of `source`, under its name and pointing."""
+    keywords |= {
+        "source_name": source.source_name or "unknown",
+        "telescope_id": source.pointing.telescope_id,
+        "src_raj": source.pointing.ra_hhmmss,
+        "src_dej": source.pointing.dec_ddmmss,
+        "tstart": start_mjd or 0.0,
+    }
+    words = (chunk.view("u4") if chunk.dtype.kind == "f" else chunk for chunk in chunks)
+    write_filterbank(path, band, bits, words, **keywords)
