@@ -26,6 +26,7 @@ nav:
       - concepts.md
   - For astronomers:
       - search.md
+      - fit.md
       - recordings.md
       - inject.md
       - method.md

@@ -133,7 +133,7 @@ def _draw_waterfall(
     axes: Axes, side: Axes, waterfall: Waterfall, one: Candidate, beam: BeamHeader
 ) -> None:
     edges_ms, edges_mhz, pixels = waterfall.picture()
-    brightest = float(np.quantile(np.nan_to_num(pixels), 0.997))
+    brightest = float(np.quantile(np.nan_to_num(pixels), 0.999))
     axes.pcolormesh(edges_ms, edges_mhz, pixels, vmin=-1, vmax=max(3.5, brightest))
     axes.set(ylabel="Frequency (MHz)", facecolor="#dddddd")
 

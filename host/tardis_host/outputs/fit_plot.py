@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tardis_host.candidates.refinement.burst_fit import BurstFit
+from tardis_host.candidates.refinement.cutout import Cells
 from tardis_host.outputs.fit_values import Values, quoted_dm, quoted_scattering
 from tardis_host.outputs.plots import BLUE, GREY, ORANGE, png
 from tardis_host.support.printable import printable
@@ -23,7 +24,7 @@ def fit_plot(fit: BurstFit, values: Values) -> bytes:
 
 def fit_figure(fit: BurstFit, values: Values) -> Figure:
     figure = Figure(figsize=(11, 9))
-    margins = {"left": 0.07, "right": 0.98, "wspace": 0.05, "hspace": 0.05}
+    margins = {"left": 0.07, "right": 0.96, "wspace": 0.05, "hspace": 0.05}
     grid = figure.add_gridspec(2, 3, top=0.88, bottom=0.37, height_ratios=(1, 2.2), **margins)
     title = (
         f"S/N {fit.snr:.1f}     DM {quoted_dm(values)}     scattering: {quoted_scattering(values)}"
@@ -31,7 +32,7 @@ def fit_figure(fit: BurstFit, values: Values) -> Figure:
     figure.text(0.02, 0.985, title, size=15, weight="bold", va="top")
     name = printable(PurePath(values["file"]).name)[-80:]
     figure.text(0.02, 0.93, f"{name}     reduced χ² {values['reduced_chi2']:.2f}", parse_math=False)
-    figure.text(0.98, 0.93, values["fit_warning"], color=ORANGE, weight="bold", ha="right")
+    figure.text(0.96, 0.93, values["fit_warning"], color=ORANGE, weight="bold", ha="right")
 
     patch, band, step = fit.patch, fit.patch.shape.band, fit.patch.cutout.step
     weights = patch.weights[fit.rows].astype(np.float64)
@@ -71,17 +72,17 @@ def fit_figure(fit: BurstFit, values: Values) -> Figure:
             limits = above.get_ylim()
         else:
             below.set_yticks([])
-            above.tick_params(axis="y", direction="in", pad=-22, labelleft=label == "Residual")
+            above.tick_params(left=False, labelleft=False, labelright=label == "Residual")
             above.set_ylim(
                 limits
                 if label == "Model"
                 else np.array([-1, 1]) * max(4, *np.abs(above.get_ylim()))
             )
-    _draw_sweep(figure.add_axes((0.07, 0.06, 0.91, 0.24), label="Sweep"), fit, values)
+    _draw_sweep(figure.add_axes((0.07, 0.06, 0.89, 0.24), label="Sweep"), fit, values)
     return figure
 
 
-def _pixels(fit: BurstFit, sums: Floats, weights: Floats, rows: float) -> tuple[Floats, Floats]:
+def _pixels(fit: BurstFit, sums: Cells, weights: Cells, rows: float) -> tuple[Floats, Floats]:
     """The edges in MHz, and (sub-band, bin) in σ. It is NaN where nothing was recorded."""
     band, bands = fit.patch.shape.band, sums.shape[1]
     count = min(2 ** math.floor(math.log2(np.clip(rows, *_ROWS))), bands)
@@ -98,7 +99,10 @@ def _draw_sweep(axes: Axes, fit: BurstFit, values: Values) -> None:
     edges_s = values["time_s"] + band.sample_s * (spectra - shape.time)
     # A sub-band should be crossed in about a bin.
     rows = shape.dm * fit.patch.shape.sweep_per_dm / max(cutout.step, shape.length)
-    edges_mhz, pixels = _pixels(fit, sweep.values, sweep.weights, max(rows, 32))
+    # The patch was levelled for its middle bin only.
+    level = np.median(sweep.values / sweep.weights.clip(1e-6), axis=0)
+    sums = sweep.values - level * sweep.weights
+    edges_mhz, pixels = _pixels(fit, sums, sweep.weights, max(rows, 32))
     brightest = float(np.quantile(np.nan_to_num(pixels), 0.998))
     axes.pcolormesh(edges_s, edges_mhz, pixels, vmin=-1, vmax=max(3.5, brightest))
     arrivals_s = values["time_s"] + band.delay_s(shape.dm, edges_mhz)

@@ -11,7 +11,7 @@ from tardis_host.candidates.waterfall import Waterfall
 from tardis_host.outputs.beams import Beam
 from tardis_host.outputs.candidate_plot import candidate_figure, candidate_plot
 from tardis_host.outputs.quoted import quoted
-from tardis_host.recordings import ArrayRecording
+from tardis_host.recordings import ArrayRecording, open_recording
 from tardis_host.recordings.base import Pointing
 from tardis_host.support.angles import to_sexagesimal
 from tardis_host.support.digits import significant, with_error
@@ -103,3 +103,17 @@ def test_digits():
     shown = [significant(value) for value in (6.48432, 999.9, 86_400.2, 1e-5, 0)]
     assert shown == ["6.48", "1000", "86400", "0.00001", "0"]
     assert [to_sexagesimal(angle, 0) for angle in (-0.5, 9.99999)] == ["-00:30:00", "10:00:00"]
+
+
+def test_a_bright_burst_is_resolved_in_time(beam):
+    edges_ms, _, _ = Waterfall(bright := beam.result.candidates[0], COARSE).picture()
+    assert np.diff(edges_ms).max() <= 1.001 < 1e3 * bright.width_s / 3
+
+
+def test_frb_180417_is_drawn_in_its_own_samples_and_at_its_snr(recordings):
+    recording = open_recording(recordings / "askap_frb180417_beam28.fil")
+    plan = plan_for(recording.band, dm_min=450, dm_max=500)
+    (one,) = search(recording.read(0, recording.length), plan, plots=1).candidates
+    waterfall = Waterfall(one, recording.band)
+    assert np.diff(waterfall.picture()[0]) == pytest.approx(1e3 * recording.band.sample_s)
+    assert waterfall.profile(is_smoothed=True).max() == pytest.approx(one.snr, rel=0.1)

@@ -21,7 +21,7 @@ from tardis_model.survey.band import Band
 REACH_S = 0.05  # from the time that is given, within which the burst is sought
 MIN_SNR = 6.0
 _WIDEST_S = 0.13  # of the boxcars that seek it; the fit may grow from there
-_SEEK_BINS, _FIT_BINS, _SWEEP_BINS, _MAX_PASSES = 256, 512, 256, 7
+_SEEK_BINS, _FIT_BINS, _SWEEP_BINS, _MAX_PASSES = 256, 1024, 256, 7
 _WINDOW_S, _MAX_WINDOW_BINS = 0.05, 4096
 _CHOOSING_BINS, _CHOOSING_BANDS = 1024, 64
 _WINDOWS, _MAX_CELLS = 8, 1 << 23  # in a cutout, whose other samples give the level
@@ -91,7 +91,8 @@ class BurstFitter:
     def _single(self, request: Request, smear: float) -> tuple[float, Fit]:
         """The search's fit of one pulse to the highest peak nearby, and the noise that it met."""
         band, peaks = self._band, []
-        for step in (2**n for n in range(max(round(math.log2(_WIDEST_S / band.sample_s)), 1))):
+        widest = min(_WIDEST_S / band.sample_s, len(self._spectra.span) / (2 * BLOCK_BINS))
+        for step in (2**n for n in range(max(round(math.log2(widest)), 1))):
             shape = Shape(band, request.time, request.dm, step, range(band.channels), smear=smear)
             profile = self._patch(shape, MIN_SNR, _SEEK_BINS, step).profile(shape)
             offsets = step * (np.arange(_SEEK_BINS) - _SEEK_BINS // 2)

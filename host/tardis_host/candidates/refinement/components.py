@@ -55,12 +55,15 @@ class JointFit:
         Components that drift pull the one pulse of `start` to a higher DM. So they are also sought
         at `dm`, and at the DM where the profile is sharpest.
         """
-        dms = [dm]
-        for other in (self._sharpest_dm(start), start.dm) if is_dm_free else ():
+        dms = [self._sharpest_dm(start) if is_dm_free else dm]
+        for other in (dm, start.dm) if is_dm_free else ():
             if np.abs(np.subtract(dms, other)).min() * start.sweep_per_dm > start.length / 4:
                 dms.append(other)
         starts = (replace(start.tilted(one), tail=0.0).in_whole_band() for one in dms)
-        best = max((self._grown(one, count, is_dm_free) for one in starts), key=self._merit)
+        best = self._grown(next(starts), count, is_dm_free)
+        for one in starts:
+            rival = self._grown(one, count, is_dm_free, len(best.shapes))
+            best = max(best, rival, key=self._merit)
         others = tuple(replace(one, smear=other_smear) for one in best.shapes)
         gain = self.solved(others, is_dm_free, best.is_scattered).score - best.score
         if gain > ONE_MORE + _MISMATCH * best.score:
@@ -112,7 +115,9 @@ class JointFit:
         dms = start.dm + np.linspace(-6, 6, 97) * start.length / start.sweep_per_dm
         return float(max(dms[dms >= 0], key=sharpness))
 
-    def _grown(self, start: Shape, count: int | None, is_dm_free: bool) -> Components:
+    def _grown(
+        self, start: Shape, count: int | None, is_dm_free: bool, most: int = MAX_COMPONENTS
+    ) -> Components:
         """Add components one by one at the start's DM. Free it, and try a tail, after each."""
         plain = self.solved((start,), False, False)
         fits: list[Components] = []
@@ -126,7 +131,7 @@ class JointFit:
             fits.append(max(last, self.solved(tailed, is_dm_free, True), key=self._merit))
             # One more may gain nothing where two more would.
             is_done = len(fits) > 2 and max(fits, key=self._merit) not in fits[-2:]
-            if len(fits) == (count or MAX_COMPONENTS) or (is_done and not count):
+            if len(fits) == (count or most) or (is_done and not count):
                 return fits[-1] if count else max(fits, key=self._merit)
             starts = self._with_one_more(plain.shapes)
             plain = max((self.solved(one, False, False) for one in starts), key=self._merit)
