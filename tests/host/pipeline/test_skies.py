@@ -166,6 +166,39 @@ def test_a_flag_says_what_is_known(sky):
     assert (rows[1].low_mhz, rows[1].high_mhz) == pytest.approx((1377, 1413.5), abs=5)
 
 
+@pytest.mark.parametrize("channels", [slice(40, 41), slice(30, 50), slice(None)], ids=str)
+def test_a_burst_is_found_across_a_bright_blip(sky, channels):
+    blip = sky[5230:5240, channels]
+    blip += 84 / np.sqrt(blip.size)
+    assert_rows(searched(add(sky, 330, 4, 20)), (330, 4, 20), share=0.8)
+
+
+def test_a_blip_in_one_channel_is_flagged(sky):
+    for first in range(500, 8500, 1000):
+        sky[first : first + 6, first // 100] += 30
+    rows = searched(sky).candidates
+    assert rows and {one.flag for one in rows} == {"narrow band"}
+
+
+def test_a_bright_burst_in_part_of_the_band_is_not_flagged_at_a_single_dm(sky):
+    add(sky, 300, 3, 99, gains=abs(BAND.centres_mhz - 1200) < 25)
+    assert_rows(searched(sky, plan_with(grid=TrialGrid(dms=(300.0,)))), (300, 3, 99))
+
+
+def test_sparks_with_lumpy_spectra_give_no_unflagged_row(sky):
+    rng = np.random.default_rng(0)
+    for first in range(1000, 8000, 2000):
+        lumps = np.interp(np.arange(BAND.channels), np.arange(0, 97, 16), rng.exponential(size=7))
+        sky[first : first + 720 : 12] += rng.exponential(size=(60, 1)) * lumps
+    assert_rows(searched(add(sky, 330, 4, 16)), (330, 4, 16), share=0.8)
+
+
+def test_a_drifting_tone_is_flagged(sky):
+    sky[np.arange(len(sky)), 10 + np.arange(len(sky)) // 120] += 12
+    rows = searched(sky).candidates
+    assert all(one.flag for one in rows) and "beyond search" in {one.flag for one in rows}
+
+
 def test_a_storm_gets_a_bounded_refinement_and_loses_no_row(sky, monkeypatch):
     for time_s in np.arange(1, 6, 0.5):
         add(sky, 200, time_s, 10 + 4 * time_s)

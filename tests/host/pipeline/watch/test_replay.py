@@ -307,3 +307,17 @@ def test_with_no_time_for_refinement_the_chains_candidates_are_listed(tmp_path, 
     (row,) = watched(tmp_path, *paths, "--real-time")
     assert (found([row]), row["dm_error"]) == ([(0, 1)], "")
     assert last_metrics(tmp_path / "out")["unfitted_total"] == 1
+
+
+def test_a_bright_repeaters_bursts_do_not_push_each_other_out(tmp_path):
+    times_s = np.arange(1, 11, 0.5)
+    bursts = [(300, time_s, (15, 200)[index % 2]) for index, time_s in enumerate(times_s)]
+    rows = watched(tmp_path, *beams(tmp_path, sky(0, *bursts, spectra=12_000)))
+    assert sorted(float(row["time_s"]) for row in rows) == pytest.approx(times_s, abs=0.01)
+
+
+def test_the_log_and_the_report_say_what_sensitivity_was_lost(tmp_path, capsys):
+    data = noise(BAND, 12_000) + 0.5 * np.sin(np.arange(12_000) / 100)[:, None]
+    watched(tmp_path, *beams(tmp_path, to_bytes(data)))
+    for text in capsys.readouterr().err, (tmp_path / "out/report.html").read_text():
+        assert "a level that all channels share moved" in text
