@@ -46,9 +46,9 @@ class Watched(twin.Conditioner):
         )
         return out
 
-    def _classify(self, signal, means, boost, after_gap):
+    def _classify(self, signal, means, weight, after_gap):
         was_swept, lit = self._is_swept, signal[0, self.active]
-        clipped, subtracted = super()._classify(signal, means, boost, after_gap)
+        clipped, subtracted = super()._classify(signal, means, weight, after_gap)
         self._note(
             clipped=clipped,
             swept=self._is_swept,

@@ -12,6 +12,7 @@ from tardis_hw.lib.parts import add_memory, delayed, read_memory
 from tardis_model.conditioning import conditioner as twin
 
 SETTLE_CYCLES = 7  # from the end of a division until the logic fed by its quotient has settled
+_BOOST_BITS, _WEIGHT_BITS = twin.MAX_BOOST.bit_length(), (twin.UNIT_BOOST - 1).bit_length()
 
 
 class SpectrumDecision(NamedTuple):
@@ -73,9 +74,11 @@ class BandLogic:
         self.words = [state, self.level.state]
         self._error = delayed(m, mean - self.level.moved)
 
-        boosts = add_memory(m, "boosts", 10, built.channels + 1, built.boosts.tolist())
-        self.boost = read_memory(m, boosts, state.active)
-        self._size = product(m, delayed(m, abs(self._error)[: twin.NORMAL_BITS]), self.boost)
+        both = (built.boosts << _WEIGHT_BITS | built.weights).tolist()
+        boosts = add_memory(m, "boosts", _BOOST_BITS + _WEIGHT_BITS, built.channels + 1, both)
+        word = read_memory(m, boosts, state.active)
+        weight, self.boost = word[:_WEIGHT_BITS], word[_WEIGHT_BITS:]
+        self._size = product(m, delayed(m, abs(self._error)[: twin.NORMAL_BITS]), weight)
         self._has_common_mode = delayed(m, state.active >= twin.MIN_COMMON_CHANNELS)
         self.checks_impulses = delayed(m, self._has_common_mode & clip_spectra.any())
 

@@ -33,7 +33,7 @@ class CommonLevel:
     def track(self, steps: Value, follows: Value, error: Value, size: Value) -> None:
         """On `steps`, jump to a spectrum's mean; on `follows`, move toward it.
 
-        `error` is that mean less the level, and `size` is its boosted magnitude. They must have
+        `error` is that mean less the level, and `size` is its weighted magnitude. They must have
         been stable for 4 and 2 cycles.
         """
         m, state, most = self._m, self.state, self._built.impulse_threshold

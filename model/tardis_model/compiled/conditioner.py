@@ -54,7 +54,7 @@ class CompiledConditioner:
 
     def __init__(self, settings: Conditioning) -> None:
         self._channels = channels = settings.channels
-        self._boosts = settings.boosts
+        self._boosts = np.column_stack([settings.boosts, settings.weights])
         self._state = state = np.zeros((_VARIED + 1, padded(channels)), np.int32)
         self._mean = np.zeros(channels, np.int64)
         state[_LEVEL], state[_MASKED], state[_OUTLIER_EPOCHS] = (
@@ -106,18 +106,18 @@ def _condition(
             store(state, _RAW * width + first, load(raw, row * band.channels + first, VECTOR))
         for channel in range(whole, band.channels):
             state[_RAW, channel] = raw[row, channel]
-        _spectrum(out, row, state, band, boosts[band.active])
+        _spectrum(out, row, state, band, boosts[band.active, 0], boosts[band.active, 1])
         if band.filled == twin.EPOCH_SPECTRA or row == len(raw) - 1:
             for channel in range(band.channels):
                 active_spectra[channel] += band.uncounted & state[_ACTIVE, channel]
             band.uncounted = 0
         if band.filled == twin.EPOCH_SPECTRA:
-            _end_epoch(state, mean, band, boosts[band.active])
+            _end_epoch(state, mean, band, boosts[band.active, 1])
             _set_scales(state, mean, band)
 
 
 @part
-def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
+def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int, weight: int) -> None:
     width, common = state.shape[1], band.common >> twin.COMMON_FRACTION
     nonzero = changed = signal = above = gaps = load(state, 0, VECTOR) * 0
     for at in range(0, width, VECTOR):
@@ -144,7 +144,7 @@ def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
         for channel in range(width):
             whole += state[_NORMAL, channel] & state[_ACTIVE, channel]
     mean = whole // max(band.active, 1)
-    _classify(state, band, mean, boost, checks_impulses)
+    _classify(state, band, mean, weight, checks_impulses)
     baseline, most, shift = band.baseline, band.most, band.output_shift
     order = _DITHER_ORDER[band.filled] << shift - twin.DITHER_BITS
     if band.run:
@@ -185,10 +185,10 @@ def _spectrum(out: Any, row: int, state: Any, band: Any, boost: int) -> None:
 
 
 @part
-def _classify(state: Any, band: Any, mean: int, boost: int, checks_impulses: bool) -> None:
+def _classify(state: Any, band: Any, mean: int, weight: int, checks_impulses: bool) -> None:
     """Move the common level, and update `run`, the count of consecutive clipped spectra."""
     error = mean - (band.moved >> twin.COMMON_FRACTION)
-    is_strong = checks_impulses and abs(error) * boost > band.impulse
+    is_strong = checks_impulses and abs(error) * weight > band.impulse
     is_broad = is_strong and _is_broadband(state, band.active)
     if is_strong and (error < 0 or band.run >= band.clip_spectra):
         band.moved += error << twin.COMMON_FRACTION
@@ -199,7 +199,7 @@ def _classify(state: Any, band: Any, mean: int, boost: int, checks_impulses: boo
         band.run, band.is_swept = 0, 1
     else:
         band.run, band.is_swept = 0, is_strong
-        size = min(abs(error) * boost, band.impulse) >> twin.LAG_SHIFT
+        size = min(abs(error) * weight, band.impulse) >> twin.LAG_SHIFT
         band.lag += -size if error < 0 else size
         speed = band.urgency >> twin.SPEED_FRACTION
         if speed > twin.MIN_SPEED - 1:
@@ -251,7 +251,7 @@ def _within(value: int, bits: int) -> int:
 
 
 @part
-def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
+def _end_epoch(state: Any, mean: Ints, band: Any, weight: int) -> None:
     slowdown = excess = outliers = suspects = active = 0
     while slowdown < band.slowness and band.age >> twin.SLOW_SHIFT + slowdown + 1:
         slowdown += 1
@@ -299,7 +299,7 @@ def _end_epoch(state: Any, mean: Ints, band: Any, boost: int) -> None:
 
     _update_common(band, slowdown, resets_means)
     has_common_mode, excess = band.active >= twin.MIN_COMMON_CHANNELS, excess // max(band.active, 1)
-    is_clear = has_common_mode and abs(excess) * boost > band.gain_step_threshold
+    is_clear = has_common_mode and abs(excess) * weight > band.gain_step_threshold
     band.gain_step = excess >> 1 if is_clear and not resets_means else 0
     mostly_masked = 4 * band.active < band.channels
     is_lenient = mostly_masked or (has_common_mode and 2 * suspects > band.active)

@@ -138,9 +138,15 @@ class Conditioning:
         boosts = np.rint(UNIT_BOOST * np.sqrt(self.channels / active)).astype(np.int64)
         return np.asarray(np.minimum(boosts, MAX_BOOST))
 
+    @cached_property
+    def weights(self) -> Ints:
+        """For each count of active channels, the factor that gives their mean the same noise."""
+        weights = np.rint(UNIT_BOOST * np.sqrt(np.arange(self.channels + 1) / self.channels))
+        return np.asarray(np.minimum(weights, UNIT_BOOST - 1).astype(np.int64))
+
     @property
     def impulse_threshold(self) -> int:
-        """The boosted mean above which a spectrum may be an impulse: 5 σ of that mean in noise."""
+        """The weighted mean above which a spectrum may be an impulse: 5 σ of that mean in noise."""
         return round(5 * NORMAL_SIGMA * UNIT_BOOST / math.sqrt(self.channels))
 
     @property
@@ -153,7 +159,7 @@ class Conditioning:
 
     @property
     def gain_step_threshold(self) -> int:
-        """The boosted change in the channels' mean power that counts as a step in gain.
+        """The weighted change in the channels' mean power that counts as a step in gain.
 
         It is 5 σ, but at least an eighth of the power, which non-Gaussian noise could explain.
         """
@@ -275,7 +281,8 @@ class Conditioner:
         )
         signal = normal * usable
         means = signal.sum(axis=1, keepdims=True) // max(active, 1)
-        clipped, subtracted = self._classify(signal, means[:, 0], boost, after_gap)
+        weight = int(settings.weights[active])
+        clipped, subtracted = self._classify(signal, means[:, 0], weight, after_gap)
         kept = ~clipped
         self.clipped_spectra += int(clipped.sum())
         self.missing_samples += int((missing & self.active)[kept].sum())
@@ -306,7 +313,7 @@ class Conditioner:
         return self._urgency >> SPEED_FRACTION >= MIN_SPEED
 
     def _classify(
-        self, signal: Ints, means: Ints, boost: int, after_gap: Bools
+        self, signal: Ints, means: Ints, weight: int, after_gap: Bools
     ) -> tuple[Bools, Ints]:
         """Return which spectra to clip, and the change in the common level to subtract from each.
 
@@ -320,7 +327,7 @@ class Conditioner:
         clipped, subtracted = np.zeros(len(means), np.bool_), np.zeros((len(means), 1), np.int64)
         for index, mean in enumerate(means.tolist()):
             error = mean - (self._moved >> COMMON_FRACTION)
-            is_strong = checks_impulses and abs(error) * boost > settings.impulse_threshold
+            is_strong = checks_impulses and abs(error) * weight > settings.impulse_threshold
             if after_gap[index] or not is_strong:
                 self._run, self._is_swept = 0, False
             is_broad = is_strong and _is_broadband(signal[index, self.active])
@@ -332,7 +339,7 @@ class Conditioner:
                 self._run, self._is_swept = 0, True
             else:
                 self._run, self._is_swept = 0, is_strong
-                self._follow(error, boost)
+                self._follow(error, weight)
             subtracted[index] = self._moved >> COMMON_FRACTION
         return clipped, subtracted
 
@@ -340,8 +347,8 @@ class Conditioner:
         self._moved += error << COMMON_FRACTION
         self._run, self._is_swept, self._urgency = 0, False, max(self._urgency, STEP_URGENCY)
 
-    def _follow(self, error: int, boost: int) -> None:
-        size = min(abs(error) * boost, self._settings.impulse_threshold) >> LAG_SHIFT
+    def _follow(self, error: int, weight: int) -> None:
+        size = min(abs(error) * weight, self._settings.impulse_threshold) >> LAG_SHIFT
         self._lag += -size if error < 0 else size
         if (speed := self._urgency >> SPEED_FRACTION) >= MIN_SPEED:
             self._moved += error << COMMON_FRACTION - MAX_SPEED + speed
@@ -423,6 +430,6 @@ class Conditioner:
         active = int(self.active.sum())
         votes = np.minimum(self._power[voters], MAX_POWER) - NOISE_POWER
         excess = int(votes.sum()) // max(active, 1)
-        is_clear = abs(excess) * self._settings.boosts[active] > self._settings.gain_step_threshold
+        is_clear = abs(excess) * self._settings.weights[active] > self._settings.gain_step_threshold
         is_steady = active >= MIN_COMMON_CHANNELS and not resets_means
         self._gain_step = excess >> 1 if is_clear and is_steady else 0

@@ -153,6 +153,12 @@ def test_a_bright_burst_passes_whole_and_leaves_no_trace(sky):
     assert np.abs(change[1200:].mean()) < 0.01 and change[1200:].std() < 0.1
 
 
+@pytest.mark.parametrize("masked", [0, 24, 38])
+def test_noise_is_neither_clipped_nor_followed_whatever_is_masked(sky, masked):
+    _, conditioner = settled(np.tile(sky, (2, 1)), clip_spectra=6, mask=tuple(range(masked)))
+    assert conditioner.clipped_spectra == conditioner.followed_spectra == 0
+
+
 def test_zero_dm_removes_the_common_mode(sky):
     shared = 0.5 * np.random.default_rng(2).standard_normal((len(sky), 1))
     spreads = [settled(sky + shared, zero_dm=on)[0].mean(axis=1).std() for on in (False, True)]
