@@ -29,7 +29,7 @@ _PROGRAM = "tardis-fpga"
 TASKS = {
     "Find bursts": {
         "search": "find bursts in recordings",
-        "fit": "fit one burst in a recording, and cut it out",
+        "fit": "measure one burst in a recording, and cut it out",
         "watch": "search live beams, and send triggers for bursts",
         "inject": "measure a search's completeness, by adding bursts to recordings",
         "dedisperse": "write a recording's dedispersed time series",

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,12 +19,15 @@ from tardis_host.cli.arguments import (
 )
 from tardis_host.cli.search_arguments import add_mask, chosen_mask
 from tardis_host.conditioning.feed import Feed
+from tardis_host.inputs.site import Site, read_site
 from tardis_host.outputs.fit_cutouts import write_fitburst, write_raw
 from tardis_host.outputs.fit_values import fit_summary, fit_values
+from tardis_host.outputs.telegram import telegram_summary, telegram_values
 from tardis_host.pipeline.options import SearchOptions
 from tardis_host.recordings import Reading, Recording, open_recording
 from tardis_host.recordings.blocks import BeamSpectra
 from tardis_host.recordings.opening import is_pipe
+from tardis_host.support.angles import from_sexagesimal
 from tardis_host.support.atomic import check_writable, whole_directory
 from tardis_host.support.printable import printable
 from tardis_model.errors import TardisError
@@ -73,10 +77,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the dedispersed time to fit (default: the lesser of 0.05 and 1024 spectra, or more "
         "if the burst needs it)",
     )
+    group = parser.add_argument_group("dates, flux and the Galaxy's DM")
+    site = "the site file of watch --voevent, for the flux and the barycentric time"
+    group.add_argument("--site", type=Path, metavar="FILE", help=site)
+    position = "J2000, as 05:31:58.7,+33:08:52.5 or in degrees (default: the header's)"
+    group.add_argument("--position", type=_position, metavar="RA,DEC", help=position)
     add_mask(parser)
     group = parser.add_argument_group("reading the recording")
     add_reading(group)
     group.add_argument("--survey", type=Path, help="a survey file, for the band of a .npy array")
+
+
+def _position(text: str) -> tuple[float, float]:
+    ra, _, dec = text.partition(",")
+    with suppress(ValueError):
+        hours, degrees = from_sexagesimal(ra), from_sexagesimal(dec)
+        position = (
+            float(ra) if hours is None else 15 * hours,
+            float(dec) if degrees is None else degrees,
+        )
+        if 0 <= position[0] <= 360 and abs(position[1]) <= 90:
+            return position
+    raise argparse.ArgumentTypeError(
+        f"must be like 05:31:58.7,+33:08:52.5 or 82.99,33.15, got {text!r}"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -88,6 +112,7 @@ def run(args: argparse.Namespace) -> None:
         )
     output = args.output or Path(f"fit-{args.time:.3f}")
     check_writable(output)
+    site = read_site(args.site, needed=()) if args.site else Site()
     recording, mask = _around_burst(args)
     for path in (output / name for name in _FILES.values()):
         if path.exists() and any(map(path.samefile, args.files)):
@@ -102,14 +127,16 @@ def run(args: argparse.Namespace) -> None:
     fit = fitter.fit(
         Request(time, args.dm, args.fix_dm, args.components, window, recording.channel_dm)
     )
-    values = fit_values(fit, recording)
+    of_site = None if site.ra_deg is None or site.dec_deg is None else (site.ra_deg, site.dec_deg)
+    position = args.position or recording.pointing.position_deg or of_site
+    values = fit_values(fit, recording) | telegram_values(fit, recording, site, position)
     with whole_directory(output) as scratch:
         listed, plot, raw, dedispersed = (scratch / name for name in _FILES.values())
         listed.write_text(json.dumps(values, indent=2) + "\n")
         plot.write_bytes(fit_plot(fit, values))
         write_raw(raw, fit, recording)
         write_fitburst(dedispersed, fit, recording)
-    print(*fit_summary(values), "", sep="\n")
+    print(*fit_summary(values), "", *telegram_summary(values), "", sep="\n")
     for label, name in _FILES.items():
         print(f"{label + ':':<14}{printable(str(output / name))}")
 

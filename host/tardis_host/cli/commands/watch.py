@@ -3,6 +3,7 @@
 import argparse
 import logging
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -36,6 +37,7 @@ from tardis_host.pipeline.watch.settings import WatchSettings
 from tardis_host.pipeline.watch.sources import open_sources
 from tardis_host.recordings import Reading
 from tardis_host.support.addresses import parse_address
+from tardis_host.support.galaxy import Galaxy
 from tardis_host.support.progress import planning_progress
 from tardis_host.support.utc import from_dada
 from tardis_model.errors import TardisError
@@ -105,6 +107,8 @@ def _add_triggers(parser: argparse.ArgumentParser) -> None:
         group.add_argument(
             flag, type=zero_or_more, default=default, metavar=metavar, help=meaning + shown
         )
+    excess = "the least DM of a trigger above the Galaxy's; it needs the galaxy extra"
+    group.add_argument("--trigger-excess-dm", type=zero_or_more, metavar="D", help=excess)
     known = "send no trigger for a candidate that matches one of --sources"
     group.add_argument("--no-trigger-known", action="store_true", help=known)
     began = (
@@ -139,12 +143,16 @@ def _add_health_check(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    with claimed_folder(args.output, "watch"):
-        return _watch(args)
+    has_excess = args.trigger_excess_dm is not None
+    with claimed_folder(args.output, "watch"), Galaxy() if has_excess else nullcontext() as galaxy:
+        if galaxy:
+            galaxy.dm((0.0, 0.0)).result()  # a fault shows now, and not at the first burst
+        return _watch(args, galaxy)
 
 
-def _watch(args: argparse.Namespace) -> int:
+def _watch(args: argparse.Namespace, galaxy: Galaxy | None) -> int:
     survey, mask, choice = load_survey(args.survey), chosen_mask(args), _choice(args)
+    choice = replace(choice, galaxy=galaxy)
     reading = Reading(0.0, None, args.average_time, args.average_channels, args.polarisations)
     plan = make_plan(survey, planning_progress)
     with open_sources(args.inputs, survey.band, reading) as sources:
@@ -223,6 +231,7 @@ def _rules(args: argparse.Namespace) -> TriggerRules:
         began,
         args.hold_off_override,
         not args.no_trigger_known,
+        args.trigger_excess_dm,
     )
 
 

@@ -23,6 +23,7 @@ class Announcement:
     values: Values  # its row of candidates.csv
     origin: float  # the Unix time from which `time_s` counts
     swept: float  # when the end of its sweep came in, by `time.monotonic`
+    galactic_dm: float | None = None  # along its line of sight, if that was asked for and is known
 
     @property
     def fields(self) -> Fields:
@@ -64,5 +65,6 @@ class Announcement:
             for key, value in self.values.items()
         }
         utc = utc_text(self.unix) if self.is_dated else None
-        more = {"utc": utc, "name": self.name, "trigger": is_trigger}
+        more: dict[str, Any] = {"utc": utc, "name": self.name, "trigger": is_trigger}
+        more["galactic_dm"] = self.galactic_dm and round(self.galactic_dm, 1)
         return {"version": JSON_VERSION} | values | more

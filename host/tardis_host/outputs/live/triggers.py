@@ -37,6 +37,7 @@ class TriggerRules:
     utc_start: float | None = None  # of the receiver's observation, if it is not the source's
     override_ratio: float = 2.0  # so many times the last trigger's S/N overrides its hold-off
     known_sources: bool = True  # they may trigger
+    min_excess_dm: float | None = None  # over the Galaxy's DM, which counts as 0 if it is not known
 
 
 class _Trigger(NamedTuple):
@@ -68,6 +69,8 @@ class Triggers:
         """Whether it is a trigger. If so, it is on its way."""
         one, rules = burst.candidate, self._rules
         is_in_cuts = rules.dms[0] <= one.dm <= rules.dms[1] and one.width_s <= rules.max_width_s
+        if rules.min_excess_dm is not None:
+            is_in_cuts &= one.dm - (burst.galactic_dm or 0) >= rules.min_excess_dm
         if one.flag or one.snr < rules.min_snr or not is_in_cuts:
             return False
         trigger = _Trigger(burst.unix + burst.sweep_s, one.snr)

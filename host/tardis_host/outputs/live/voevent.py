@@ -1,6 +1,5 @@
 """A detection in the FRB community's VOEvent (Petroff et al. 2017)."""
 
-import math
 import time
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -8,6 +7,7 @@ from tardis_host.inputs.site import Site
 from tardis_host.outputs.candidate_list import dm_error
 from tardis_host.outputs.live.announcement import Announcement
 from tardis_host.support.angles import to_galactic
+from tardis_host.support.galaxy import MODEL
 from tardis_host.support.utc import utc_text
 
 _NAMESPACE = "http://www.ivoa.net/xml/VOEvent/v2.0"
@@ -83,8 +83,7 @@ def _of_event(
     burst: Announcement, site: Site, position: tuple[float, float] | None
 ) -> list[_Parameter]:
     one, band = burst.candidate, burst.beam.result.band
-    samples = site.npol * 1e6 * (band.high_mhz - band.low_mhz) * one.width_s
-    flux_jy = one.snr * site.tsys_k / site.gain_k_jy / math.sqrt(samples)  # the radiometer equation
+    flux_jy = one.snr * site.noise_jy(band.high_mhz - band.low_mhz, one.width_s)
     parameters: list[_Parameter] = [
         ("dm", one.dm, "pc/cm^3", "phys.dispMeasure"),
         ("dm_error", one.dm_error or dm_error(one, band), "pc/cm^3", "stat.error;phys.dispMeasure"),
@@ -96,6 +95,9 @@ def _of_event(
         longitude, latitude = to_galactic(*position)
         parameters += [("gl", longitude, "Degrees", "pos.galactic.lon")]
         parameters += [("gb", latitude, "Degrees", "pos.galactic.lat")]
+    if burst.galactic_dm is not None:
+        parameters += [("mw_dm_limit", burst.galactic_dm, "pc/cm^3", "phys.dispMeasure")]
+        parameters += [("galactic_electron_model", MODEL, "", "")]
     return parameters
 
 

@@ -3,6 +3,7 @@
 import functools
 import logging
 from collections.abc import Sequence
+from concurrent.futures import Future
 from dataclasses import replace
 
 from tardis_host.candidates.result import SearchedBeam
@@ -16,6 +17,7 @@ from tardis_host.pipeline.stream import Found
 from tardis_host.pipeline.watch.settings import WatchSettings
 from tardis_host.recordings import Recording
 from tardis_host.recordings.base import RecordingMetadata
+from tardis_host.recordings.blocks import Block
 from tardis_host.support.angles import to_packed
 from tardis_host.support.utc import mjd_of
 from tardis_model.errors import TardisError
@@ -25,10 +27,21 @@ log = logging.getLogger(__name__)
 
 
 class Announcer:
-    def __init__(self, ring: Ring, plan: Plan, settings: WatchSettings) -> None:
+    def __init__(self, ring: Ring, plan: Plan, settings: WatchSettings, is_live: bool) -> None:
         dms = [trial.dm for trial in plan.trials]
         self._ring, self._dm_range, self._site = ring, (min(dms), max(dms)), settings.outputs.site
         self._near = functools.lru_cache(2 * ring.beams)(settings.known.near)
+        self._galaxy, self._is_live = settings.galaxy, is_live
+        self._headers: dict[int, Recording] = {}  # each beam's latest
+
+    def prepare(self, blocks: Sequence[Block]) -> None:
+        """Start on the Galaxy's DM as soon as a beam points somewhere new."""
+        for block in blocks if self._galaxy else ():
+            if self._headers.get(block.beam) is not block.header:
+                self._headers[block.beam] = block.header
+                self._ask_galaxy(
+                    _with_position(block.header, block.beam, self._ring.beams, self._site)
+                )
 
     def announcement(self, found: Found) -> Announcement:
         row, ring = found.row, self._ring
@@ -44,7 +57,21 @@ class Announcer:
         beam, one = BeamHeader(row.beam, searched, header), row.candidate
         values = values_of(row, beam, self._near(header.pointing.position_deg))
         last = (one.time_s + ring.band.sweep_s(one.dm)) / ring.band.sample_s
-        return Announcement(one, beam, values, ring.origin, ring.arrival(int(last)))
+        swept = ring.arrival(int(last))
+        return Announcement(one, beam, values, ring.origin, swept, self._galactic_dm(header))
+
+    def _ask_galaxy(self, header: Recording) -> Future[float] | None:
+        position = header.pointing.position_deg
+        return self._galaxy.dm(position) if self._galaxy and position else None
+
+    def _galactic_dm(self, header: Recording) -> float | None:
+        """A live search does not wait for it."""
+        asked = self._ask_galaxy(header)
+        if asked and (asked.done() or not self._is_live) and not asked.exception():
+            return asked.result()
+        if self._galaxy:
+            log.warning("the Galaxy's DM is not known for %s, and counts as 0", header.name)
+        return None
 
 
 def check_sources(sources: Sequence[LiveSource], settings: WatchSettings) -> None:
@@ -69,12 +96,14 @@ def check_sources(sources: Sequence[LiveSource], settings: WatchSettings) -> Non
             f"the site file has positions for {len(site.beam_ra_deg)} beams, and there are "
             f"{len(headers)}: correct beam_ra_deg and beam_dec_deg"
         )
-    if site or settings.known.sources:
+    if site or settings.known.sources or settings.galaxy:
         placed = [
             _with_position(one, n, len(headers), site) for n, one in enumerate(headers) if one
         ]
         fix = "list beam_ra_deg and beam_dec_deg in the site file of --voevent"
         if lacking := [one.name for one in placed if not one.pointing.position_deg]:
+            if settings.galaxy:
+                raise TardisError(f"{lacking[0]} has no position, for the Galaxy's DM: {fix}")
             log.warning("%s has no position, for VOEvents or known sources: %s", lacking[0], fix)
         elif sharing := [one.name for one in placed if one.shares_pointing]:
             log.warning("%s has only the position that all beams share: %s", sharing[0], fix)

@@ -53,7 +53,7 @@ class LiveSearch:
         self.publisher = Publisher(settings.outputs, not self._is_live, self._is_overdue)
         self._search = ResumableSearch(self._new_search, ring, plan, self._is_live)
         self.status = Status(self._search, ring, sources, warns=self._is_live)
-        self._announcer = Announcer(ring, plan, settings)
+        self._announcer = Announcer(ring, plan, settings, self._is_live)
         self.health = HealthCheck(ring, plan, settings)
         self._saver = Saver(ring, self.publisher.archive, plan, self._conditioning)
         self._engines = ExitStack()
@@ -103,6 +103,7 @@ class LiveSearch:
         ring = self.ring
         while True:
             while (blocks := ring.take(*self._blocks)) is not None:
+                self._announcer.prepare(blocks)
                 self.health.inject(blocks)
                 self._take(blocks)
             self._take(None)

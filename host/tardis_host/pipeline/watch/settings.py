@@ -7,6 +7,7 @@ from tardis_host.engines.choice import Engine
 from tardis_host.inputs.known_sources import KnownSources
 from tardis_host.outputs.live.publisher import OutputSettings
 from tardis_host.pipeline.options import SearchOptions
+from tardis_host.support.galaxy import Galaxy
 
 
 @dataclass(frozen=True)
@@ -22,3 +23,4 @@ class WatchSettings:
     resend: bool = False  # a board's link sends again what it loses, as it does for files
     inject_every_s: float | None = None  # of data, between the bursts of a health check
     inject_snr: float | None = None
+    galaxy: Galaxy | None = None  # for triggers on the excess DM
