@@ -17,6 +17,7 @@ from tardis_host.recordings import Recording as Recording
 from tardis_host.recordings import open_recording as open_recording
 from tardis_host.recordings.simulated import Burst as Burst
 from tardis_model.errors import TardisError as TardisError
+from tardis_model.hardware.sizing.chips import chip_preset as chip_preset
 from tardis_model.hardware.sizing.cost import Chip as Chip
 from tardis_model.hardware.sizing.fit import choose_tables as choose_tables
 from tardis_model.hardware.tables.packing import Tables as Tables
@@ -28,18 +29,20 @@ from tardis_model.survey.band import Band as Band
 from tardis_model.survey.engine_options import EngineOptions as EngineOptions
 from tardis_model.survey.file import load_survey as load_survey
 from tardis_model.survey.grid import TrialGrid as TrialGrid
+from tardis_model.survey.port_options import PortOptions as PortOptions
 from tardis_model.survey.pulse import Pulse as Pulse
 from tardis_model.survey.survey import Survey as Survey
 
 __version__ = _version("tardis-fpga")
 
 if _typing.TYPE_CHECKING:
+    from tardis_fpga.hardware import BlockRamHistory as BlockRamHistory
     from tardis_fpga.hardware import Dedisperser as Dedisperser
     from tardis_fpga.hardware import axi_chain as axi_chain
     from tardis_hw.axi_tops.core import AxiDedisperser as AxiDedisperser
 else:
     # These load on first use, so that planning and searching do not wait for Amaranth.
-    _HARDWARE = ("AxiDedisperser", "Dedisperser", "axi_chain")
+    _HARDWARE = ("AxiDedisperser", "BlockRamHistory", "Dedisperser", "axi_chain")
     __all__ = [name for name, value in globals().items() if callable(value) and name[0] != "_"]
     __all__ += _HARDWARE
 

@@ -13,7 +13,8 @@ _SECTIONS = {
     "Searching": "search search_beams SearchOptions Candidates Candidate dedisperse",
     "Recordings": "open_recording Reading Recording ArrayRecording simulate Burst",
     "Surveys and plans": "load_survey Survey Band TrialGrid Pulse make_plan Plan Trial RunTable",
-    "Hardware": "EngineOptions Chip choose_tables Tables Dedisperser AxiDedisperser axi_chain",
+    "Hardware": "EngineOptions PortOptions Chip chip_preset choose_tables Tables Dedisperser "
+    "BlockRamHistory AxiDedisperser axi_chain",
     "Errors": "TardisError",
 }
 

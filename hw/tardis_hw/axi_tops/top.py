@@ -1,5 +1,7 @@
 """What the two AXI tops share: the streams, the memories and the core's registers."""
 
+from dataclasses import replace
+
 from amaranth import Cat, Const, Module, Mux, ResetInserter, ResetSignal, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -44,6 +46,8 @@ class AxiTop(wiring.Component):
         out_bits: int,
     ) -> None:
         self._shape = shape = tables.shape
+        if ports.strict_axi is None:
+            ports = replace(ports, strict_axi=tables.ports.strict_axi)
         self._ports = ports
         self._reset = SoftReset(ports.start_held)
         self._hasher = TableHash(table_sections(shape, detection is not None))

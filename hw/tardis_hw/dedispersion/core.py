@@ -113,7 +113,8 @@ class Dedisperser(Core):
       channel 0 first.
     - `o`: a stream of up to one sum per cycle, with its `beam`, `trial`, `tier` and `last`.
       Whenever a beam completes a block, it gives a packet of `block` sums for each trial in turn.
-    - `history`: connect it to the memory that holds past samples.
+    - `history`: connect it to a `BlockRamHistory`, or to a memory of your own. The core holds no
+      past samples itself, whatever `shape.history` is, and stalls until this port answers.
     - `activity`: one-hot flags that say whether this cycle is busy, or else what it waits for.
 
     Either stream may stall at any time. A sum comes only after its whole block is in, and `plan`

@@ -11,18 +11,26 @@ _INPUT_SAMPLES = (1, 2, 4, 8, 16, 32, 64)
 
 @dataclass(frozen=True)
 class PortOptions:
-    """The survey file's [ports] table. The defaults add no input that a design must drive."""
+    """The survey file's [ports] table. The defaults add no input that a design must drive.
 
-    # Follow the stricter rules of AMD's tools; None decides by the chip.
+    - `strict_axi`: follow the stricter rules of AMD's tools. None decides by the chip.
+    - `one_master`: the conditioner and the detector share the history's port.
+    - `address_bits`: the width of each master's addresses.
+    - `history_base`, `conditioner_base`, `detector_base`: each master's first address.
+    - `start_held`: after reset, wait for software to let it run.
+    - `framing`: the input has `tlast` and `tuser`.
+    - `input_samples`: the samples in one beat of the input.
+    """
+
     strict_axi: bool | None = None
-    one_master: bool = False  # the conditioner and the detector share the history's port
+    one_master: bool = False
     address_bits: int = 32
     history_base: int = 0
     conditioner_base: int = 0
     detector_base: int = 0
-    start_held: bool = False  # after reset, wait for software to let it run
-    framing: bool = False  # the input has tlast and tuser
-    input_samples: int = 1  # samples in one beat of the input stream
+    start_held: bool = False
+    framing: bool = False
+    input_samples: int = 1
 
     def __post_init__(self) -> None:
         check_range("[ports] address_bits", self.address_bits, 32, 64)
@@ -52,3 +60,6 @@ class PortOptions:
         With `one_master` it also carries the conditioner's and the detector's 16-byte words.
         """
         return 16 if self.one_master and detects else 4 if self.strict_axi else 1
+
+
+DEFAULT_PORTS = PortOptions(strict_axi=False)

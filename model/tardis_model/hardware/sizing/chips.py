@@ -63,6 +63,13 @@ CHIPS = {
 }
 
 
+def chip_preset(name: str) -> Chip:
+    """The `Chip` that `--chip` gives for this `name`, such as `"rfsoc4x2"`."""
+    if name not in CHIPS:
+        raise TardisError(f"[chip] preset must be one of {', '.join(CHIPS)}, got {name!r}")
+    return CHIPS[name]
+
+
 def described_chip(given: ChipOptions) -> Chip:
     """The chip that a `[chip]` table describes, or the ECP5-85F if it is empty."""
     if given == ChipOptions():
@@ -74,9 +81,7 @@ def described_chip(given: ChipOptions) -> Chip:
         if missing := [key for key in needed if getattr(given, key) is None]:
             raise TardisError(f"[chip] needs {', '.join(missing)}, or a preset to start from")
         return _with_options(_CUSTOM_CHIP, given)
-    if given.preset not in CHIPS:
-        raise TardisError(f"[chip] preset must be one of {', '.join(CHIPS)}, got {given.preset!r}")
-    preset = CHIPS[given.preset]
+    preset = chip_preset(given.preset)
     chip = _with_options(preset, given)
     return preset if chip == preset else replace(chip, name=f"your {preset.name}")
 

@@ -65,13 +65,13 @@ def choose_tables(plan: Plan, beams: int, device: Chip = _CHIP_FROM_SURVEY) -> T
     simulated, and `tardis-fpga plan` says what does not fit.
     """
     chip = described_chip(plan.survey.chip) if device is _CHIP_FROM_SURVEY else device
-    sample_s = plan.survey.band.sample_s
+    sample_s, (ports, _) = plan.survey.band.sample_s, ports_on(chip, plan.survey.ports, False)
     choices = list(dict.fromkeys(_sizes(size, plan) for size in _core_sizes(chip, sample_s)))
 
     @cache
     def attempt(sizes: Sizes) -> Tables:
         tables = pack(plan.runs, replace(sizes, streamed=int(chip.streams_tables)), beams)
-        on_chip = replace(tables.shape, history="bram")
+        tables, on_chip = replace(tables, ports=ports), replace(tables.shape, history="bram")
         small = not chip.memory_bytes or (
             block_rams(on_chip, chip.block_ram)["history"]
             <= _ON_CHIP_HISTORY_FRACTION * chip.usable_block_rams

@@ -28,6 +28,7 @@ from tardis_model.hardware.tables.shape import (
     bits_for,
 )
 from tardis_model.planning.runs import RunTable
+from tardis_model.survey.port_options import DEFAULT_PORTS, PortOptions
 
 _CODE_BITS = range(1, 9)
 _FEWER_TRIALS = "lower the highest DM or raise epsilon"
@@ -58,10 +59,12 @@ class Tables:
 
     - `shape`: every size of the core, with those of `EngineOptions` among them.
     - `words`: each table's entries, by its name. `rom(name)` packs them into the ROM's words.
+    - `ports`: the `PortOptions` of the survey and the chip that they were chosen for.
     """
 
     shape: Shape
     words: dict[str, Ints]
+    ports: PortOptions = DEFAULT_PORTS
 
     def fields(self, name: str) -> dict[str, Ints]:
         """One table, split into its fields."""
