@@ -13,6 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tardis_host.candidates.tracks import is_same_burst, tracks_of
 from tardis_host.conditioning.lead_in import HEAD_SPECTRA
 from tardis_host.live.ring import Ring
 from tardis_host.pipeline.stream import Found, Search
@@ -177,14 +178,10 @@ class ResumableSearch:
         one, band = found.row.candidate, self._ring.band
         if self._sweep_end(found) + self._tolerance(found) + _SLACK_SPECTRA < self._given_to:
             return False
-        for earlier in self._given_earlier:
-            other = earlier.row.candidate
-            apart = abs(one.time_s - other.time_s), abs(band.sweep_s(one.dm - other.dm)) / 4
-            is_same = max(apart) / band.sample_s < self._tolerance(found) + self._tolerance(earlier)
-            # A sweep that was cut short may have been flagged only for that reason.
-            if is_same and (one.flag or not other.flag):
-                return False
-        return True
+        # A sweep that was cut short may have been flagged only for that reason.
+        given = (earlier.row.candidate for earlier in self._given_earlier)
+        earlier = tracks_of([other for other in given if one.flag or not other.flag], band)
+        return not is_same_burst(band, tracks_of([one], band)[0], earlier).any()
 
     def _recent(self, bursts: list[Found]) -> list[Found]:
         earliest = self._earliest_start(self._data_end)

@@ -223,3 +223,15 @@ def test_a_wrong_device_is_explained(device, cause, tmp_path, capsys):
 def test_a_device_without_the_board_engine_is_not_ignored(tmp_path, capsys):
     assert run("search", "sky.fil", "--device", tmp_path / "tty", "-o", tmp_path) == 1
     assert "add --engine board" in capsys.readouterr().err
+
+
+def test_a_search_says_that_an_older_board_should_be_rebuilt(board, monkeypatch, caplog):
+    fitted, read = design("ecpix5-85f"), connection.Connection.read
+    with connection.connect(board.device) as link:
+        chain.BoardChain(link, fitted.plan.runs, fitted.settings)
+        assert not caplog.text
+        monkeypatch.setattr(
+            link, "read", lambda name: 1 if name == "arithmetic" else read(link, name)
+        )
+        chain.BoardChain(link, fitted.plan.runs, fitted.settings)
+    assert re.search(f"{link.name} holds an older bitstream.*rebuild it", caplog.text)
