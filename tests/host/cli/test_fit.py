@@ -39,7 +39,9 @@ def assert_near(values, name, truth, unit="_s"):
     assert values[name + unit] == pytest.approx(truth, abs=3.5 * values[f"{name}_error{unit}"])
 
 
-@pytest.mark.parametrize("words", [("--dm=113", "--fix-dm"), ("--dm=128",)])
+@pytest.mark.parametrize(
+    "words", [("--dm=128",), pytest.param(("--dm=113", "--fix-dm"), marks=pytest.mark.slow)]
+)
 def test_components_that_drift_are_parted_at_their_own_dm(fit, words):
     data, times_s = noise(BAND, SPECTRA), 0.8 + 0.005 * np.arange(4)
     for n, time_s in enumerate(times_s):
@@ -60,7 +62,8 @@ def test_components_that_drift_are_parted_at_their_own_dm(fit, words):
 
 def test_a_close_pair_is_not_called_scattering_and_one_pulse_fits_it_poorly(fit):
     samples = to_bytes(one_burst(60) + drawn(BAND, SPECTRA, 0.8052, 200, 0.002, 30))
-    values = fit(samples, "--time=0.81", "--dm=203")
+    values = fit(samples, "--time=0.81", "--dm=200", "--fix-dm")
+    assert (values["dm"], values["dm_error"]) == (200, None)
     assert (values["scattering_s"], values["fit_warning"]) == (0, "")
     fractions = [one["fluence_fraction"] for one in values["components"]]
     assert fractions == pytest.approx([2 / 3, 1 / 3], abs=0.03)

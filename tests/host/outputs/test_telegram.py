@@ -47,6 +47,7 @@ def test_the_radiometer_equation_agrees_with_frb_140514():
 
 
 @needs_mwprop
+@pytest.mark.slow
 def test_the_galaxys_dm_agrees_with_frbs_121102_and_210303a():
     """Spitler et al. 2014 give 188, and UTMOST's announcement 37.4."""
     with galaxy.Galaxy() as model:

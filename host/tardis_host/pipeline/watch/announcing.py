@@ -2,7 +2,7 @@
 
 import functools
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 
@@ -17,7 +17,6 @@ from tardis_host.pipeline.stream import Found
 from tardis_host.pipeline.watch.settings import WatchSettings
 from tardis_host.recordings import Recording
 from tardis_host.recordings.base import RecordingMetadata
-from tardis_host.recordings.blocks import Block
 from tardis_host.support.angles import to_packed
 from tardis_host.support.utc import mjd_of
 from tardis_model.errors import TardisError
@@ -34,14 +33,12 @@ class Announcer:
         self._galaxy, self._is_live = settings.galaxy, is_live
         self._headers: dict[int, Recording] = {}  # each beam's latest
 
-    def prepare(self, blocks: Sequence[Block]) -> None:
-        """Start on the Galaxy's DM as soon as a beam points somewhere new."""
-        for block in blocks if self._galaxy else ():
-            if self._headers.get(block.beam) is not block.header:
-                self._headers[block.beam] = block.header
-                self._ask_galaxy(
-                    _with_position(block.header, block.beam, self._ring.beams, self._site)
-                )
+    def prepare(self, headers: Iterable[Recording]) -> None:
+        """Start on the Galaxy's DM as soon as a beam's header points somewhere new."""
+        for beam, header in enumerate(headers if self._galaxy else ()):
+            if self._headers.get(beam) is not header:
+                self._headers[beam] = header
+                self._ask_galaxy(_with_position(header, beam, self._ring.beams, self._site))
 
     def announcement(self, found: Found) -> Announcement:
         row, ring = found.row, self._ring

@@ -54,6 +54,7 @@ class LiveSearch:
         self._search = ResumableSearch(self._new_search, ring, plan, self._is_live)
         self.status = Status(self._search, ring, sources, warns=self._is_live)
         self._announcer = Announcer(ring, plan, settings, self._is_live)
+        self._announcer.prepare(beam for source in sources for beam in source.beams)
         self.health = HealthCheck(ring, plan, settings)
         self._saver = Saver(ring, self.publisher.archive, plan, self._conditioning)
         self._engines = ExitStack()
@@ -103,7 +104,7 @@ class LiveSearch:
         ring = self.ring
         while True:
             while (blocks := ring.take(*self._blocks)) is not None:
-                self._announcer.prepare(blocks)
+                self._announcer.prepare(block.header for block in blocks)
                 self.health.inject(blocks)
                 self._take(blocks)
             self._take(None)
