@@ -7,7 +7,7 @@ import pytest
 from support.cocotb_benches.runner import run_bench
 from tardis_sim.kit.vectors import write_vectors
 
-_IN_THE_KIT = ("exact", "stalls", "tables")
+_IN_THE_KIT = ("exact", "stalls", "lost_beats", "registers", "tables")
 
 
 def run_top(test, top, spectra, directory, case=None, simulator="verilator"):

@@ -50,7 +50,8 @@ class AxiChain(AxiTop):
         m.d.comb += self.m_axis.tlast.eq(1)
         chain.add_registers(m, registers)
         registers.counter("packets", chain.finished)
-        registers.show(search_status=Cat(stage_error, chain.events_waiting))
+        waiting = chain.events_waiting & ~self._reset.resetting  # its value in reset is 1
+        registers.show(search_status=Cat(stage_error, waiting))
         is_channel = written[:BARRED_BIT] < self._shape.channels
         m.d.sync += chain.bar.valid.eq(registers.is_written("mask") & is_channel)
         m.d.sync += chain.bar.p.channel.eq(written), chain.bar.p.barred.eq(written[BARRED_BIT])

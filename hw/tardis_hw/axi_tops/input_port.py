@@ -10,6 +10,11 @@ from tardis_model.hardware.tables.shape import Shape, bits_for
 from tardis_model.survey.port_options import PortOptions
 
 
+def blank_sample(shape: Shape, detects: bool) -> int:
+    """What stands in for a lost sample."""
+    return shape.scale.baseline if shape.top_tier and not detects else 0
+
+
 class InputPort(wiring.Component):
     """Split each AXI4-Stream beat into samples, one per cycle, with no latency.
 

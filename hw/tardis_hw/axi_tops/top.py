@@ -6,7 +6,7 @@ from amaranth import Cat, Const, Module, Mux, ResetInserter, ResetSignal, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from tardis_hw.axi_tops.input_port import InputPort
+from tardis_hw.axi_tops.input_port import InputPort, blank_sample
 from tardis_hw.axi_tops.memories import Memories
 from tardis_hw.axi_tops.registers import (
     ADDRESS_BITS,
@@ -53,7 +53,7 @@ class AxiTop(wiring.Component):
         self._hasher = TableHash(table_sections(shape, detection is not None))
         resets = self._reset.resetting, self._reset.resetting
         self._chain = Chain(tables, detection, HashedContents(shape, self._hasher), resets)
-        blank = shape.scale.baseline if shape.top_tier and not detection else 0
+        blank = blank_sample(shape, detection is not None)
         self._input = InputPort(shape, ports, in_bits, blank)
         self._memories = Memories(shape, self._chain.store_words, ports)
         results = axi_stream(data=out_bits, id=max(8, bits_for(shape.beams)), user=16, last=1)

@@ -1,6 +1,7 @@
 """Running cocotb benches on exported Verilog."""
 
 import os
+import re
 import shutil
 import tempfile
 from contextlib import suppress
@@ -18,6 +19,7 @@ from tardis_sim.verilator.build import build_simulator
 from tardis_sim.verilator.tools import find_verilator
 
 _MIN_VERILATOR = (5, 36)  # the oldest that cocotb supports
+_UNKNOWN = re.compile(r"(Can't|Cannot) convert Logic")
 _RANDOM_START = ("+verilator+rand+reset+2", "+verilator+seed+1")
 
 
@@ -35,6 +37,27 @@ def simulate(
 
     Waveforms are written beside the `log`.
     """
+    case = simulator, top, verilog, bench, test, directory
+    failure = _simulate(*case, log, waves)
+    if not (failure and _UNKNOWN.search(failure)):
+        return failure
+    # The bus models stop at an unknown bit, before the bench can say which word it spoils.
+    with mock.patch.dict(os.environ, COCOTB_RESOLVE_X="ones"):
+        failure = _simulate(*case, log.with_stem(f"{log.stem}-as-ones"), False)
+    cause = "an output has unknown bits (X or Z)"
+    return f"{cause}; with those read as 1, {failure}" if failure else cause
+
+
+def _simulate(
+    simulator: str,
+    top: str,
+    verilog: str,
+    bench: str,
+    test: str,
+    directory: Path,
+    log: Path,
+    waves: bool,
+) -> str | None:
     with mock.patch.dict(os.environ), tempfile.TemporaryDirectory() as name:
         # The first makes cocotb's runner exit on a failure, and the rest override its arguments.
         for variable in ("PYTEST_CURRENT_TEST", "WAVES", "GUI", "COCOTB_TEST_FILTER"):

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tardis_hw.axi_tops.registers import ADDRESSES, IDENTITY, SIZES
-from tardis_model.chain import FLUSH_COLUMNS, ModelChain
+from tardis_hw.axi_tops.input_port import blank_sample
+from tardis_hw.axi_tops.registers import ADDRESSES, IDENTITY, SIZES, Status
+from tardis_model.chain import ARITHMETIC, FLUSH_COLUMNS, ModelChain
 from tardis_model.conditioning.conditioner import SILENT_SPECTRA
-from tardis_model.detection.events import EVENT_FIELDS, SNR_UNIT
+from tardis_model.detection.events import DEFAULT_SNR, EVENT_FIELDS, SNR_UNIT
 from tardis_model.errors import TardisError
 from tardis_model.hardware.sizing.timing import Packet, predict_packets
 from tardis_model.hardware.tables.framing import job_sums, jobs, to_frames
@@ -138,8 +139,43 @@ def shortcoming(top: Top, spectra: int) -> str:
     )
 
 
+def _losses(top: Top, frames: int) -> dict[str, int]:
+    """Which spectrum, in the order sent, the bench damages in each way that there is room for.
+
+    `missing` ends a round and is never sent. `unended` lacks its `tlast`, so the next is dropped.
+    `short` ends after its first beat.
+    """
+    shape, found = top.tables.shape, dict[str, int]()
+    if not top.ports.framing:
+        return found
+    sent, round_spectra = frames * shape.frame, shape.frame * shape.beams
+    if 1 < round_spectra < sent:
+        found["missing"] = round_spectra - 1
+    free = [index for index in range(min(sent, 8)) if index != found.get("missing")]
+    if pairs := [index for index in free if index + 1 in free]:
+        found["unended"] = pairs[0]
+        free = [index for index in free if index not in (pairs[0], pairs[0] + 1)]
+    if free and shape.channels > top.ports.input_samples:
+        found["short"] = free[0]
+    return found
+
+
 def noise(top: Top, spectra: int) -> NDArray[Any]:
-    """Whole rounds of random input, as (spectrum, beam, channel). A chain's has a burst in it."""
+    """Whole rounds of random input, as (spectrum, beam, channel). A chain's has a burst in it.
+
+    It is blank wherever the bench loses beats, so the same output is due with and without them.
+    """
+    shape, values = top.tables.shape, _random_input(top, spectra)
+    blank = blank_sample(shape, isinstance(top, ChainTop))
+    for kind, index in _losses(top, _frames(shape, spectra)).items():
+        frame, place = divmod(index + (kind == "unended"), shape.frame)
+        round_, beam = divmod(frame, shape.beams)
+        kept = top.ports.input_samples if kind == "short" else 0
+        values[round_ * shape.frame + place, beam, kept:] = blank
+    return values
+
+
+def _random_input(top: Top, spectra: int) -> NDArray[Any]:
     shape, runs, rng = top.tables.shape, top.runs, np.random.default_rng(0)
     size = _rounds(shape, _frames(shape, spectra)) * shape.frame, shape.beams, shape.channels
     if isinstance(top, ChainTop):
@@ -180,6 +216,8 @@ def write_vectors(
         "cycles": simulation_size(top, count).cycles,  # roughly
         "spectrum_bytes": beats.shape[-1] * beats.itemsize,
         "round_spectra": shape.frame * shape.beams,
+        "losses": _losses(top, frames),
+        **_registers(top),
     }
     vectors["settings"] |= {"control": 0} if top.ports.start_held else {}
     vectors |= (
@@ -190,6 +228,36 @@ def write_vectors(
     lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in vectors.items())
     (directory / "vectors.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     return vectors
+
+
+def _registers(top: Top) -> Vectors:
+    """What the registers read after reset, and values that each setting must keep."""
+    held = int(top.ports.start_held)
+    first = dict.fromkeys(("interrupts", "interrupt_enable", "framing_errors"), 0)
+    first |= {"control": held, "status": Status.HELD * held}
+    writes = {"interrupt_enable": [5, 2]}
+    for store, master in top.masters.items():
+        high, low = divmod(master.base, 1 << 32)
+        first |= {f"{store}_base": low, f"{store}_base_high": high}
+        writes[f"{store}_base"] = [0xAAAA_A000, 0x5555_5000]
+        writes[f"{store}_base_high"] = [(1 << master.address_bits - 32) - 1, 0]
+    if isinstance(top, ChainTop):
+        counters = (
+            "search_status",
+            "packets",
+            "dropped_events",
+            "dropped_spectra",
+            "clipped_spectra",
+        )
+        first |= dict.fromkeys(counters, 0)
+        first |= {"threshold": round(DEFAULT_SNR * SNR_UNIT), "arithmetic": ARITHMETIC}
+        for name in ("clip_spectra", "zero_dm", "slowness"):
+            first[name] = int(getattr(top.settings, name))
+            writes[name] = [first[name] ^ 1, first[name]]
+        writes["threshold"] = [0xAAA, 0x555]
+        if not top.settings.slowness:  # then it has no such register
+            del writes["slowness"]
+    return {"after_reset": first, "writes": writes}
 
 
 def _threshold(shape: Shape) -> int:

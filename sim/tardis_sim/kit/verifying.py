@@ -43,7 +43,8 @@ def expected_seconds(top: Top, spectra: int, simulator: str) -> float:
     if simulator == "icarus" and isinstance(top, ChainTop):
         cycle += _ICARUS_STAGES_S
     beats = needed.samples + needed.sums + needed.memory_beats
-    return start + needed.cycles * (cycle + lane * shape.lanes * shape.steps) + beats * _BEAT_S
+    both = needed.cycles * (cycle + lane * shape.lanes * shape.steps) + beats * _BEAT_S
+    return start + both * (1.3 if top.ports.framing else 1)  # lost beats take a third run
 
 
 def take_export(source: Path, kit: Path, top: Top) -> None:
@@ -71,8 +72,12 @@ def verify(
     claims = {
         "exact": exact,
         "stalls": "the same again, with random stalls on the streams and any memory",
+        "lost_beats": f"the same again, with {len(vectors['losses'])} framing errors counted",
+        "registers": "reset values, writes, the soft reset, bus errors and irq are right",
         "tables": f"the ROMs hash to {vectors['tables_hash']:#010x}",
     }
+    if not top.ports.framing:
+        del claims["lost_beats"]
     verilog = (kit / f"{top.top_module}.v").read_text(errors="replace")
     (kit / LOGS).mkdir()
     with tempfile.TemporaryDirectory(prefix="tardis-fpga-") as name:
@@ -83,6 +88,6 @@ def verify(
             failure = simulate(
                 simulator, top.top_module, verilog, "bench", test, Path(name), log, waves
             )
-            yield f"{top.top_module} {test:<7} {'FAILED' if failure else claim}", failure
+            yield f"{top.top_module} {test:<10} {'FAILED' if failure else claim}", failure
             if failure:
                 return

@@ -40,7 +40,8 @@ def core():
 
 
 @pytest.mark.parametrize(
-    "test", ["exact", "moved_memories", pytest.param("soft_resets", marks=pytest.mark.slow)]
+    "test",
+    ["exact", "registers", "moved_memories", pytest.param("soft_resets", marks=pytest.mark.slow)],
 )
 def test_a_core_with_every_option_equals_the_model(core, test, tmp_path):
     run_top(test, *core, tmp_path, simulator="icarus")
@@ -55,7 +56,7 @@ def test_lost_beats_are_counted_and_shift_nothing_after_them(core, tmp_path):
     sent[50], rows[50, 2:] = sent[50][:2], 0
     sent[70] += b"ab"
     repaired = frames.transpose(0, 2, 1, 3).reshape(spectra.shape)
-    run_top("lost_beats", top, repaired, tmp_path, case=(sent, 3), simulator="icarus")
+    run_top("damaged_spectra", top, repaired, tmp_path, case=(sent, 3), simulator="icarus")
 
 
 def test_the_options_give_their_ports(core):
@@ -92,7 +93,9 @@ def test_one_master_serves_all_three_stages(steps):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("one_master", [False, True])
-@pytest.mark.parametrize("test", ["soft_resets", "moved_memories", "tables"])
+@pytest.mark.parametrize(
+    "test", ["soft_resets", "moved_memories", "tables", "registers", "lost_beats"]
+)
 def test_a_chain_with_every_option_equals_the_model(test, one_master, tmp_path):
     top = small_chain(2, 19, replace(EVERYTHING, one_master=one_master), beams=1)
     run_top(test, top, vectors.noise(top, 2000), tmp_path)

@@ -49,7 +49,7 @@ def test_all_ones_input_does_not_overflow(core, tmp_path):
 
 @pytest.mark.parametrize(
     ("test", "core"),
-    [("counters", "tiers"), ("bus_error", "axi"), ("soft_resets", "bram")],
+    [("counters", "tiers"), ("registers", "axi"), ("soft_resets", "bram")],
 )
 def test_registers(test, core, tmp_path):
     top, spectra = make_case(core)

@@ -23,7 +23,8 @@ def test_a_survey_passes_and_leaves_waves(tiny, simulator, waves, tmp_path, caps
     printed = capsys.readouterr()
     assert "will take roughly" in printed.err
     assert re.search(
-        r"[1-9][\d,]+ sums equal the model's.*\n.*stalls.*\n.*\nPassed. The", printed.out
+        r"[1-9][\d,]+ sums equal the model's.*\n.*stalls.*\n.*registers.*\n.*\nPassed. The",
+        printed.out,
     )
     assert (out / "verdict.txt").read_text().endswith("Passed.\n")
     assert (out / "logs" / f"stalls.{waves}").stat().st_size > 10_000

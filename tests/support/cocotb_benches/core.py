@@ -7,7 +7,7 @@ import cocotb
 from cocotb.utils import get_sim_time
 
 from support.cocotb_benches.runner import load_case
-from tardis_hw.axi_tops.registers import Control, Interrupt, Status
+from tardis_hw.axi_tops.registers import Interrupt
 from tardis_hw.dedispersion.core import ACTIVITIES
 from tardis_model.hardware.tables.packing import Tables
 from tardis_sim.benches.bench import PERIOD_NS, Bench
@@ -21,22 +21,6 @@ def _full_scale(bench: Bench) -> list[bytes]:
 
 def _last_cycle(bench: Bench) -> int:
     return int(bench.vectors["packets"][-1][-1])
-
-
-async def _hold(bench: Bench) -> None:
-    await bench.write("control", Control.HOLD)
-    for _ in range(bench.vectors["patience"]):
-        if await bench.read("status") & Status.HELD:
-            assert not bench.dut.s_axis_tready.value
-            assert not bench.sink.active, "a packet was cut short"
-            bench.source.stop()
-            bench.sink.clear()
-            return
-    raise AssertionError("the soft reset never ended")
-
-
-async def _wide(bench: Bench, name: str) -> int:
-    return await bench.read(name) | await bench.read(f"{name}_high") << 32
 
 
 @cocotb.test()
@@ -61,7 +45,7 @@ async def soft_resets(dut: Any) -> None:
     for _ in range(25):
         bench.send(bench.spectra()[::-1][:2000])
         await bench.wait(rng.randint(1, rng.choice((300, 3000))))
-        await _hold(bench)
+        await bench.hold()
         await bench.write("control", 0)
     bench.send(bench.spectra())
     await bench.check(cycles=False)
@@ -75,20 +59,20 @@ async def moved_memories(dut: Any) -> None:
     names = {port: f"{port[6:] or 'history'}_base" for port in bench.memories}
     for port, name in names.items():
         await bench.write(name, 0x7000)
-        assert await _wide(bench, name) == bench.memories[port].base
-    await _hold(bench)
+        assert await bench.read_wide(name) == bench.memories[port].base
+    await bench.hold()
     for number, (port, name) in enumerate(names.items(), 1):
         bench.memories[port].base = base = number * _HIGH_BASE
         await bench.write(name, base & 0xFFFF_FFFF)
         await bench.write(f"{name}_high", base >> 32)
-        assert await _wide(bench, name) == base
+        assert await bench.read_wide(name) == base
     await bench.write("control", 0)
     bench.send(bench.spectra())
     await bench.check(cycles=False)
 
 
 @cocotb.test()
-async def lost_beats(dut: Any) -> None:
+async def damaged_spectra(dut: Any) -> None:
     """The case is the spectra to send, and how many of them are damaged."""
     bench = Bench(dut)
     spectra, errors = load_case()
@@ -107,7 +91,7 @@ async def counters(dut: Any) -> None:
     bench = Bench(dut)
     tables: Tables = load_case()
     await bench.start()
-    await _hold(bench)
+    await bench.hold()
     await bench.write("interrupt_enable", Interrupt.OUTPUT)
     began_ns = get_sim_time("ns")
     await bench.write("control", 0)
@@ -120,8 +104,8 @@ async def counters(dut: Any) -> None:
     await bench.check(cycles=False)
     await bench.write("snapshot", 1)
     most = (get_sim_time("ns") - began_ns) / PERIOD_NS
-    counts = {name: await _wide(bench, name) for name in ACTIVITIES}
-    assert most - 12 <= sum(counts.values()) == await _wide(bench, "cycles") <= most
+    counts = {name: await bench.read_wide(name) for name in ACTIVITIES}
+    assert most - 12 <= sum(counts.values()) == await bench.read_wide("cycles") <= most
     words = tables.shape.block_words
     busy = sum(rows * passes * ((words >> tier) + 1) for rows, passes, tier in tables.tiles())
     assert counts["busy"] == len(bench.vectors["packets"]) // tables.shape.trials * busy
@@ -129,18 +113,3 @@ async def counters(dut: Any) -> None:
     assert (await bench.read("status"), await bench.read("interrupts")) == (0, Interrupt.OUTPUT)
     await bench.write("interrupts", Interrupt.OUTPUT)
     assert await bench.read("interrupts") == 0 and not dut.irq.value
-
-
-@cocotb.test()
-async def bus_error(dut: Any) -> None:
-    """It raises the interrupt, if that is enabled, and shows in the status until a reset."""
-    bench = Bench(dut)
-    bench.memories["m_axi"].size = 0
-    await bench.start()
-    bench.send(bench.spectra())
-    await bench.wait(bench.vectors["packets"][0][-1])
-    assert await bench.read("status") == Status.BUS_ERROR and not dut.irq.value
-    await bench.write("interrupt_enable", Interrupt.BUS_ERROR)
-    assert await bench.read("interrupts") & Interrupt.BUS_ERROR and dut.irq.value
-    await _hold(bench)
-    assert await bench.read("status") == Status.HELD and not dut.irq.value
