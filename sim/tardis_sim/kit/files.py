@@ -53,6 +53,7 @@ def write_kit(directory: Path, top: Top, survey: str, clock_mhz: float, spectra:
         "ports": ports_of(verilog, name),
         "clock_mhz": clock_mhz,
         "images": [path.name for path in images_in(directory, top)],
+        "bench_files": ["Makefile", *sorted(path.name for path in bench.iterdir())],
         "spectra": vectors["spectra"],
         "shortcoming": shortcoming(top, spectra),
         "verilog": verilog,
@@ -64,6 +65,8 @@ def write_kit(directory: Path, top: Top, survey: str, clock_mhz: float, spectra:
         "clock.sdc": [f"{name}.sdc", f"{name}.xdc"],
         "fusesoc.core": [f"{name}.core"],
         "Makefile": [f"{TESTBENCH}/Makefile"],
+        "verilator.mk": [f"{TESTBENCH}/verilator.mk"],
+        "waivers.vlt": [f"{name}.vlt"],
         "guide.md": [f"{name}.md"],
     }.items():
         for target in targets:

@@ -14,7 +14,6 @@ from support.commands import run
 from tardis_hw.axi_tops.registers import ADDRESSES
 from tardis_model.hardware.tables.images import read_images
 from tardis_sim.export.portable import ports_of
-from tardis_sim.verilator.tools import verilator_environment
 
 needs_icarus = pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
 
@@ -47,8 +46,9 @@ endmodule
 
 
 def tool(*words, cwd):
-    environment = verilator_environment("-O0")
-    environment["PATH"] += f"{os.pathsep}{Path(sys.executable).parent}"
+    """Run it as a user would, who has only activated the environment."""
+    environment = dict(os.environ)
+    environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{environment['PATH']}"
     environment.pop("PYTEST_CURRENT_TEST")
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     done = subprocess.run(list(map(str, words)), cwd=cwd, env=environment, check=False, **options)
@@ -81,13 +81,24 @@ def test_make_passes_and_then_fails_for_a_spoilt_or_missing_table(copy):
     assert status and "dish_table_codes.hex" in output
 
 
-@pytest.mark.slow
-def test_make_passes_under_verilator(copy):
-    # The wheel's build does not state the version that cocotb's makefile asks it for.
-    status, output = tool(
-        "make", "SIM=verilator", f"VLT_VERSION={version('verilator')}", cwd=copy / "testbench"
-    )
+@pytest.mark.hardware
+def test_fusesoc_runs_the_makefile_under_verilator_and_fails_with_it(copy, tmp_path, monkeypatch):
+    monkeypatch.setenv("BUILD_ARGS", "OPT_FAST=-O0 OPT_GLOBAL=-O0")
+    words = "fusesoc", f"--cores-root={copy}", "run", "--target=sim", "dish"
+    status, output = tool(*words, cwd=tmp_path)
     assert status == 0 and "PASS=4 FAIL=0" in output, output
+    (built,) = tmp_path.glob("build/*/sim")
+    (built / "dish_table_codes.hex").write_text("0\n")
+    status, output = tool("make", "-f", "testbench/verilator.mk", "-f", "Makefile", cwd=built)
+    assert status and "an image is spoilt" in output, output
+
+
+def test_every_warning_of_a_chain_is_waived_but_not_a_users_own(chain, tmp_path):
+    lint = "verilator-cli", "--lint-only", "-Wall", chain / "tardis_chain.vlt"
+    status, output = tool(*lint, chain / "tardis_chain.v", cwd=tmp_path)
+    assert status == 0 and "%Warning" not in output, output
+    (tmp_path / "mine.v").write_text("module mine(input spare); endmodule\n")
+    assert "UNUSEDSIGNAL" in tool(*lint, "mine.v", cwd=tmp_path)[1]
 
 
 @needs_icarus
@@ -120,7 +131,7 @@ def test_two_exports_go_into_one_project_from_their_templates_with_no_warning(ki
         text += f"module {name};\n{template.read_text()}endmodule\n"
     (tmp_path / "both.v").write_text(text + "module both; one a(); two b(); endmodule\n")
     sources = "both.v", kit / "dish.v", chain / "tardis_chain.v"
-    status, output = tool("verilator_bin", "--lint-only", *sources, cwd=tmp_path)
+    status, output = tool("verilator-cli", "--lint-only", *sources, cwd=tmp_path)
     assert status == 0 and "%Warning" not in output, output
 
 
