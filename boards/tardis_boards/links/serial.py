@@ -11,10 +11,9 @@ from amaranth.lib.wiring import In, Out
 from tardis_boards.board import VerilogFiles
 from tardis_hw.node.link.slip import SlipDecoder, SlipEncoder
 from tardis_hw.node.link.uart import UartReceiver, UartTransmitter
-from tardis_model.hardware.link.slip import BAUD
+from tardis_model.hardware.link.slip import BAUD, PAYLOAD_RATE
 
 SIMULATED_BIT_CYCLES = 2  # at the true rate a simulation would spend its time waiting for bits
-_PAYLOAD_FRACTION = 0.85  # the rest is for headers, escapes, and the wait for each reply
 
 
 @dataclass(frozen=True)
@@ -22,7 +21,7 @@ class Serial:
     resource: str = "uart"
 
     def bytes_per_second(self, buffer_bytes: int) -> float:
-        return _PAYLOAD_FRACTION * BAUD / 10
+        return PAYLOAD_RATE
 
     @property
     def wires(self) -> dict[str, wiring.Member]:

@@ -12,19 +12,18 @@ from tardis_model.conditioning.conditioner import Conditioning
 from tardis_model.conditioning.scale import BYTES
 from tardis_model.detection.calibration import calibrate
 from tardis_model.errors import TardisError
-from tardis_model.hardware.link.packets import MAX_ROOM_BYTES, SAMPLE_BITS
+from tardis_model.hardware.link.packets import MAX_ROOM_BYTES
 from tardis_model.hardware.link.table_image import table_image
 from tardis_model.hardware.sizing.block_ram import block_rams
 from tardis_model.hardware.sizing.cost import Chip, predict_cost
 from tardis_model.hardware.sizing.fit import behind_conditioner, choose_tables, shortfalls
+from tardis_model.hardware.sizing.link import link_loads, link_problem
 from tardis_model.hardware.sizing.splitting import refusal, split_advice
 from tardis_model.hardware.tables.packing import Tables, pack_into
 from tardis_model.hardware.tables.shape import Shape
 from tardis_model.planning.plan import Plan
 from tardis_model.planning.runs import RunTable
 
-_SUM_BYTES = 4
-_RESULTS_LINK_EFFICIENCY = 0.6  # the host waits for each packet before it requests the next
 _MAX_RAM_FRACTION_WITH_HEADROOM = 0.6  # of the block RAM; a fuller chip is slower to route
 _COUNTS = ("trials", "tile_count", "most_passes", "fetch_count", "code_count", "move_count")
 _STREAMED_COUNTS = ("trials", "fetch_count", "code_count")
@@ -96,7 +95,7 @@ def _first_fitting_build(board: Board, plan: Plan) -> tuple[Board, Tables, list[
     choices = [board.chip.streams_tables, True] if board.detects else [board.chip.streams_tables]
     for streams in choices:
         built = replace(board, chip=replace(board.chip, streams_tables=streams))
-        while sum(_link_loads(built, plan)) > 1 and (larger := _with_larger_buffer(built)):
+        while _link_load(built, plan) > 1 and (larger := _with_larger_buffer(built)):
             built = larger
         tables, problems = _size_core(built, plan)
         if _link_factor(built, plan, tables) < 1 and (larger := _with_larger_buffer(built)):
@@ -143,7 +142,7 @@ def _size_core(board: Board, plan: Plan) -> tuple[Tables, list[str]]:
             f"use {one_beam}fewer trials or a lower dm_max"
         )
     if (factor := _link_factor(board, plan, tables)) < 1:
-        problems.append(_link_problem(board, plan, factor))
+        problems.append(link_problem(plan, board.detects, factor))
     return tables, problems
 
 
@@ -199,23 +198,9 @@ def _with_headroom(board: Board, shape: Shape) -> Shape:
     return shape
 
 
-def _link_bits(board: Board, plan: Plan) -> int:
-    """Bits in a sample on the link. A board that does not detect gets conditioned 8-bit ones."""
-    wanted = plan.survey.engine.sample_bits if board.detects else BYTES.bits
-    return next(bits for bits in SAMPLE_BITS if bits >= wanted)
-
-
-def _link_loads(board: Board, plan: Plan) -> tuple[float, float]:
-    """The fractions of the link's capacity that the samples and the sums need, in real time."""
-    band = plan.survey.band
+def _link_load(board: Board, plan: Plan) -> float:
     rate = board.link.bytes_per_second(4 * board.buffers.input_words)
-    load_per_byte = band.beams / band.sample_s / rate
-    sums = (
-        0
-        if board.detects
-        else _SUM_BYTES * float((1 / plan.runs.steps).sum()) / _RESULTS_LINK_EFFICIENCY
-    )
-    return load_per_byte * band.channels * _link_bits(board, plan) / 8, load_per_byte * sums
+    return sum(link_loads(plan, board.detects, rate))
 
 
 def _link_factor(board: Board, plan: Plan, tables: Tables) -> float:
@@ -224,16 +209,4 @@ def _link_factor(board: Board, plan: Plan, tables: Tables) -> float:
     The link also idles while the core downsamples, since the input buffer fills during that pause.
     """
     pause = predict_cost(tables, plan.survey.band.sample_s, board.chip).input_pause
-    return 1 / (sum(_link_loads(board, plan)) + pause)
-
-
-def _link_problem(board: Board, plan: Plan, factor: float) -> str:
-    samples, sums = _link_loads(board, plan)
-    remedy = "use fewer trials" if sums > samples else "use fewer channels"
-    if board.detects and _link_bits(board, plan) > 1:
-        remedy += ", set a lower [engine] sample_bits for narrower samples"
-    beams = plan.survey.band.beams
-    return (
-        f"its link carries {factor * beams:.3g} of {beams} beams of "
-        f"{_link_bits(board, plan)}-bit samples: {remedy}, or lengthen sample_s"
-    )
+    return 1 / (_link_load(board, plan) + pause)

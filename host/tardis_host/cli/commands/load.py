@@ -1,6 +1,7 @@
 """`load`: load another survey's tables into a board, without rebuilding the bitstream."""
 
 import argparse
+import logging
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -8,9 +9,11 @@ from pathlib import Path
 from tardis_host.cli.arguments import add_board_device
 from tardis_host.cli.planning import add_runs, chosen_plan, default_conditioning
 from tardis_host.engines.board.connection import connect
+from tardis_host.engines.board.keeping_up import live_problems
 from tardis_host.engines.board.loading import has_image, image_for, send_image
 from tardis_model.hardware.link.table_image import image_hash
 
+log = logging.getLogger(__name__)
 _SWITCH_S = 2.0
 
 
@@ -30,6 +33,11 @@ def run(args: argparse.Namespace) -> None:
     runs, settings = plan.runs, replace(default_conditioning(plan), zero_dm=args.zero_dm)
     with connect(args.device) as board:
         image = image_for(board, runs, settings)
+        if problems := live_problems(board, plan):
+            log.warning(
+                f"{board.name} can replay recordings of this survey, but cannot search it live: "
+                f"{'; and '.join(problems)}"
+            )
         if not has_image(board, image):
             send_image(board, image)
         needs_slowness_write = settings.slowness < board.read("most_slowness")

@@ -2,6 +2,7 @@
 
 END, ESCAPE, ESCAPED_END, ESCAPED_ESCAPE = 0xC0, 0xDB, 0xDC, 0xDD
 BAUD = 3_000_000  # the fastest that an FT231X offers
+PAYLOAD_RATE = 0.85 * BAUD / 10  # bytes a second, less headers, escapes and the wait for replies
 _LONGEST = 1 << 13  # the most bytes kept while waiting for an END
 
 _END = bytes([END])
