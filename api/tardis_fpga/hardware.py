@@ -1,10 +1,14 @@
 """The Amaranth components."""
 
+import warnings
+
 from amaranth.lib import wiring
 
 from tardis_host.pipeline.options import SearchOptions
 from tardis_hw.axi_tops.chain import AxiChain
 from tardis_hw.axi_tops.core import AxiDedisperser as AxiDedisperser
+from tardis_hw.axi_tops.memories import masters, overlap_advice
+from tardis_hw.chain import store_words
 from tardis_hw.dedispersion.core import Dedisperser as Dedisperser
 from tardis_hw.dedispersion.history import BlockRamHistory as BlockRamHistory
 from tardis_model.detection.calibration import calibrate
@@ -27,4 +31,7 @@ def axi_chain(plan: Plan, tables: Tables, options: SearchOptions | None = None) 
             f"the conditioner gives {settings.bits}-bit samples, and these tables are for "
             f"{tables.shape.sample_bits}: set [engine] sample_bits = {settings.bits}"
         )
+    found = masters(tables.shape, store_words(tables.shape, True), survey.ports)
+    if advice := overlap_advice(found, survey.ports):
+        warnings.warn(advice, stacklevel=2)
     return AxiChain(tables, settings, calibrate(plan.runs, settings), survey.ports)

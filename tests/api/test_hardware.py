@@ -116,3 +116,20 @@ def test_an_unknown_chip_and_tables_of_another_depth_are_named(page):
     plan = changed(page["dish"], engine=tardis.EngineOptions(sample_bits=3))
     with pytest.raises(tardis.TardisError, match="sample_bits = 8"):
         tardis.axi_chain(plan, tardis.choose_tables(plan, 1))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_masters_that_overlap_are_named_with_bases_that_part_them(page):
+    plan = changed(page["dish"], engine=tardis.EngineOptions(block=16, history="axi"))
+    tables = tardis.choose_tables(plan, 1)
+
+    def chain(**ports):
+        return tardis.axi_chain(changed(plan, ports=tardis.PortOptions(**ports)), tables)
+
+    with pytest.warns(UserWarning, match="m_axi, m_axi_conditioner and m_axi_detector use") as said:
+        chain()
+    bases = {key: int(at, 16) for key, at in re.findall(r"(\w+) = (0x\w+)", str(said[0].message))}
+    for ports in (bases, {"one_master": True}, {"start_held": True}):
+        chain(**ports)
+    with pytest.warns(UserWarning, match="^m_axi and m_axi_detector use"):
+        chain(**bases | {"detector_base": 0})

@@ -1,6 +1,7 @@
 """The arguments that choose a plan, and the hardware for it."""
 
 import argparse
+import logging
 from dataclasses import replace
 from ipaddress import IPv4Address
 from pathlib import Path
@@ -21,6 +22,8 @@ from tardis_model.survey.survey import Survey
 if TYPE_CHECKING:
     from tardis_boards.sizing.fit import FittedBoard
     from tardis_sim.export.tops import Top
+
+log = logging.getLogger(__name__)
 
 
 class _NotGiven(str):
@@ -103,6 +106,7 @@ def default_conditioning(plan: Plan) -> Conditioning:
 def chosen_top(args: argparse.Namespace) -> tuple[Plan, "Top", Chip]:
     """The plan, top module and chip selected by the options of `add_export_arguments`."""
     from tardis_boards.sizing.bare_chip import fit_top
+    from tardis_hw.axi_tops.memories import overlap_advice
     from tardis_sim.export.portable import check_name
 
     if args.name is not None:
@@ -110,7 +114,9 @@ def chosen_top(args: argparse.Namespace) -> tuple[Plan, "Top", Chip]:
     plan = chosen_plan(args)
     settings = default_conditioning(plan) if args.detect else None
     top, chip = fit_top(plan, chosen_chip(args, plan.survey), settings)
-    _ = top.masters  # reject an out-of-range base address before anything is built
+    # This also rejects an out-of-range base address, before anything is built.
+    if advice := overlap_advice(top.masters, top.ports):
+        log.warning(advice)
     return plan, replace(top, name=args.name), chip
 
 

@@ -1,6 +1,7 @@
 """Where a top keeps its stores: in block RAM, or behind one AXI4 master or several."""
 
 from collections.abc import Mapping
+from itertools import combinations
 from typing import Any, NamedTuple
 
 from amaranth import Cat, Module, ResetInserter
@@ -12,7 +13,7 @@ from tardis_hw.lib.shared_store import SharedStore, WholeBursts
 from tardis_hw.lib.store import AxiStore, BlockRamStore, lay_out, store_signature
 from tardis_model.errors import TardisError
 from tardis_model.hardware.tables.shape import Shape, bits_for
-from tardis_model.survey.port_options import PortOptions
+from tardis_model.survey.port_options import BASE_ALIGNMENT, PortOptions
 
 
 class Master(NamedTuple):
@@ -47,6 +48,26 @@ def masters(shape: Shape, stores: Mapping[str, int], options: PortOptions) -> di
             )
         found[name] = Master(port, words, beat, address_bits, base)
     return found
+
+
+def overlap_advice(found: Mapping[str, Master], options: PortOptions) -> str:
+    """A sentence on masters that start on each other's addresses, or an empty string."""
+    clashes = [
+        (one.port, other.port)
+        for one, other in combinations(found.values(), 2)
+        if one.base < other.base + other.bytes and other.base < one.base + one.bytes
+    ]
+    if not clashes or options.start_held:  # then software chooses the bases
+        return ""
+    *others, last = dict.fromkeys(port for pair in clashes for port in pair)
+    bases, end = [], found["history"].base
+    for name, master in found.items():
+        bases.append(f"{name}_base = {end:#x}")
+        end += master.bytes + -master.bytes % BASE_ALIGNMENT
+    return (
+        f"{', '.join(others)} and {last} use overlapping addresses, so each needs a memory of its "
+        f"own. To share one, set [ports] {', '.join(bases)}; or else one_master = true."
+    )
 
 
 class Memories(wiring.Component):

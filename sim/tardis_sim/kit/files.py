@@ -7,6 +7,7 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from tardis_hw.axi_tops.memories import overlap_advice
 from tardis_hw.axi_tops.registers import CORE_MAP, IDENTITY, SEARCH_MAP, SIZES
 from tardis_model.detection.events import EVENT_FIELDS
 from tardis_sim.export.portable import ports_of
@@ -50,6 +51,7 @@ def write_kit(directory: Path, top: Top, survey: str, clock_mhz: float, spectra:
         "registers": CORE_MAP | (SEARCH_MAP if detects else {}),
         "event_fields": EVENT_FIELDS if detects else {},
         "masters": top.masters,
+        "overlap": overlap_advice(top.masters, top.ports),
         "ports": ports_of(verilog, name),
         "clock_mhz": clock_mhz,
         "images": [path.name for path in images_in(directory, top)],

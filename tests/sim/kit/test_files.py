@@ -135,6 +135,13 @@ def test_two_exports_go_into_one_project_from_their_templates_with_no_warning(ki
     assert status == 0 and "%Warning" not in output, output
 
 
+def test_an_export_warns_of_masters_that_overlap(tiny, chain, kit, tmp_path, capsys):
+    assert run("verify", tiny, "--detect", "--spectra", 10**12, "-o", tmp_path) == 1  # ends early
+    assert "use overlapping addresses" in capsys.readouterr().err
+    assert "use overlapping addresses" in (chain / "tardis_chain.md").read_text()
+    assert "overlapping" not in (kit / "dish.md").read_text()
+
+
 def test_vivado_is_told_what_every_port_is(chain):
     verilog = (chain / "tardis_chain.v").read_text()
     ports = ports_of(verilog, "tardis_chain")
