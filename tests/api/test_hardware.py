@@ -15,6 +15,7 @@ from support import CHECKOUT
 from tardis_host.cli.planning import default_conditioning
 from tardis_model.chain import ModelChain
 from tardis_model.detection.events import DEFAULT_SNR, EVENT_FIELDS, SNR_UNIT
+from tardis_model.hardware.sizing.cost import detector_wait_s, predict_cost
 from tardis_sim.export.verilog import to_verilog
 from tardis_sim.verilator.build import build_simulator
 
@@ -34,7 +35,9 @@ def page():
     text = (CHECKOUT / "docs" / "library.md").read_text().partition("### Your own design")[2]
     code = "".join(re.findall(r"^```python\n(.*?)^```", text, re.M | re.S))
     exec(re.sub(r"(?m)^netlist = .*", "", code), names := {"tardis": tardis})
-    return names
+    yield names
+    names.clear()
+    gc.collect()
 
 
 def changed(plan, **fields):
@@ -67,11 +70,13 @@ def test_the_bare_core_sums_with_the_history_that_the_page_gives_it(page):
 
 
 @pytest.mark.hardware
-def test_the_pages_design_gives_the_models_events(page):
+def test_the_pages_design_gives_the_models_events_as_late_as_predicted(page):
     plan, rng = page["dish"], np.random.default_rng(0)
     voltages = rng.normal(40, 3, (3000, 8, 2)).astype(np.int8)
     burst = plan.runs.of_trial(2)
     voltages[2500 + plan.runs.start[burst], plan.runs.channel[burst]] += 12
+    for start in range(1700, 2400, 97):  # wide bursts, which end at several places in a block
+        voltages[start : start + 12] += 2
     last = np.broadcast_to(np.arange(8)[:, None] == 7, (3000, 8, 1))
     sources = {
         "top.v": to_verilog(page["Receiver"](), "receiver", image_prefix=None),
@@ -88,7 +93,16 @@ def test_the_pages_design_gives_the_models_events(page):
         f"{event['trial']} {sum(int(event[name]) << shift for name, shift in shifts.items())}"
         for event in events
     ]
-    assert 2 in events["trial"] and sorted(printed.decode().splitlines()) == sorted(expected)
+    cycles, words = zip(
+        *(line.split(" ", 1) for line in printed.decode().splitlines()), strict=True
+    )
+    assert 2 in events["trial"] and sorted(words) == sorted(expected)
+
+    ends = [(int(word.split()[1]) % (1 << EVENT_FIELDS["column"]) + 1) * 500 for word in words]
+    latest_s = max(int(cycle) - end for cycle, end in zip(cycles, ends, strict=True)) / 500e3
+    sums_s = predict_cost(page["tables"], 0.001, tardis.Chip("", 0, 0, 0.5, detects=True)).latency_s
+    event_s = sums_s + detector_wait_s(page["tables"], 0.001)
+    assert sums_s < 0.8 * event_s < latest_s <= event_s
 
 
 @pytest.mark.filterwarnings("error::UserWarning")

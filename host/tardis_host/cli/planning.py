@@ -13,6 +13,7 @@ from tardis_host.outputs.runs_file import read_runs
 from tardis_host.pipeline.options import SearchOptions
 from tardis_host.support.progress import planning_progress
 from tardis_model.conditioning.conditioner import Conditioning
+from tardis_model.errors import TardisError
 from tardis_model.hardware.sizing.chips import CHIPS, described_chip
 from tardis_model.hardware.sizing.cost import ECP5_85F, Chip
 from tardis_model.planning.plan import Plan, make_plan
@@ -20,6 +21,7 @@ from tardis_model.survey.file import load_survey
 from tardis_model.survey.survey import Survey
 
 if TYPE_CHECKING:
+    from tardis_boards.board import Board
     from tardis_boards.sizing.fit import FittedBoard
     from tardis_sim.export.tops import Top
 
@@ -103,17 +105,30 @@ def default_conditioning(plan: Plan) -> Conditioning:
     return SearchOptions().conditioning(plan.survey.band, plan.survey)
 
 
+def fitted_top(args: argparse.Namespace, plan: Plan) -> tuple["Top", Chip]:
+    from tardis_boards.sizing.bare_chip import fit_top
+
+    settings = default_conditioning(plan) if args.detect else None
+    return fit_top(plan, chosen_chip(args, plan.survey), settings)
+
+
+def check_detect(args: argparse.Namespace, board: "Board") -> None:
+    if args.detect and not board.detects:
+        raise TardisError(
+            f"{board.name} has no room for the detector, so detection runs on the host: drop "
+            "--detect"
+        )
+
+
 def chosen_top(args: argparse.Namespace) -> tuple[Plan, "Top", Chip]:
     """The plan, top module and chip selected by the options of `add_export_arguments`."""
-    from tardis_boards.sizing.bare_chip import fit_top
     from tardis_hw.axi_tops.memories import overlap_advice
     from tardis_sim.export.portable import check_name
 
     if args.name is not None:
         check_name(args.name)
     plan = chosen_plan(args)
-    settings = default_conditioning(plan) if args.detect else None
-    top, chip = fit_top(plan, chosen_chip(args, plan.survey), settings)
+    top, chip = fitted_top(args, plan)
     # This also rejects an out-of-range base address, before anything is built.
     if advice := overlap_advice(top.masters, top.ports):
         log.warning(advice)

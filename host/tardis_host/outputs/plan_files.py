@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from tardis_host.outputs.runs_file import write_runs
 from tardis_host.support.digits import counted, significant
-from tardis_model.hardware.sizing.cost import Chip, predict_cost
+from tardis_model.hardware.sizing.cost import Chip, detector_wait_s, predict_cost
 from tardis_model.hardware.sizing.fit import runs_per_spectrum, shortfalls
 from tardis_model.hardware.sizing.splitting import bare_chip_split
 from tardis_model.hardware.tables.packing import Tables
@@ -84,6 +84,10 @@ def _summary(plan: Plan, tables: Tables, chip: Chip, fitted: "FittedBoard | None
     remark = f"with {chip.kept_block_rams} kept free for a memory controller and a network"
     if fitted:
         used, remark = fitted.block_rams, "for the whole board"
+    latency = f"{cost.latency_s:.3g} s" if math.isfinite(cost.latency_s) else "unbounded"
+    if chip.detects and math.isfinite(cost.latency_s):
+        event_s = cost.latency_s + detector_wait_s(tables, plan.survey.band.sample_s)
+        latency = f"{event_s:.3g} s from a burst's end to its event; {latency} to its sums"
     lines = {
         "Trials": f"{len(dms):,}, from DM {min(dms):g} to {max(dms):g}",
         "Sums": f"{runs.samples.sum():,} samples over all trials, in {len(runs):,} runs of "
@@ -101,7 +105,7 @@ def _summary(plan: Plan, tables: Tables, chip: Chip, fitted: "FittedBoard | None
         "External memory": memory,
         "Speed": f"enough for {significant(cost.live_beams)} beams in real time; limited by "
         f"{_LIMITS[cost.limit]}",
-        "Latency": f"{cost.latency_s:.3g} s" if math.isfinite(cost.latency_s) else "unbounded",
+        "Latency": latency,
     }
     factor = cost.realtime_factor
     if fitted:
@@ -117,4 +121,6 @@ def _summary(plan: Plan, tables: Tables, chip: Chip, fitted: "FittedBoard | None
             *split,
             "These counts are for bare chips; `plan --board NAME` gives them for a real board.",
         ]
+    if not (fitted or chip.detects):
+        conclusion.append("That is for the dedisperser alone; --detect sizes the whole chain.")
     return "\n".join([*conclusion, "", *(f"{name:<16} {text}" for name, text in lines.items())])

@@ -36,6 +36,31 @@ def test_plan_sizes_for_the_chip_named(flag, surveys, tmp_path, capsys):
     assert "ecp5-25f at 100 MHz" in capsys.readouterr().out
 
 
+def test_plan_sizes_the_whole_chain_with_the_detectors_wait(surveys, tmp_path, capsys):
+    survey = tmp_path / "survey.toml"
+
+    def plan(key, *words):
+        text = (
+            (surveys / "small.toml")
+            .read_text()
+            .replace("[trials]", f"{key}\n[trials]\ntiers = true")
+        )
+        survey.write_text(text)
+        assert run("plan", survey, *words, "-o", tmp_path) == 0
+        return capsys.readouterr().out
+
+    assert re.match("Fits.*\nThat is for the dedisperser alone", plan("beams = 800"))
+    assert re.match("Does not fit.* of 800 beams", plan("beams = 800", "--detect"))
+    for words in (["--detect"], ["--board", "ulx3s-85f"]):
+        found = re.search(r"Latency +(\S+) s from .* event; (\S+) s", plan("", *words))
+        step = max(json.loads((tmp_path / "tables.json").read_text())["steps"])
+        assert step > 1 and 15.5 < (float(found[1]) - float(found[2])) / step / 0.001 < 31.5
+    assert (
+        run("plan", surveys / "small.toml", "--board=icebreaker", "--detect", "-o", tmp_path) == 1
+    )
+    assert "no room for the detector" in capsys.readouterr().err
+
+
 def test_plan_packs_a_users_own_runs(surveys, tmp_path):
     (tmp_path / "mine.csv").write_text("trial,channel,start,length\n2,5,9,1\n2,5,0,3\n0,31,7,2\n")
     out = tmp_path / "out"

@@ -86,11 +86,7 @@ def _board(args: argparse.Namespace, plan: Plan) -> Report:
             raise TardisError(f"{args.board} is reached by USB serial: leave out --address")
         board = replace(board, link=replace(board.link, address=args.address))
     fitted = fit_board(board, plan, planning.default_conditioning(plan))
-    if args.detect and not board.detects:
-        raise TardisError(
-            f"{args.board} has no room for the detector, so detection runs on the host: drop "
-            "--detect"
-        )
+    planning.check_detect(args, board)
     require_tools()
     with whole_directory(args.output) as scratch:
         write_plan(scratch, plan, fitted.tables, fitted.chip, fitted)

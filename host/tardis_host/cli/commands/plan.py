@@ -5,10 +5,13 @@ import argparse
 from tardis_boards.catalogue import BOARD_NAMES
 from tardis_host.cli.planning import (
     add_chip,
+    add_detect,
     add_plan_arguments,
+    check_detect,
     chosen_board,
     chosen_chip,
     chosen_plan,
+    fitted_top,
 )
 from tardis_host.outputs.plan_files import write_plan
 from tardis_host.support.atomic import whole_directory
@@ -26,13 +29,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=BOARD_NAMES,
         help="size the design for this board as `build` would, and fail if it does not fit",
     )
+    add_detect(parser, ". A board includes them whenever they fit")
 
 
 def run(args: argparse.Namespace) -> None:
     plan = chosen_plan(args)
     fitted = chosen_board(args, plan) if args.board else None
     if fitted:
+        check_detect(args, fitted.board)
         chip, tables = fitted.chip, fitted.tables
+    elif args.detect:
+        top, chip = fitted_top(args, plan)
+        tables = top.tables
     else:
         tables, chip = fit_core(plan, chosen_chip(args, plan.survey))
     with whole_directory(args.output) as scratch:

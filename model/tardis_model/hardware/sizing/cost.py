@@ -1,5 +1,6 @@
 """What a core will need and deliver on a chip, without simulating or synthesising it."""
 
+import math
 from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from tardis_model.arrays import Floats
 from tardis_model.conditioning.conditioner import EPOCH_SPECTRA
-from tardis_model.detection.detector import EPOCH_COLUMNS
+from tardis_model.detection.detector import EPOCH_COLUMNS, GROUPS
 from tardis_model.hardware.sizing.block_ram import ECP5_BLOCK_RAM, BlockRam, block_rams
 from tardis_model.hardware.sizing.memory import Ddr3
 from tardis_model.hardware.sizing.timing import row_cycles
@@ -110,6 +111,18 @@ def predict_cost(tables: Tables, sample_s: float, chip: Chip) -> Cost:
         latency_s=latency_s,
         limit=limit,
     )
+
+
+def detector_wait_s(tables: Tables, sample_s: float) -> float:
+    """What the detector adds to `Cost.latency_s`, which counts the wait for a whole block.
+
+    A peak at the start of its cell waits for the end of the next cell, and then for its block.
+    """
+    shape, step = tables.shape, 1 << tables.tiles()[-1].tier
+    cell = step * max(group.cell for group in GROUPS)
+    common = math.gcd(cell, shape.block)
+    offset = max(-shape.lead(beam) % common for beam in range(shape.beams))
+    return (2 * cell - common + offset) * sample_s
 
 
 class _MemoryCycles(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 from tardis_model.errors import TardisError
 from tardis_model.hardware.sizing.cost import Chip, predict_cost
-from tardis_model.hardware.sizing.fit import choose_tables, shortfalls
+from tardis_model.hardware.sizing.fit import behind_conditioner, choose_tables, shortfalls
 from tardis_model.planning.plan import Plan
 
 
@@ -25,7 +25,7 @@ def split_advice(beams: int, fits: Callable[[int], bool]) -> list[str]:
 
 def bare_chip_split(plan: Plan, chip: Chip) -> list[str]:
     def fits(beams: int) -> bool:
-        tables = choose_tables(plan, beams, chip)
+        tables = choose_tables(behind_conditioner(plan) if chip.detects else plan, beams, chip)
         cost = predict_cost(tables, plan.survey.band.sample_s, chip)
         return not shortfalls(tables, cost, chip)
 
