@@ -67,14 +67,32 @@ def compare_changes(survey: Survey, chip: Chip, pulses: int | None, seed: int) -
 def recommended(variants: dict[str, Variant]) -> str:
     """The cheapest variant on the same band that fits the chip and has nearly the best S/N.
 
-    If none is known to fit, return the cheapest on that band. The earlier row wins a tie.
+    If none is known to fit, return the cheapest on that band. The earlier row wins a tie. A change
+    that is known to gain nothing on the chip is never chosen.
     """
-    band = variants[AS_GIVEN].survey.band
-    rows = {name: one for name, one in variants.items() if one.survey.band == band}
+    given = variants[AS_GIVEN]
+    rows = {
+        name: one
+        for name, one in variants.items()
+        if name == AS_GIVEN or (one.survey.band == given.survey.band and _may_help(one, given))
+    }
     if fitting := {name: one for name, one in rows.items() if one.fits}:
         least = (1 - SNR_TOLERANCE) * max(one.snr for one in fitting.values())
         rows = {name: one for name, one in fitting.items() if one.snr >= least}
     return min(rows, key=lambda name: rows[name].assessment.load.runs_per_s)
+
+
+def _may_help(row: Variant, given: Variant) -> bool:
+    """Less work need not mean more beams: tiers, for one, add to the memory's traffic."""
+    if not (row.cost and given.cost) or row.fits != given.fits:
+        return True
+    has_more_beams = row.cost.live_beams > given.cost.live_beams
+    if given.cost.realtime_factor < 1:
+        return has_more_beams
+    is_smaller = row.cost.block_rams < given.cost.block_rams
+    if not given.fits:
+        return is_smaller or row.cost.history_bytes < given.cost.history_bytes
+    return has_more_beams or is_smaller or row.snr > given.snr
 
 
 def _quick_cost(survey: Survey, trials: int, chip: Chip) -> tuple[Cost | None, bool]:

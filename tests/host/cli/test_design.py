@@ -7,6 +7,7 @@ import pytest
 from tardis_host.cli.main import main
 from tardis_host.studies.comparison import Variant, recommended
 from tardis_model.design.tradeoffs import Assessment, Load, changed
+from tardis_model.hardware.sizing.cost import Cost
 from tardis_model.survey.file import load_survey
 
 BAND = "[band]\nlow_mhz = 1380\nhigh_mhz = 1444\nchannels = 16\nsample_s = 0.001\n"
@@ -89,6 +90,32 @@ def test_the_recommendation(surveys, other, snr, work, fits, chosen):
         other: row(changed(survey, other), snr, work, fits[1]),
     }
     assert recommended(rows) == (other if chosen else "as given")
+
+
+@pytest.mark.parametrize(
+    ("needed", "beams", "block_rams", "chosen"),
+    [
+        (1000, 504, 600, False),
+        (1000, 600, 800, True),
+        (100, 504, 800, False),
+        (100, 504, 600, True),
+        (100, 600, 800, True),
+    ],
+)
+def test_less_work_is_recommended_only_if_the_chip_gains(
+    surveys, needed, beams, block_rams, chosen
+):
+    def row(survey, snr, work, beams, block_rams):
+        cost = Cost(block_rams, 0, 0, beams / needed, beams, 0, 0, "memory")
+        recovery = SimpleNamespace(snr=np.array([snr]))
+        return Variant(survey, Assessment(recovery, Load(1, work, 1)), cost, beams >= needed)
+
+    survey = load_survey(surveys / "small.toml")
+    rows = {
+        "as given": row(survey, 1, 1, 543, 700),
+        "tiers": row(changed(survey, "tiers"), 0.995, 0.3, beams, block_rams),
+    }
+    assert recommended(rows) == ("tiers" if chosen else "as given")
 
 
 @pytest.mark.filterwarnings("error")

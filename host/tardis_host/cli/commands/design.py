@@ -133,7 +133,14 @@ def _recommendation(rows: dict[str, Variant], best: str, chip: Chip) -> str:
     if not chosen.fits:
         return (
             f"{text} No row with your channels and sample time is known to fit one {chip.name}, "
-            "and this takes the least work: `plan` says whether it fits, and what to relax."
+            "and none that could do better on it takes less work: `plan` says whether it fits, "
+            "and what to relax."
+        )
+    if best == AS_GIVEN:
+        return (
+            f"{text} It fits one {chip.name}. No row that keeps your channels and sample time and "
+            f"fits too gains {SNR_TOLERANCE:.0%} in S/N, or keeps the S/N for less work and does "
+            "better on the chip."
         )
     return (
         f"{text} Of the rows that keep your channels and sample time and fit one {chip.name}, it "
