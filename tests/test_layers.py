@@ -11,11 +11,11 @@ PACKAGES = {
     "detection chain compiled hardware design paper",
     "hw/tardis_hw": "lib conditioning dedispersion detection chain axi_tops node",
     "sim/tardis_sim": "verilator export engines benches kit",
-    "boards/tardis_boards": "logic board generated links memories catalogue top sizing virtual "
-    "flow",
+    "boards/tardis_boards": "logic board generated links memories board_file catalogue top "
+    "sizing virtual flow",
     "host/tardis_host": "support recordings inputs live conditioning engines candidates outputs "
     "pipeline studies cli",
-    "api/tardis_fpga": "functions hardware",
+    "api/tardis_fpga": "functions hardware boards",
 }
 ORDER = [
     f"{folder.partition('/')[2]}.{part}"

@@ -18,6 +18,10 @@ class BoardMemory(Protocol):
     @property
     def word_bytes(self) -> int: ...
 
+    def check(self, platform: Any, clock_hz: int) -> None:
+        """Request the pins that `add` would, and raise an error if it would fail."""
+        ...
+
     def add(self, m: Module, platform: Any, user: Any, words: int, clock_hz: int) -> VerilogFiles:
         """Add this memory to `m`, connected to `user`, a port with a `memory_signature`.
 
@@ -34,6 +38,10 @@ class Link(Protocol):
     @property
     def wires(self) -> dict[str, wiring.Member]:
         """The ports that replace the pins in a simulation."""
+        ...
+
+    def check(self, platform: Any, clock_hz: int) -> None:
+        """As for a memory."""
         ...
 
     def add(self, m: Module, platform: Any, node: Any, wires: Any, clock_hz: int) -> VerilogFiles:

@@ -13,12 +13,18 @@ from litex.build.lattice.common import lattice_ecp5_trellis_special_overrides
 from litex.gen.fhdl.verilog import convert
 
 from tardis_boards.board import VerilogFiles
+from tardis_model.errors import TardisError
 
 _COMMENT = re.compile(r"^//.*\n", re.MULTILINE)  # these hold the date, which would defeat caching
 
 # LiteX registers a placeholder for this module. It prints a notice and sleeps whenever any code
 # inspects all the loaded modules.
 sys.modules.pop(f"{litex.soc.interconnect.__name__}.stream_sim", None)
+
+
+def wires_of(pins: Any) -> Any:
+    """The pins' I/O port. For a differential pair the toolchain wants only the positive pin."""
+    return pins.p if hasattr(pins, "p") else pins.io
 
 
 class Generated(migen.Module):
@@ -44,13 +50,22 @@ class Generated(migen.Module):
         self.comb += self.port("o", name, outside).eq(inside)
 
     def pads(self, prefix: str, resource: Any, **names: str) -> SimpleNamespace:
-        """Ports for a platform resource's pins. `names` maps LiteX's names to the board's."""
+        """Ports for a platform resource's pins.
+
+        `names` maps LiteX's names to the board's, with `|` between spellings. One that ends in `?`
+        may be absent.
+        """
         found = {}
-        for name, board_name in names.items():
-            if pins := getattr(resource, board_name, None):
-                # For a differential pair the toolchain wants only the positive pin.
-                wires = pins.p if hasattr(pins, "p") else pins.io
-                found[name] = self.port(pins.direction.value, f"{prefix}_{name}", wires)
+        for name, pattern in names.items():
+            spellings = pattern.removesuffix("?").split("|")
+            present = [getattr(resource, one) for one in spellings if hasattr(resource, one)]
+            if present:
+                pins = present[0]
+                found[name] = self.port(pins.direction.value, f"{prefix}_{name}", wires_of(pins))
+            elif not pattern.endswith("?"):
+                raise TardisError(
+                    f"its {prefix} resource has no pin called {' or '.join(spellings)}"
+                )
         return SimpleNamespace(**found)
 
     def domain(self, name: str, clock: Any = None, reset: Any = None) -> Any:

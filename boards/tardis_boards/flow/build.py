@@ -50,6 +50,15 @@ def build_core(top: Top, sample_s: float, directory: Path, seed: int, progress: 
     return write_report(directory, figures, top.tables.shape, clock_mhz, routed, seed)
 
 
+def elaborate_board(fitted: FittedBoard) -> tuple[Family, list[str], dict[str, str]]:
+    """The board's family, nextpnr's flags, and the files that the tools read."""
+    platform, top = fitted.board.platform(), BoardTop(fitted.board, fitted.node())
+    family, flags = family_and_flags(platform)
+    files, pins = platform.prepare(top, _TOP).files, f"{_TOP}.{family.pins_format}"
+    sources = {"top.il": without_zero_contents(files[f"{_TOP}.il"]), pins: files[pins]}
+    return family, [*flags, f"--{family.pins_format}", pins], top.sources | sources
+
+
 def build_board(fitted: FittedBoard, directory: Path, seed: int, progress: Progress) -> Report:
     """As `build_core`, for a bitstream that can be flashed."""
     board, shape = fitted.board, fitted.tables.shape
@@ -60,24 +69,18 @@ def build_board(fitted: FittedBoard, directory: Path, seed: int, progress: Progr
             f"the virtual {board.name} keeps up with {engine_factor * shape.beams:.3g} of "
             f"{shape.beams} beams: use fewer beams or trials"
         )
-    platform, top = board.platform(), BoardTop(board, fitted.node())
-    family, flags = family_and_flags(platform)
-    files, pins = platform.prepare(top, _TOP).files, f"{_TOP}.{family.pins_format}"
-    sources = top.sources | {
-        "top.il": without_zero_contents(files[f"{_TOP}.il"]),
-        pins: files[pins],
-    }
+    family, flags, sources = elaborate_board(fitted)
     with _scratch(directory, family) as scratch:
         progress("synthesising")
         family.synthesise(scratch, sources, _TOP)
         progress("placing and routing")
-        flags += [f"--{family.pins_format}", pins]
         routed = family.place_and_route(scratch, flags, board.chip.clock_mhz, seed)
     figures = {
         "board": board.name,
         "design": "tardis_board",
         "bitstream": family.bitstream,
         "address": str(board.link.address) if isinstance(board.link, Ethernet) else None,
+        "loader_options": board.loader_options,
         "realtime_factor": round(min(engine_factor, fitted.link_factor), 4),
         "engine_factor": round(engine_factor, 4),
         "link_factor": round(fitted.link_factor, 4),

@@ -18,7 +18,12 @@ def flash(directory: Path, keep: bool, loader_name: str | None, warn: Callable[[
 
     With `keep`, write its flash memory, so that the bitstream survives a power cycle.
     """
-    name, bitstream, address = _read_build(directory)
+    name, bitstream, address, known = _read_build(directory)
+    if not (loader_name or known):
+        raise TardisError(
+            f"the file of {name} gave no loader_board: give --loader-board a name from "
+            "`openFPGALoader --list-boards`"
+        )
     loader = shutil.which(os.environ.get("OPENFPGALOADER") or "openFPGALoader")
     if loader is None:
         raise TardisError(
@@ -30,8 +35,7 @@ def flash(directory: Path, keep: bool, loader_name: str | None, warn: Callable[[
         {f"--board {loader_name}": ["--board", loader_name]}
         if loader_name
         else {
-            f"revision {revision} ({options})": options.split()
-            for revision, options in find_board(name).loader_options.items()
+            f"revision {revision} ({' '.join(words)})": words for revision, words in known.items()
         }
     )
     destination = ["--write-flash"] if keep else []
@@ -48,14 +52,15 @@ def flash(directory: Path, keep: bool, loader_name: str | None, warn: Callable[[
     )
 
 
-def _read_build(directory: Path) -> tuple[str, Path, str | None]:
-    """Return the board's name, the bitstream and any IP address. Refuse an unusable build."""
+def _read_build(directory: Path) -> tuple[str, Path, str | None, dict[str, list[str]]]:
+    """The board's name, bitstream, any IP address and loader options. Refuse an unusable build."""
     remedy = "give the folder that `tardis-fpga build` wrote"
     try:
         report = json.loads((directory / REPORT).read_bytes())
         if report["version"] != REPORT_VERSION:
             raise TardisError(f"{directory / REPORT} is from a later release: upgrade tardis-fpga")
-        if report["board"] not in BOARD_NAMES:
+        options = report.get("loader_options")
+        if options is None and report["board"] not in BOARD_NAMES:
             raise TardisError(
                 f"{directory} was built for {report['board']}, which has no pins: "
                 f"build for one of {', '.join(BOARD_NAMES)}"
@@ -64,7 +69,10 @@ def _read_build(directory: Path) -> tuple[str, Path, str | None]:
             raise TardisError(f"{directory} misses timing: build it again with another --seed")
         bitstream = directory / report["bitstream"]
         bitstream.stat()
-        return report["board"], bitstream, report["address"]
+        if options is None:  # a report of an earlier release
+            options = find_board(report["board"]).loader_options
+        words = {revision: text.split() for revision, text in options.items()}
+        return report["board"], bitstream, report["address"], words
     except OSError as error:
         raise TardisError(f"cannot read {error.filename} ({error.strerror}): {remedy}") from None
     except (KeyError, TypeError, ValueError, AttributeError):

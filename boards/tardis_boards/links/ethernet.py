@@ -16,9 +16,12 @@ from litex.soc.interconnect import stream
 
 from tardis_boards.board import VerilogFiles
 from tardis_boards.generated import Generated
+from tardis_model.errors import TardisError
 from tardis_model.hardware.link.udp import DEFAULT_ADDRESS, HOST_BITS, PORT, payload_rate
 
 WIRE_HZ = 125_000_000
+# A reply comes at 2 bytes a cycle, and a frame cannot wait for it. This leaves a margin.
+_MIN_CLOCK_HZ = 75_000_000
 _PEER = data.StructLayout({"port": 16, "address": 32})
 _LOCAL_MAC = 0x02_00_0000_0000  # locally administered; the IP address fills the rest
 _PREAMBLE_BYTE, _DELIMITER = 0x55, 0xD5
@@ -26,7 +29,10 @@ _PREAMBLE_BYTE, _DELIMITER = 0x55, 0xD5
 
 @dataclass(frozen=True)
 class Ethernet:
-    """Answers ARP and ping, and takes datagrams only from its own /24."""
+    """Gigabit Ethernet. It answers ARP and ping, and takes datagrams only from its own /24.
+
+    `resource` names the platform's RGMII pins.
+    """
 
     address: IPv4Address = DEFAULT_ADDRESS
     resource: str = "eth_rgmii"
@@ -64,6 +70,14 @@ class Ethernet:
         _transmit(core, port.sink, node.replies)
         return core.instantiate(m, "liteeth", simulated=not platform)
 
+    def check(self, platform: Any, clock_hz: int) -> None:
+        if clock_hz < _MIN_CLOCK_HZ:
+            raise TardisError(
+                f"Ethernet needs a clock of {_MIN_CLOCK_HZ / 1e6:g} MHz or more: raise the clock, "
+                "or use a serial link"
+            )
+        self._rgmii(Generated(), platform)
+
     def _rgmii(self, core: Generated, platform: Any) -> Any:
         pins = platform.request(self.resource, dir="-")
         platform.add_clock_constraint(pins.rx_clk.io, WIRE_HZ)
@@ -71,14 +85,14 @@ class Ethernet:
             for pin in getattr(pins, name).io.metadata:
                 pin.attrs = pin.attrs | {"PULLMODE": "UP"}
         names = {
-            "rx_ctl": "rx_ctrl",
-            "tx_ctl": "tx_ctrl",
+            "rx_ctl": "rx_ctl|rx_ctrl",
+            "tx_ctl": "tx_ctl|tx_ctrl",
             "rx_data": "rx_data",
             "tx_data": "tx_data",
         }
         core.submodules.phy = phy = LiteEthPHYRGMII(
             core.pads("clock", pins, rx="rx_clk", tx="tx_clk"),
-            core.pads("rgmii", pins, rst_n="rst", **names),
+            core.pads("rgmii", pins, rst_n="rst?", **names),
             rx_delay=self.receive_delay_s,
             with_inband_status=False,
         )

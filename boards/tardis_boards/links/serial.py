@@ -18,6 +18,8 @@ SIMULATED_BIT_CYCLES = 2  # at the true rate a simulation would spend its time w
 
 @dataclass(frozen=True)
 class Serial:
+    """A UART at 3 Mbaud. `resource` names the platform's pins."""
+
     resource: str = "uart"
 
     def bytes_per_second(self, buffer_bytes: int) -> float:
@@ -26,6 +28,9 @@ class Serial:
     @property
     def wires(self) -> dict[str, wiring.Member]:
         return {"rx": In(1, init=1), "tx": Out(1)}
+
+    def check(self, platform: Any, clock_hz: int) -> None:
+        platform.request(self.resource, dir="-")
 
     def add(self, m: Module, platform: Any, node: Any, wires: Any, clock_hz: int) -> VerilogFiles:
         bit_cycles = Fraction(clock_hz, BAUD) if platform else Fraction(SIMULATED_BIT_CYCLES)

@@ -12,9 +12,9 @@ from litex.build.io import DDROutput
 from litex.soc.cores.clock import ECP5PLL
 from migen.genlib.resetsync import AsyncResetSynchronizer
 
-from tardis_boards.generated import Generated
+from tardis_boards.generated import Generated, wires_of
 
-_COMMAND_PINS = {"a": "a", "ba": "ba", "ras_n": "ras", "cas_n": "cas", "we_n": "we", "cs_n": "cs"}
+_COMMAND_PINS = {"a": "a", "ba": "ba", "ras_n": "ras", "cas_n": "cas", "we_n": "we", "cs_n": "cs?"}
 _POWER_ON_BITS = 16
 _START_UP_HZ = 25e6
 
@@ -33,7 +33,7 @@ class MT41K256M16(modules.MT41K256M16):
 def _pll(core: Generated, platform: Any) -> Any:
     """A PLL on the board's clock, held in reset until that has been running for a while."""
     power_on = core.domain("power_on")
-    pad = core.port("i", "reference", platform.request(platform.default_clk, dir="-").io)
+    pad = core.port("i", "reference", wires_of(platform.request(platform.default_clk, dir="-")))
     waited = migen.Signal(_POWER_ON_BITS + 1)
     core.sync.power_on += migen.If(~waited[-1], waited.eq(waited + 1))
     core.submodules.pll = pll = ECP5PLL()
@@ -47,28 +47,40 @@ def _export_clock(core: Generated, domain: Any, sync: ClockDomain) -> None:
     core.connect_output("reset_out", domain.rst, sync.rst)
 
 
-def _unconnected_pads(**widths: int) -> SimpleNamespace:
-    widths |= {"ras_n": 1, "cas_n": 1, "we_n": 1, "dm": 2, "dq": 16}
+def _first_rank(core: Generated, resource: Any) -> SimpleNamespace:
+    """The resource's pins for its first rank of chips. Any other rank is held idle."""
+    pins = SimpleNamespace(**vars(resource))
+    for name, level in (("cs", 1), ("clk_en", 0), ("odt", 0)):
+        if hasattr(pins, name) and len(ranks := getattr(pins, name)) > 1:
+            setattr(pins, name, ranks[:1])
+            idle = migen.Replicate(level, len(ranks) - 1)
+            core.connect_output(f"idle_{name}", idle, ranks[1:].io)
+    return pins
+
+
+def _unconnected_pads(data_bits: int, **widths: int) -> SimpleNamespace:
+    widths |= {"ras_n": 1, "cas_n": 1, "we_n": 1, "dm": data_bits // 8, "dq": data_bits}
     return SimpleNamespace(**{name: migen.Signal(bits, name=name) for name, bits in widths.items()})
 
 
 @dataclass(frozen=True)
 class Ddr3Chip:
-    """16 bits wide, clocked at twice the rate of the logic."""
+    """DDR3 of 16 bits, clocked at twice the rate of the logic. `module` is LiteDRAM's class."""
 
-    module: type
+    module: Any
     resource: str = "ddr3"
-    rate, has_taps = "1:2", True
+    rate, has_taps, data_bits = "1:2", True, 16
 
     def settings(self, clock_hz: int) -> Any:
-        return ECP5DDRPHY(_unconnected_pads(a=15, ba=3, clk_p=1, dqs_p=2), clock_hz).settings
+        return ECP5DDRPHY(
+            _unconnected_pads(self.data_bits, a=15, ba=3, clk_p=1, dqs_p=2), clock_hz
+        ).settings
 
     def add_phy(self, core: Generated, platform: Any, sync: ClockDomain, clock_hz: int) -> Any:
         pins = _COMMAND_PINS | {"dm": "dm", "dq": "dq", "dqs_p": "dqs", "clk_p": "clk"}
-        pins |= {"cke": "clk_en", "odt": "odt", "reset_n": "rst"}
-        phy = ECP5DDRPHY(
-            core.pads("ddr3", platform.request(self.resource, dir="-"), **pins), clock_hz
-        )
+        pins |= {"cke": "clk_en?", "odt": "odt?", "reset_n": "rst?"}
+        resource = _first_rank(core, platform.request(self.resource, dir="-"))
+        phy = ECP5DDRPHY(core.pads("ddr3", resource, **pins), clock_hz)
         pll = _pll(core, platform)
         logic, edge, unstopped, start_up = map(core.domain, ("sys", "sys2x", "unstopped", "init"))
         pll.create_clkout(unstopped, 2 * clock_hz, margin=0)
@@ -93,18 +105,19 @@ class Ddr3Chip:
 
 @dataclass(frozen=True)
 class SdrChip:
-    """16 bits wide, clocked a quarter of a cycle after the logic."""
+    """SDRAM, clocked a quarter of a cycle after the logic. `module` is LiteDRAM's class."""
 
-    module: type
+    module: Any
     resource: str = "sdram"
+    data_bits: int = 16  # of all the chips side by side
     rate, has_taps = "1:1", False
 
     def settings(self, clock_hz: int) -> Any:
-        return GENSDRPHY(_unconnected_pads(a=13, ba=2), clock_hz).settings
+        return GENSDRPHY(_unconnected_pads(self.data_bits, a=13, ba=2), clock_hz).settings
 
     def add_phy(self, core: Generated, platform: Any, sync: ClockDomain, clock_hz: int) -> Any:
-        resource = platform.request(self.resource, dir="-")
-        pins = _COMMAND_PINS | {"dm": "dqm", "dq": "dq", "cke": "clk_en"}
+        resource = _first_rank(core, platform.request(self.resource, dir="-"))
+        pins = _COMMAND_PINS | {"dm": "dqm?", "dq": "dq", "cke": "clk_en?"}
         phy = GENSDRPHY(core.pads("sdram", resource, **pins), clock_hz)
         pll = _pll(core, platform)
         logic, late = core.domain("sys"), core.domain("late")

@@ -6,6 +6,7 @@ from typing import Any
 import migen
 from amaranth import ClockDomain, ClockSignal, Module, ResetSignal, Signal
 from amaranth.lib import data, wiring
+from amaranth.vendor import LatticeECP5Platform
 from litedram.core.controller import LiteDRAMController
 from litedram.core.crossbar import LiteDRAMCrossbar
 from litedram.init import get_sdram_phy_init_sequence
@@ -16,6 +17,7 @@ from tardis_boards.memories.chips import Ddr3Chip, SdrChip
 from tardis_boards.memories.simulated_phy import SimulatedPhy
 from tardis_boards.memories.startup import WORD_BITS, PowerUp, PowerUpStep, Trainer
 from tardis_hw.lib.parts import Queue, delayed
+from tardis_model.errors import TardisError
 
 _RESET_S = 250e-6  # JEDEC asks for 200 µs
 _MIN_COMMAND_CYCLES = 64
@@ -26,6 +28,30 @@ _CYCLES_PER_LOOP = 2  # LiteDRAM gives its delays in iterations of a processor's
 class Dram:
     chip: Ddr3Chip | SdrChip
     word_bytes: int = WORD_BITS // 8
+
+    def check(self, platform: Any, clock_hz: int) -> None:
+        if not isinstance(platform, LatticeECP5Platform):
+            raise TardisError(f"DRAM needs an ECP5, and its FPGA is {platform.device}")
+        core = Generated()
+        phy = self.chip.add_phy(core, platform, ClockDomain("sync"), clock_hz)
+        geometry, phase = self.chip.module(clock_hz, self.chip.rate).geom_settings, phy.dfi.p0
+        if phy.settings.databits != self.chip.data_bits:
+            raise TardisError(
+                f"its memory has {phy.settings.databits} data pins, and is described with "
+                f"{self.chip.data_bits}"
+            )
+        if geometry.rowbits > len(phase.address) or geometry.bankbits > len(phase.bank):
+            raise TardisError(
+                f"it has too few address pins for a {self.chip.module.__name__}: name the chip "
+                "that is fitted"
+            )
+        try:
+            core.pll.compute_config()
+        except ValueError:
+            raise TardisError(
+                f"its PLL cannot make exactly {clock_hz / 1e6:g} MHz from "
+                f"{platform.default_clk_frequency / 1e6:g} MHz: choose another clock"
+            ) from None
 
     def add(self, m: Module, platform: Any, user: Any, words: int, clock_hz: int) -> VerilogFiles:
         core, module = Generated(), self.chip.module(clock_hz, self.chip.rate)

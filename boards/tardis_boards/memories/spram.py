@@ -8,6 +8,7 @@ from amaranth.lib import cdc, memory
 
 from tardis_boards.board import VerilogFiles
 from tardis_hw.lib.parts import delayed
+from tardis_model.errors import TardisError
 
 _VCO_RANGE_HZ = (533e6, 1066e6)
 _SETTLING_BITS = 10  # block RAM reads as zeros for some microseconds after configuration
@@ -18,6 +19,10 @@ class Spram:
     """Used a byte at a time: a core that is twice as wide does not fit beside the link."""
 
     word_bytes: int = 1
+
+    def check(self, platform: Any, clock_hz: int) -> None:
+        if platform.device != "iCE40UP5K":
+            raise TardisError(f"Spram needs an iCE40UP5K, and its FPGA is {platform.device}")
 
     def add(self, m: Module, platform: Any, user: Any, words: int, clock_hz: int) -> VerilogFiles:
         if platform:

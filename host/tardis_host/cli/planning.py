@@ -7,7 +7,7 @@ from ipaddress import IPv4Address
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tardis_boards.catalogue import find_board
+from tardis_boards.catalogue import BOARD_NAMES, find_board
 from tardis_host.cli.arguments import add_output_directory
 from tardis_host.outputs.runs_file import read_runs
 from tardis_host.pipeline.options import SearchOptions
@@ -54,6 +54,21 @@ def add_chip(parser: argparse._ActionsContainer) -> None:
         choices=CHIPS,
         default=_NotGiven(ECP5_85F.name),
         help="the FPGA to size the core for (default: the survey's [chip], or else %(default)s)",
+    )
+
+
+def add_board(
+    parser: argparse._ActionsContainer, purpose: str, *others: str, required: bool = True
+) -> None:
+    choices = f"{', '.join((*BOARD_NAMES, *others))}, or a FILE.py that describes your own"
+
+    def name(text: str) -> str:
+        if text not in (*BOARD_NAMES, *others) and not text.endswith(".py"):
+            raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from {choices})")
+        return text
+
+    parser.add_argument(
+        "--board", type=name, required=required, help=f"{purpose}. One of {choices}"
     )
 
 

@@ -194,6 +194,8 @@ def test_flash_names_the_board_and_says_where_it_will_answer(tmp_path, loader, c
     [
         ({"board": "ecp5-85f-core"}, "has no pins"),
         ({"clocks": {"eth": {"clock_mhz": 125, "fmax_mhz": 120}}}, "misses timing"),
+        ({"board": "mine", "loader_options": {}}, "give --loader-board"),
+        ({"loader_options": {"any": 3}}, "is damaged"),
         ({"version": 2}, "upgrade"),
         ({"bitstream": "gone.bit"}, "cannot read"),
         ({"clocks": None}, "is damaged"),
@@ -202,6 +204,11 @@ def test_flash_names_the_board_and_says_where_it_will_answer(tmp_path, loader, c
 def test_flash_keeps_an_unfit_build_off_the_board(changes, advice, tmp_path, loader, capsys):
     assert run("flash", built(tmp_path, **changes)) == 1
     assert advice in capsys.readouterr().err and not loader.exists()
+
+
+def test_flash_needs_only_the_report_of_a_users_own_board(tmp_path, loader):
+    assert run("flash", built(tmp_path, board="mine", loader_options={"any": "--board own"})) == 0
+    assert loader.read_text().startswith("--board own ")
 
 
 def test_flash_says_how_to_get_the_loader(tmp_path, monkeypatch, capsys):

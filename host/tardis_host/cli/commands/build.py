@@ -5,7 +5,7 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
-from tardis_boards.catalogue import BOARD_NAMES, find_board
+from tardis_boards.catalogue import find_board
 from tardis_boards.flow.build import BARE_CHIP, build_board, build_core
 from tardis_boards.flow.report import REPORT, Report, missed_clocks
 from tardis_boards.flow.tools import require_tools
@@ -29,11 +29,10 @@ log = logging.getLogger(__name__)
 
 def configure(parser: argparse.ArgumentParser) -> None:
     planning.add_plan_arguments(parser)
-    parser.add_argument(
-        "--board",
-        choices=[*BOARD_NAMES, BARE_CHIP],
-        required=True,
-        help=f"the target board; {BARE_CHIP} builds for the bare chip, with no board around it",
+    planning.add_board(
+        parser,
+        f"the target board; {BARE_CHIP} builds for the bare chip, with no board around it",
+        BARE_CHIP,
     )
     planning.add_detect(
         parser, f". Needed only for {BARE_CHIP}: a board includes them whenever they fit"

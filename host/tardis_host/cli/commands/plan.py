@@ -2,8 +2,8 @@
 
 import argparse
 
-from tardis_boards.catalogue import BOARD_NAMES
 from tardis_host.cli.planning import (
+    add_board,
     add_chip,
     add_detect,
     add_plan_arguments,
@@ -24,10 +24,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_plan_arguments(parser)
     target = parser.add_mutually_exclusive_group()
     add_chip(target)
-    target.add_argument(
-        "--board",
-        choices=BOARD_NAMES,
-        help="size the design for this board as `build` would, and fail if it does not fit",
+    add_board(
+        target,
+        "size the design for this board as `build` would, and fail if it does not fit",
+        required=False,
     )
     add_detect(parser, ". A board includes them whenever they fit")
 

@@ -3,11 +3,10 @@
 import argparse
 from pathlib import Path
 
-from tardis_boards.catalogue import BOARD_NAMES
 from tardis_boards.virtual.faults import Faults
 from tardis_boards.virtual.server import virtual_board
 from tardis_host.cli.arguments import whole_number, zero_or_more
-from tardis_host.cli.planning import add_runs, chosen_board, chosen_plan
+from tardis_host.cli.planning import add_board, add_runs, chosen_board, chosen_plan
 from tardis_host.support.signals import Stopped
 from tardis_model.errors import TardisError
 from tardis_model.hardware.link.udp import PORT
@@ -23,7 +22,7 @@ _FAULTS = {
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("survey", type=Path, help="the survey file to build the board for")
     add_runs(parser)
-    parser.add_argument("--board", choices=BOARD_NAMES, required=True, help="the board to simulate")
+    add_board(parser, "the board to simulate")
     parser.add_argument(
         "--port",
         type=whole_number(0),
@@ -55,7 +54,7 @@ def run(args: argparse.Namespace) -> None:
     fitted = chosen_board(args, chosen_plan(args))
     with virtual_board(fitted, args.port, faults) as board:
         print(
-            f"Virtual {args.board} is ready; Ctrl-C stops it. Use --device {board.device}",
+            f"Virtual {fitted.board.name} is ready; Ctrl-C stops it. Use --device {board.device}",
             flush=True,
         )
         try:
