@@ -66,7 +66,7 @@ def _trend(head: Raw) -> float:
     early, late = np.median(power.reshape(2, -1), axis=1)
     # The running means would remember a trend that was only noise.
     error = 1.25 * np.diff(power).std() / np.sqrt(_TREND_SPECTRA / 2)
-    return float(late - early) * (abs(late - early) > _SURE_TREND * error)
+    return float(late - early) if abs(late - early) > _SURE_TREND * error else 0.0
 
 
 def _is_lit(head: Raw) -> NDArray[np.bool_]:
