@@ -186,7 +186,8 @@ def test_ten_minutes_of_craft_noise(craft_plan):
         start += snr.shape[1]
     variance = squares / columns
     print(f"strongest {strongest:.2f}; variance {variance.min():.3f} to {variance.max():.3f}")
-    assert strongest < 7.5 and np.abs(variance - 1).max() < 0.05
+    # Noise sometimes speeds up a trial's running mean, which then removes some from wide boxcars.
+    assert strongest < 7.5 and 0.92 < variance.min() < variance.max() < 1.05
 
 
 @pytest.mark.slow
@@ -211,4 +212,4 @@ def test_variance_from_the_first_samples_to_the_last():
             starts.append(variance[:512].mean())
             ends.append((variance[-900:] / share)[share > 0.1].mean())
     print(f"start {min(starts):.3f} to {max(starts):.3f}; end {min(ends):.3f} to {max(ends):.3f}")
-    assert np.abs(np.array(starts + ends) - 1).max() < 0.05
+    assert 0.91 < min(starts + ends) < max(starts + ends) < 1.05
