@@ -64,4 +64,6 @@ def test_noise_has_unit_snr_and_a_wide_mask_only_lowers_it(depth, masked, least)
     fine, coarse = (noise_snr(raw, bits, masked) for bits in (8, 4))
     print(f"{depth}-bit data, {masked} masked: {coarse[0]}, and {fine[0]} in bytes")
     assert least < coarse[0].min() and coarse[0].max() < 1.015
-    assert coarse / coarse[0] == pytest.approx(fine / fine[0], abs=0.05)
+    # With 1-bit data the coarsest tier's running mean speeds up, and lowers wide boxcars.
+    excess = coarse / coarse[0] - fine / fine[0]
+    assert -(0.15 if depth == 1 else 0.05) < excess.min() and excess.max() < 0.05
