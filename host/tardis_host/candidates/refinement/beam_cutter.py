@@ -101,12 +101,15 @@ class BeamCutter:
 
     def up_to_date(self, cutout: Cutout, shape: Shape, snr: float) -> Cutout:
         """The same, unless `shape` has outgrown it or more pulses in it have been found since."""
-        if cutout.suits(shape):
-            blanks = self.found.to_blank(shape, snr, cutout.first, cutout.end)
-            if list(map(id, blanks)) == list(map(id, cutout.blanks)):
-                return cutout
+        if cutout.suits(shape) and self.has_blanks(cutout, shape, snr):
+            return cutout
         gather([cutout := self._empty(shape, snr, cutout.bins)], self.spectra)
         return cutout
+
+    def has_blanks(self, cutout: Cutout, shape: Shape, snr: float) -> bool:
+        """Whether it leaves out just the pulses that a fit of this shape and S/N should."""
+        blanks = self.found.to_blank(shape, snr, cutout.first, cutout.end)
+        return list(map(id, blanks)) == list(map(id, cutout.blanks))
 
     def _empty(self, shape: Shape, snr: float, bins: int, step: int = 0) -> Cutout:
         cutout = Cutout(shape, bins, step)

@@ -129,7 +129,7 @@ class Refiner:
         return Finding(one, None, row=one)
 
     def _patch(self, one: Candidate, cutout: Cutout, shape: Shape, snr: float) -> Patch:
-        cutout = self._cutter.up_to_date(cutout, shape, one.snr)
+        cutout = self._cutter.up_to_date(cutout, shape, min(one.snr, snr))
         return levelled(cutout, shape, snr, self._cutter.is_allowed)
 
     def _flagged(self, one: Candidate, cutout: Cutout) -> Finding:
@@ -201,6 +201,8 @@ class Refiner:
                 break
             if not is_parted and (part := Profile(patch, best).stronger_part(self._min_snr)):
                 shape, is_parted = part, True
-            elif patch.suits(shape):
+            elif patch.suits(shape) and self._cutter.has_blanks(
+                cutout, shape, min(one.snr, best.snr)
+            ):
                 break
         return patch, best

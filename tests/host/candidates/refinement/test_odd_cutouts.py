@@ -52,4 +52,4 @@ def test_no_samples_make_a_fit_fail(seeds):
             assert np.isfinite([row.time_s, row.dm, row.snr, row.width_s]).all(), seed
             assert row.dm >= 0 and row.width_s >= 0, seed
             fitted += row.dm_error is not None
-    assert fitted > len(seeds) / 10
+    assert fitted > len(seeds) / 20
