@@ -98,7 +98,7 @@ class FloatScaling:
         if (count := end - first) < len(chunk):
             return np.concatenate([self(chunk[:count], first), self(chunk[count:], end)])
         scaled = (chunk - level) * (_FLOAT_SIGMA / sigma) + _FLOAT_LEVEL
-        is_missing = (chunk == 0) & _zero_is_missing(level, sigma)
+        is_missing = (chunk == 0) & zero_is_missing(level, sigma)
         recorded = chunk.any(axis=1, keepdims=True) & ~is_missing
         return np.asarray(np.clip(np.rint(scaled), 1, 65_535) * recorded, np.uint16)
 
@@ -159,12 +159,13 @@ def with_missing_filled(head: Samples) -> Samples:
     head = head.copy() if len(channels) else head
     for values in (head[:, channel] for channel in channels):
         came = values[values != 0]
-        if (spread := came.std()) and _zero_is_missing(came.mean(), spread):
+        if (spread := came.std()) and zero_is_missing(came.mean(), spread):
             values[values == 0] = np.resize(came, len(values) - len(came))
     return head
 
 
-def _zero_is_missing(level: Samples, sigma: Samples) -> Bools:
+def zero_is_missing(level: Samples, sigma: Samples) -> Bools:
+    """Whether noise about this level would seldom reach zero, by the conditioner's own limit."""
     return np.asarray(-level * NORMAL_SIGMA < MISSING_BELOW * sigma)
 
 

@@ -26,11 +26,6 @@ class BeamClocks:
         self.confirmed_to = np.full(beams, -math.inf)  # the position before its latest jump
 
     @property
-    def last_heard(self) -> float:
-        """When a piece last came in any beam that is not wrong."""
-        return float(self._heard[~self.is_wrong].max(initial=-math.inf))
-
-    @property
     def is_doubted(self) -> Bools:
         return np.asarray(self.is_wrong | np.isfinite(self._differs_since))
 

@@ -103,7 +103,10 @@ class BeamCutter:
         """The same, unless `shape` has outgrown it or more pulses in it have been found since."""
         if cutout.suits(shape) and self.has_blanks(cutout, shape, snr):
             return cutout
-        gather([cutout := self._empty(shape, snr, cutout.bins)], self.spectra)
+        return self.cut_one(shape, snr, cutout.bins)
+
+    def cut_one(self, shape: Shape, snr: float, bins: int, step: int = 0) -> Cutout:
+        gather([cutout := self._empty(shape, snr, bins, step)], self.spectra)
         return cutout
 
     def has_blanks(self, cutout: Cutout, shape: Shape, snr: float) -> bool:

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tardis_host.candidates.refinement.shape import Shape
+from tardis_host.conditioning.scaling import zero_is_missing
 from tardis_host.recordings.blocks import BeamSpectra
 from tardis_model.arrays import Bools, Floats, Ints
-from tardis_model.conditioning.conditioner import MIN_MEAN_FOR_MISSING, MISSING_BELOW, NORMAL_SIGMA
+from tardis_model.conditioning.conditioner import MIN_MEAN_FOR_MISSING
 
 Cells = NDArray[np.floating[Any]]  # (bin, channel), in single precision
 
@@ -74,7 +75,7 @@ def _zeros_are_missing(sums: Cells, counts: Cells, zeros: Cells) -> Bools:
         sums, counts, mean = sums[:, is_missing], counts[:, is_missing], means[is_missing]
         errors = np.abs(sums - mean * counts) / np.sqrt(np.maximum(counts, 1))
         sigma = math.sqrt(math.pi / 2) * errors.sum(axis=0) / np.count_nonzero(counts, axis=0)
-        is_missing[is_missing] = -mean * NORMAL_SIGMA < MISSING_BELOW * sigma
+        is_missing[is_missing] = zero_is_missing(mean, sigma)
     return np.asarray(is_missing)
 
 

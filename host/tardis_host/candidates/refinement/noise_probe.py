@@ -4,7 +4,6 @@ from collections import Counter
 
 from tardis_host.candidates.losses import PROBE_WIDTH_S
 from tardis_host.candidates.refinement.beam_cutter import BeamCutter
-from tardis_host.candidates.refinement.cutout import Cutout, gather
 from tardis_host.candidates.refinement.levelling import levelled
 from tardis_host.candidates.refinement.shape import Shape
 from tardis_model.survey.survey import Survey
@@ -47,7 +46,5 @@ class NoiseProbe:
     def _loss(self, spectrum: int) -> float:
         width = _BINS_A_WIDTH * self._step
         shape = Shape(self._band, spectrum, self._dm, width, range(self._band.channels), smear=0.0)
-        cutout = Cutout(shape, _BINS, self._step)
-        cutout.blanks = self._cutter.found.to_blank(shape, 0.0, cutout.first, cutout.end)
-        gather([cutout], self._cutter.spectra)
+        cutout = self._cutter.cut_one(shape, 0.0, _BINS, self._step)
         return 1 - 1 / levelled(cutout, shape, 1.0, self._cutter.is_allowed).noise
